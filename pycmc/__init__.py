@@ -1,0 +1,20 @@
+"""Conditional Markov chains, and the credit and life risk built on them.
+
+The packages load on first use, so ``import pycmc`` costs little more than NumPy.
+"""
+
+from importlib import import_module
+from types import ModuleType
+
+from .curves import Curve
+
+__version__ = "0.1.0"
+__all__ = ["Curve"]
+
+_PACKAGES = ("credit", "plot")
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _PACKAGES:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

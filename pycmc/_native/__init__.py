@@ -1,0 +1,1 @@
+"""Compiled kernels. Callers check the arguments; the sources are in csrc/."""

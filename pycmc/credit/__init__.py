@@ -1,0 +1,1 @@
+"""Portfolio credit under common shocks."""

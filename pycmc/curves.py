@@ -1,0 +1,112 @@
+"""Piecewise-constant rates: hazards, shocks and discounting."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import MAX_YEARS, Floats, check_size, finite, increasing, number
+from ._frozen import Frozen
+
+__all__ = ["Curve"]
+
+
+class Curve(Frozen):
+    """A piecewise-constant rate, or a stack of them on the same times.
+
+    Parameters
+    ----------
+    times : array_like, shape (K,)
+        Ends of the pieces in years, positive and increasing.
+    rates : array_like, shape (..., K)
+        Continuously compounded rates per year. ``rates[..., k]`` holds up to and including
+        ``times[k]``, and the last one holds beyond.
+
+    Examples
+    --------
+    >>> curve = Curve([1, 3], [0.01, 0.02])
+    >>> curve.integral([1, 2, 5])
+    array([0.01, 0.03, 0.09])
+    """
+
+    times: Floats
+    rates: Floats
+
+    def __init__(self, times: ArrayLike, rates: ArrayLike) -> None:
+        times = increasing(times, "times", 0.0, MAX_YEARS)
+        if times[0] == 0:
+            raise ValueError("times[0] is 0; times are the ends of the pieces and must be positive")
+        rates = np.atleast_1d(finite(rates, "rates"))
+        if rates.shape[-1] != times.size:
+            raise ValueError(
+                f"rates has shape {rates.shape}; its last axis must match the {times.size} times"
+            )
+        self._set(times=times, rates=rates)
+
+    def rate(self, t: ArrayLike) -> Floats:
+        """Return the rate in force at `t`, with shape ``rates.shape[:-1] + t.shape``."""
+        return self._rate(self._checked(t))
+
+    def integral(self, t: ArrayLike) -> Floats:
+        """Return the rate's integral from 0 to `t`, shaped as `rate` is."""
+        return self._integral(self._checked(t))
+
+    def factor(self, t: ArrayLike) -> Floats:
+        """Return ``exp(-integral(t))``: a discount factor or a survival probability."""
+        return np.exp(-self.integral(t))
+
+    def _checked(self, t: ArrayLike) -> Floats:
+        t = finite(t, "t", 0.0)
+        check_size(t.size * (self.rates.size // self.times.size), "the curve's values")
+        return t
+
+    def _rate(self, t: Floats) -> Floats:
+        return self.rates[..., self.times[:-1].searchsorted(t)]
+
+    def _rate_after(self, t: Floats | float) -> Floats:
+        return self.rates[..., self.times[:-1].searchsorted(t, "right")]
+
+    def _integral(self, t: Floats | float) -> Floats:
+        if self.times.size == 1:
+            return np.multiply.outer(self.rates[..., 0], t)
+        starts = np.concatenate(([0.0], self.times[:-1]))
+        before = np.zeros_like(self.rates)
+        np.cumsum(self.rates[..., :-1] * np.diff(starts), axis=-1, out=before[..., 1:])
+        piece = self.times[:-1].searchsorted(t)
+        return before[..., piece] + self.rates[..., piece] * (t - starts[piece])
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Curve)
+            and np.array_equal(self.times, other.times)
+            and np.array_equal(self.rates, other.rates)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.times.tobytes(), (self.rates + 0.0).tobytes()))
+
+    def __repr__(self) -> str:
+        rates = self.rates.tolist() if self.rates.ndim == 1 else f"<shape {self.rates.shape}>"
+        return f"Curve(times={self.times.tolist()}, rates={rates})"
+
+
+def as_curve(value: Curve | float, name: str) -> Curve:
+    """Return `value` as one curve; a number means a flat one."""
+    if not isinstance(value, Curve):
+        flat = Curve.__new__(Curve)
+        flat._set(times=np.ones(1), rates=np.array([number(value, name)]))
+        return flat
+    if value.rates.ndim != 1:
+        raise ValueError(f"{name} must be one curve, not a stack of shape {value.rates.shape}")
+    return value
+
+
+def as_discount(value: Curve | float, horizon: float) -> Curve:
+    """Return `value` as a discount curve that is usable up to `horizon`."""
+    curve = as_curve(value, "discount")
+    worst = float(curve.rates[np.abs(curve.rates).argmax()])
+    if abs(worst) > 1:
+        raise ValueError(
+            f"discount has a rate of {worst:g}, beyond 100% a year; rates are decimals (0.05 for 5%)"
+        )
+    if abs(worst) * horizon > 200:
+        raise ValueError(f"discount factors at a rate of {worst:g} over {horizon:g} years overflow")
+    return curve
