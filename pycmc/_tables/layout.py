@@ -1,0 +1,102 @@
+"""Telling a table's header and data from what stands around them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias
+
+from .._checks import brief
+from .cells import header_key, header_unit, number_readings
+from .limits import HEADER_WITHIN, MAX_COLUMNS, check_limit
+
+Known: TypeAlias = Callable[[str], bool] | None
+
+_TOTALS = {"total", "totals", "subtotal", "grand total", "sum", "average", "mean", "median"}
+
+
+class Row(NamedTuple):
+    """Cells, and the line or spreadsheet row at which they start, counted from 1."""
+
+    line: int
+    cells: list[str]
+
+
+def find_header(rows: list[Row], known: Known) -> tuple[int, tuple[int, int]]:
+    """Return the position and merit of the first row with the most `known`, then filled, cells.
+
+    The first cell does not count as filled, since a matrix may leave its corner empty.
+    """
+    merits = []
+    for row in rows[:HEADER_WITHIN]:
+        filled = [cell for cell in row.cells[:MAX_COLUMNS] if cell]
+        n_known = sum(map(known, filled)) if known else 0
+        merits.append((n_known, len(filled) - bool(row.cells[0])))
+    return merits.index(max(merits)), max(merits)
+
+
+def header_and_data(rows: list[Row], known: Known) -> tuple[Row, list[Row]]:
+    """Return the header and the rows below it, refusing rows that may be out of place."""
+    if not rows:
+        raise ValueError("it is empty")
+    check_limit(max(len(row.cells) for row in rows), MAX_COLUMNS, "columns")
+    top = find_header(rows, known)[0]
+    header, data = rows[top], rows[top + 1 :]
+    if data and _holds_units(data[0]):
+        units = {k: u for k, u in enumerate(data.pop(0).cells) if header_unit(u) is not None}
+        merged = [f"{cell} {units.get(k, '')}".strip() for k, cell in enumerate(header.cells)]
+        header = Row(header.line, merged)
+    if not data:
+        raise ValueError(f"there are no rows below the header, {_shown(header)}")
+    numeric = _numeric_columns(data[0])
+    for row in rows[:top]:
+        if 2 * len(_numeric_columns(row) & numeric) > len(numeric):
+            raise ValueError(
+                f"{_shown(row)} looks like data, but stands above the header in row {header.line}"
+            )
+    _check_shapes(header, data)
+    return header, data
+
+
+def is_total(label: str) -> bool:
+    """Whether `label` marks a row that sums up the others."""
+    return label.lower().rstrip(": ") in _TOTALS
+
+
+def _check_shapes(header: Row, data: list[Row]) -> None:
+    """Refuse a row whose cells may have slid under the wrong headers."""
+    width, named = len(header.cells), _used(header)
+    usual_width = _commonest(len(row.cells) for row in data)
+    usual_used = _commonest(map(_used, data))
+    for row in data:
+        length, used = len(row.cells), _used(row)
+        if used > width or (length > max(width, usual_width) and used > usual_used):
+            advice = "put quotation marks around a cell that holds the separator"
+        elif length < min(named, usual_width):
+            advice = "complete the row or remove it"
+        else:
+            continue
+        raise ValueError(
+            f"{_shown(row)} has {length} cell(s), but the header in row {header.line} "
+            f"has {width}; {advice}"
+        )
+
+
+def _holds_units(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    plain = all(header_key(cell) in ("", "unit", "units", "years") for cell in filled)
+    return plain and any(header_unit(cell) is not None for cell in filled)
+
+
+def _numeric_columns(row: Row) -> set[int]:
+    return {k for k, cell in enumerate(row.cells) if number_readings(cell)}
+
+
+def _used(row: Row) -> int:
+    return next(k for k in range(len(row.cells), 0, -1) if row.cells[k - 1])
+
+
+def _commonest(counts: Iterable[int]) -> int:
+    return Counter(counts).most_common(1)[0][0]
+
+
+def _shown(row: Row) -> str:
+    return f"row {row.line} ({brief(', '.join(row.cells[: _used(row)]))})"
