@@ -1,0 +1,81 @@
+"""The law of a pool's loss under common shocks, and its adjoint. See kernels/losses.h."""
+
+include "dispatch.pxi"
+
+cdef extern from "losses.h" nogil:
+    enum:
+        STEP_NAME, STEP_REST, STEP_OPEN, STEP_CLOSE
+
+    ctypedef struct Pool:
+        Py_ssize_t n_steps, n_names, n_rows, depth, n_dates, n_scenarios, n_weightings
+        const int *steps
+        const double *sizes
+        const double *integrals
+        const double *extra
+        const double *weights
+        double negligible
+
+    int loss_law(const Pool *pool, Py_ssize_t cap, double *law)
+    int loss_sweep(const Pool *pool, const double *strikes, Py_ssize_t n_strikes, double *out)
+
+NAME, REST, OPEN, CLOSE = STEP_NAME, STEP_REST, STEP_OPEN, STEP_CLOSE
+
+
+cdef Pool describe(
+    const int[:, ::1] steps,
+    Py_ssize_t depth,
+    const double[::1] sizes,
+    const double[:, ::1] integrals,
+    const double[:, ::1] extra,
+    const double[:, :, ::1] weights,
+    double negligible,
+):
+    cdef Pool pool
+    pool.steps, pool.n_steps, pool.depth = &steps[0, 0], steps.shape[0], depth
+    pool.sizes, pool.n_names = &sizes[0], sizes.shape[0]
+    pool.integrals = &integrals[0, 0]
+    pool.n_rows, pool.n_dates = integrals.shape[0], integrals.shape[1]
+    pool.negligible = negligible
+    pool.extra = pool.weights = NULL
+    pool.n_weightings = pool.n_scenarios = 1
+    if weights is not None:
+        pool.extra, pool.weights = &extra[0, 0], &weights[0, 0, 0]
+        pool.n_weightings, pool.n_scenarios = weights.shape[0], weights.shape[1]
+    return pool
+
+
+def law(
+    const int[:, ::1] steps,
+    Py_ssize_t depth,
+    const double[::1] sizes,
+    const double[:, ::1] integrals,
+    const double[:, ::1] extra,
+    const double[:, :, ::1] weights,
+    double negligible,
+    double[:, ::1] out,
+):
+    cdef Pool pool = describe(steps, depth, sizes, integrals, extra, weights, negligible)
+    cdef int failed
+    with nogil:
+        failed = loss_law(&pool, out.shape[1], &out[0, 0])
+    if failed:
+        raise MemoryError("no memory for the loss recursion")
+
+
+def sweep(
+    const int[:, ::1] steps,
+    Py_ssize_t depth,
+    const double[::1] sizes,
+    const double[:, ::1] integrals,
+    const double[:, ::1] extra,
+    const double[:, :, ::1] weights,
+    double negligible,
+    const double[::1] strikes,
+    double[:, :, :, ::1] out,
+):
+    cdef Pool pool = describe(steps, depth, sizes, integrals, extra, weights, negligible)
+    cdef int failed
+    with nogil:
+        failed = loss_sweep(&pool, &strikes[0], strikes.shape[0], &out[0, 0, 0, 0])
+    if failed:
+        raise MemoryError("no memory for the adjoint of the loss recursion")

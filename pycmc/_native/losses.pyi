@@ -1,0 +1,9 @@
+from .._checks import Floats, Ints
+
+NAME: int
+REST: int
+OPEN: int
+CLOSE: int
+
+def law(steps: Ints, depth: int, sizes: Floats, integrals: Floats, extra: Floats | None, weights: Floats | None, negligible: float, out: Floats) -> None: ...
+def sweep(steps: Ints, depth: int, sizes: Floats, integrals: Floats, extra: Floats | None, weights: Floats | None, negligible: float, strikes: Floats, out: Floats) -> None: ...

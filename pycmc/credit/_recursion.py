@@ -1,0 +1,124 @@
+"""Driving the loss recursion over scenarios and dates."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Floats, TooLarge, check_size
+from .._native import losses
+from ._scenarios import Scenarios
+from ._structure import Structure
+
+EXACT = 1e-16  # scenarios less likely than this are left out
+_NEGLIGIBLE = 1e-30  # so are tails below this, where there is one scenario
+_CALL_WORK = 2e9  # names x points x dates x scenarios in one native call: Ctrl-C waits for it
+_CALL_VALUES = 1 << 20  # numbers in one call's scenario arrays
+_MAX_TAPE = 2e8  # steps x points that the adjoint may record
+_LANES = 8
+
+
+class Recursion:
+    """The law of the loss, and its adjoint, from one state to a set of dates.
+
+    Parameters
+    ----------
+    structure : Structure
+    integrals : ndarray, shape (names + shocks, dates)
+        Integrated rates: the names' own, the tree's groups', then the conditioned shocks'.
+    tolerance : float
+        The probability below which a scenario is left out.
+    """
+
+    def __init__(self, structure: Structure, integrals: Floats, tolerance: float = EXACT) -> None:
+        self.structure = structure
+        self.integrals = integrals
+        self._tolerance = tolerance
+        self._rows = len(integrals) - len(structure.conditioned)
+        self._negligible = 1e-4 * tolerance if len(structure.conditioned) else _NEGLIGIBLE
+
+    def law(self, sizes: Floats, n_points: int) -> Floats:
+        """Return (dates, n_points): the chance that the names' `sizes` add up to each point."""
+        shape = self.integrals.shape[1], n_points
+        check_size((shape[0] + _LANES * (self.structure.depth + 3)) * n_points, "the loss law")
+        law = np.zeros(shape)
+        for dates, inputs in self._calls(self._scenarios, sizes, n_points):
+            part = np.empty_like(law[dates]) if len(self.structure.conditioned) else law[dates]
+            losses.law(*inputs, part)
+            if part.base is None:
+                law[dates] += part
+        return law
+
+    def capped_means(self, sizes: Floats, strikes: Floats) -> Floats:
+        """Return E[min(loss, strike)] and its jumps, in lattice units.
+
+        The shape is (strikes, weightings, 1 + names + tree groups, dates). Row 0 is the mean, and
+        the others are its jumps when a name or group defaults at once. Weighting 1 + j gives the
+        same after one more arrival of conditioned shock j.
+        """
+        structure = self.structure
+        if (tape := len(structure.steps) * strikes.max()) > _MAX_TAPE:
+            raise TooLarge(
+                f"sensitivities need {tape:.3g} stored points (names x loss points below the "
+                f"highest strike); the limit is {_MAX_TAPE:g}. Lower the model's max_points"
+            )
+        shape = len(strikes), 1 + len(structure.conditioned), 1 + self._rows
+        check_size(np.prod(shape) * self.integrals.shape[1], "the sensitivities")
+        means = np.zeros((*shape, self.integrals.shape[1]))
+        means[:, :, 0] = strikes[:, None, None]
+        scenarios = self._find_scenarios(one_more=True)
+        for dates, inputs in self._calls(scenarios, sizes, 2 * float(strikes.sum())):
+            part = np.empty(means[..., dates].shape)
+            losses.sweep(*inputs, strikes, part)
+            means[..., dates] += part
+        return means
+
+    def means(self, sizes: Floats) -> Floats:
+        """Return `capped_means` for one infinite strike, which needs no recursion."""
+        structure, n = self.structure, len(sizes)
+        at_risk = sizes[:, None] * np.exp(-self.hazards)
+        hits = np.vstack((np.zeros(n), structure.hits[structure.conditioned]))
+        check_size(len(hits) * self.integrals.size, "the sensitivities")
+        means = np.empty((len(hits), 1 + self._rows, self.integrals.shape[1]))
+        means[:, 0] = sizes @ -np.expm1(-self.hazards) + hits @ at_risk
+        means[:, 1 : 1 + n] = (1 - hits[..., None]) * at_risk
+        means[:, 1 + n :] = structure.hits[structure.tree] @ means[:, 1 : 1 + n]
+        return means
+
+    @cached_property
+    def hazards(self) -> Floats:
+        """Each name's integrated hazard, (names, dates)."""
+        hits = self.structure.hits[self.structure.order]
+        return self.integrals[: hits.shape[1]] + hits.T @ self.integrals[hits.shape[1] :]
+
+    @cached_property
+    def _scenarios(self) -> Scenarios | None:
+        return self._find_scenarios(one_more=False)
+
+    def _find_scenarios(self, one_more: bool) -> Scenarios | None:
+        conditioned = self.structure.conditioned
+        if not len(conditioned):
+            return None
+        hits, integrals = self.structure.hits[conditioned], self.integrals[self._rows :]
+        return Scenarios(hits, integrals, self._tolerance, one_more)
+
+    def _calls(
+        self, scenarios: Scenarios | None, sizes: Floats, points: float
+    ) -> Iterator[tuple[slice, tuple]]:
+        """Split the work into native calls of bounded length, and give their leading arguments."""
+        n_dates = self.integrals.shape[1]
+        program = self.structure.steps, self.structure.depth, sizes
+        date_work = max(len(sizes) * points, 1.0)
+        width = min(_LANES * max(int(_CALL_WORK / date_work / _LANES), 1), n_dates)
+        for first in range(0, n_dates, width):
+            dates = slice(first, first + width)
+            integrals = np.ascontiguousarray(self.integrals[: self._rows, dates])
+            if scenarios is None:
+                yield dates, (*program, integrals, None, None, self._negligible)
+                continue
+            values = len(sizes) + scenarios.n_weightings * n_dates
+            batch = max(int(min(_CALL_WORK / date_work / width, _CALL_VALUES / values)), 1)
+            for start in range(0, len(scenarios), batch):
+                extra, weights = scenarios.part(start, start + batch)
+                weights = np.ascontiguousarray(weights[..., dates])
+                yield dates, (*program, integrals, extra, weights, self._negligible)

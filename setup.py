@@ -1,0 +1,84 @@
+"""Build csrc/*.pyx into pycmc._native, with each kernel compiled once per instruction set.
+
+PYCMC_BUILD=sanitize turns on bounds checks and the address and undefined-behaviour sanitizers.
+PYCMC_BUILD=scalar builds the kernels in plain C, as compilers without vector types get them.
+"""
+
+import os
+import re
+import sysconfig
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+MODE = os.environ.get("PYCMC_BUILD", "")
+KERNELS = Path("csrc", "kernels")
+X86_VARIANTS = {
+    "avx2": ["-mavx2", "-mfma"],
+    "avx512": ["-mavx2", "-mfma", "-mavx512f", "-mavx512dq", "-mavx512vl"],
+}
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g"]
+
+
+def kernels_of(module: str) -> list[str]:
+    """Return the C files behind the headers that a Cython module names."""
+    headers = re.findall(r'cdef extern from "(\w+)\.h"', Path("csrc", f"{module}.pyx").read_text())
+    sources = [KERNELS / f"{header}.c" for header in headers]
+    return [source.as_posix() for source in sources if source.exists()]
+
+
+class BuildVariants(build_ext):
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or os.cpu_count()
+
+    def build_extension(self, ext: Extension) -> None:
+        module = ext.name.rpartition(".")[2]
+        variants: dict[str, list[str]] = {"baseline": []}
+        flags = []
+        if self.compiler.compiler_type != "msvc":
+            flags = ["-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden", "-g0"]
+            if MODE == "sanitize":
+                flags += SANITIZERS
+                ext.extra_link_args = SANITIZERS
+            if MODE != "scalar" and sysconfig.get_platform().endswith("x86_64"):
+                variants |= X86_VARIANTS
+                ext.define_macros.append(("PYCMC_X86_VARIANTS", "1"))
+            ext.extra_compile_args = [*flags, "-O2"]
+            flags.append("-O3")
+        if MODE == "scalar":
+            ext.define_macros.append(("PYCMC_SCALAR", "1"))
+        for variant, instructions in variants.items():
+            ext.extra_objects += self.compiler.compile(
+                kernels_of(module),
+                output_dir=os.path.join(self.build_temp, module, variant),
+                macros=[*ext.define_macros, ("PYCMC_VARIANT", variant)],
+                extra_postargs=flags + instructions,
+            )
+        super().build_extension(ext)
+
+
+extensions = [
+    Extension(
+        f"pycmc._native.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[KERNELS.as_posix()],
+        depends=[*kernels_of(source.stem), *sorted(h.as_posix() for h in KERNELS.glob("*.h"))],
+    )
+    for source in sorted(Path("csrc").glob("*.pyx"))
+]
+directives = {
+    "language_level": 3,
+    "boundscheck": MODE == "sanitize",
+    "initializedcheck": MODE == "sanitize",
+    "wraparound": False,
+    "cdivision": True,
+}
+setup(
+    ext_modules=cythonize(
+        extensions, build_dir=f"build/cython{MODE}", compiler_directives=directives
+    ),
+    cmdclass={"build_ext": BuildVariants},
+)
