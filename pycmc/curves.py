@@ -105,7 +105,8 @@ def as_discount(value: Curve | float, horizon: float) -> Curve:
     worst = float(curve.rates[np.abs(curve.rates).argmax()])
     if abs(worst) > 1:
         raise ValueError(
-            f"discount has a rate of {worst:g}, beyond 100% a year; rates are decimals (0.05 for 5%)"
+            f"discount has a rate of {worst:g}, beyond 100% a year; "
+            "rates are decimals (0.05 for 5%)"
         )
     if abs(worst) * horizon > 200:
         raise ValueError(f"discount factors at a rate of {worst:g} over {horizon:g} years overflow")

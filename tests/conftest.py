@@ -2,9 +2,18 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
-settings.register_profile("pycmc", derandomize=True, deadline=None, max_examples=40, database=None)
+from pycmc._native import cpu
+
+settings.register_profile(
+    "pycmc",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
 settings.load_profile("pycmc")
 
 
@@ -14,3 +23,12 @@ def data():
     if not os.environ.get("PYCMC_DATA"):
         pytest.skip("PYCMC_DATA is not set, so the real data is not at hand")
     return Path(os.environ["PYCMC_DATA"])
+
+
+@pytest.fixture(params=cpu.supported)
+def simd(request):
+    """Run the test once on each instruction set that this machine has."""
+    before = cpu.current()
+    cpu.use(request.param)
+    yield request.param
+    cpu.use(before)

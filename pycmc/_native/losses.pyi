@@ -5,5 +5,24 @@ REST: int
 OPEN: int
 CLOSE: int
 
-def law(steps: Ints, depth: int, sizes: Floats, integrals: Floats, extra: Floats | None, weights: Floats | None, negligible: float, out: Floats) -> None: ...
-def sweep(steps: Ints, depth: int, sizes: Floats, integrals: Floats, extra: Floats | None, weights: Floats | None, negligible: float, strikes: Floats, out: Floats) -> None: ...
+def law(
+    steps: Ints,
+    depth: int,
+    sizes: Floats,
+    integrals: Floats,
+    extra: Floats | None,
+    weights: Floats | None,
+    negligible: float,
+    out: Floats,
+) -> None: ...
+def sweep(
+    steps: Ints,
+    depth: int,
+    sizes: Floats,
+    integrals: Floats,
+    extra: Floats | None,
+    weights: Floats | None,
+    negligible: float,
+    strikes: Floats,
+    out: Floats,
+) -> None: ...

@@ -4,6 +4,7 @@ from .bootstrapping import bootstrap
 from .calibration import Calibration, CalibrationWarning, calibrate
 from .contracts import CDS, Tranche
 from .distribution import LossDistribution
+from .examples import example_market
 from .files import read_spreads, read_tranches
 from .hedging import Hedge, hedge
 from .model import CommonShockModel
@@ -11,6 +12,7 @@ from .portfolio import Portfolio
 from .pricing import Prices, price
 from .quotes import SpreadQuotes
 from .risk import Sensitivities, sensitivities
+from .saving import load_model, save_model
 from .shocks import Shock
 
 __all__ = [
@@ -28,9 +30,12 @@ __all__ = [
     "Tranche",
     "bootstrap",
     "calibrate",
+    "example_market",
     "hedge",
+    "load_model",
     "price",
     "read_spreads",
     "read_tranches",
+    "save_model",
     "sensitivities",
 ]

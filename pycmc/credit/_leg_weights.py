@@ -54,14 +54,15 @@ def leg_weights(
         period = schedule.edges.searchsorted(middles[live]) - 1
         elapsed = inner[live] - schedule.origins[period, None]
         at, size = index[live].ravel(), len(times)
-        protection = np.bincount(at, (measure * rates)[live].ravel(), size)
+        protection, annuity = both = np.zeros((2, size))
+        protection += np.bincount(at, (measure * rates)[live].ravel(), size)
         protection[ends[-1]] += factors[ends[-1]]
-        annuity = np.bincount(at, (measure[live] * (1 - rates[live] * elapsed)).ravel(), size)
+        annuity += np.bincount(at, (measure[live] * (1 - rates[live] * elapsed)).ravel(), size)
         annuity[ends[1:-1]] += (schedule.edges[1:-1] - schedule.origins[1:]) * factors[ends[1:-1]]
         annuity[ends[1:]] -= (schedule.edges[1:] - schedule.origins) * factors[ends[1:]]
         annuity *= schedule.accruing
         annuity[ends[1:]] += schedule.coupons
-        return np.array([protection, annuity])
+        return both
 
     found = {key: weights(schedule) for key, schedule in distinct.items()}
     both = np.array([found[id(schedule)] for schedule in schedules])

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
-from .._checks import Floats, TooLarge, check_size
+from .._checks import Floats, Ints, TooLarge, check_size
 from .._native import losses
 from ._scenarios import Scenarios
 from ._structure import Structure
@@ -16,6 +17,8 @@ _CALL_WORK = 2e9  # names x points x dates x scenarios in one native call: Ctrl-
 _CALL_VALUES = 1 << 20  # numbers in one call's scenario arrays
 _MAX_TAPE = 2e8  # steps x points that the adjoint may record
 _LANES = 8
+
+_Inputs: TypeAlias = tuple[Ints, int, Floats, Floats, Floats | None, Floats | None, float]
 
 
 class Recursion:
@@ -104,7 +107,7 @@ class Recursion:
 
     def _calls(
         self, scenarios: Scenarios | None, sizes: Floats, points: float
-    ) -> Iterator[tuple[slice, tuple]]:
+    ) -> Iterator[tuple[slice, _Inputs]]:
         """Split the work into native calls of bounded length, and give their leading arguments."""
         n_dates = self.integrals.shape[1]
         program = self.structure.steps, self.structure.depth, sizes

@@ -40,10 +40,10 @@ def partial_shock_remainder(
     conditioned = model._structure.conditioned
     rates = model._shock_rates[conditioned, model.own_rates.times[:-1].searchsorted(now, "right")]
     hits = model._hits[conditioned] * alive
-    partial = np.flatnonzero((rates > 0) & ((hits > 0) & (hits < 1)).any(axis=1))
-    if not len(partial):
+    partial = np.flatnonzero((rates > 0) & ((hits > 0) & (hits < 1)).any(axis=1)).tolist()
+    if not partial:
         return variance, noise
-    classes = _alike(model, hits[partial].any(axis=0))
+    classes = _alike(model, hits[partial].max(axis=0) > 0)
     exact = math.prod(len(members) + 1 for members in classes) <= MOST_SETS
     revalue = _Revaluation(model, tranches, discount, now, alive, exact)
     luck = jumps.names_after / np.where(hits < 1, 1 - hits, np.inf)
@@ -66,8 +66,8 @@ def partial_shock_remainder(
         return variance, noise
     generator = np.random.default_rng(rng)
     for j in partial:
-        for chance, sets in _stratified_sets(hits[j], generator):
-            sample = rates[j] * chance * squares(j, sets, revalue.jumps(sets))
+        for weight, sets in _stratified_sets(hits[j], generator):
+            sample = rates[j] * weight * squares(j, sets, revalue.jumps(sets))
             variance += sample.mean(axis=0)
             noise += sample.var(axis=0, ddof=1) / len(sample)
     return variance, np.sqrt(noise)
@@ -143,7 +143,7 @@ def _sets_of_size(log_odds: Floats, size: int, n_sets: int, rng: np.random.Gener
     while True:
         middle = (low + high) / 2
         chances = 0.5 + 0.5 * np.tanh((log_odds + middle) / 2)
-        if abs((excess := chances.sum() - target)) < 0.05:
+        if abs(excess := chances.sum() - target) < 0.05:
             break
         low, high = (low, middle) if excess > 0 else (middle, high)
     kept = np.empty((0, len(log_odds)), dtype=bool)

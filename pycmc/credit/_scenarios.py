@@ -52,7 +52,7 @@ class Scenarios:
             if self.n_weightings > 1:
                 weights[j + 1] *= with_one_more[counts[:, j]]
                 weights[j + 2 :] *= chance
-        return counts @ self._hazards, weights
+        return counts.astype(float) @ self._hazards, weights
 
 
 def _count_laws(integral: Floats, full: bool, tolerance: float) -> Floats:
@@ -79,7 +79,8 @@ def _count_laws(integral: Floats, full: bool, tolerance: float) -> Floats:
 def _likely_counts(peaks: list[Floats], tolerance: float, one_more: bool) -> Ints:
     """Extend the combinations shock by shock, keeping those whose bound passes the tolerance."""
     counts = np.zeros((1, 0), dtype=np.intp)
-    plain, shifted = np.ones(1), np.zeros(1)  # bounds without and with one extra arrival so far
+    plain: Floats = np.ones(1)  # bounds on the probability, without an extra arrival so far
+    shifted: Floats = np.zeros(1)  # and with one
     for peak, peak_after in peaks:
         most = int(np.flatnonzero(np.maximum(peak, peak_after) >= tolerance)[-1]) + 1
         if len(counts) * most > 50 * MAX_SCENARIOS:

@@ -40,7 +40,11 @@ def segments(schedule: Schedule, knots: Floats, discount: Curve) -> Floats:
 
 
 def cds_legs(
-    schedule: Schedule, knots: Floats, hazards: Floats, discount: Curve, slopes: Floats | None = None
+    schedule: Schedule,
+    knots: Floats,
+    hazards: Floats,
+    discount: Curve,
+    slopes: Floats | None = None,
 ) -> Floats:
     """Return (2, names): the protection leg per unit lost, and the annuity.
 

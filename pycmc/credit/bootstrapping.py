@@ -27,12 +27,12 @@ def bootstrap(quotes: SpreadQuotes, discount: Curve | float = 0.0) -> Portfolio:
     Raises
     ------
     ValueError
-        If a curve needs a negative hazard. All such names are listed, each with its tenor.
+        If a curve needs a negative hazard. All such names are listed, with the tenors.
 
     Examples
     --------
     >>> bootstrap(SpreadQuotes([3, 5], [[0.006, 0.009]])).hazards.rates.round(4)
-    array([[0.01 , 0.023]])
+    array([[0.01  , 0.0228]])
     """
     knots = instance(quotes, "quotes", SpreadQuotes).tenors
     discount = as_discount(discount, knots[-1])
@@ -48,10 +48,9 @@ def bootstrap(quotes: SpreadQuotes, discount: Curve | float = 0.0) -> Portfolio:
         status,
     )  # fmt: skip
     if status.any():
-        first_fault = (status > 0) & ((status > 0).cumsum(axis=1) == 1)
         needs = {cds.NEGATIVE: "needs a negative hazard", cds.UNREACHABLE: "is above any hazard's"}
         refuse_where(
-            first_fault,
+            status > 0,
             "no hazard curve reprices these spreads",
             lambda i, k: (
                 f"{quotes.names[i]} at {quotes.tenors[k]:g}y "

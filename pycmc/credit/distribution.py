@@ -39,7 +39,7 @@ class LossDistribution(Result):
         return self._tail_figures(q)[0]
 
     def expected_shortfall(self, q: ArrayLike) -> float | Floats:
-        """Return the mean of the worst ``1 - q`` of outcomes, with an atom at the quantile split."""
+        """Return the mean of the worst ``1 - q`` of outcomes, splitting an atom at the quantile."""
         return self._tail_figures(q)[1]
 
     def _tail_figures(self, q: ArrayLike) -> Floats:

@@ -146,7 +146,9 @@ class JumpRisk(NamedTuple):
         floor = (rates * (sizes - mean[:, None]) ** 2).sum(axis=(1, 2))
         active = shock_rates > 0
         roots = np.sqrt(shock_rates[active])
-        return cls(total, mean, roots[:, None] * hits[active], roots * jumps.shocks[:, active], floor)
+        return cls(
+            total, mean, roots[:, None] * hits[active], roots * jumps.shocks[:, active], floor
+        )
 
     def variance(self, cover: Floats) -> Floats:
         """Return each tranche's variance under `cover`, (tranches, names)."""

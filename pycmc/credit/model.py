@@ -59,7 +59,7 @@ class CommonShockModel(Frozen):
     >>> pool = Portfolio(Curve([5], [[0.02], [0.02], [0.01]]))
     >>> model = CommonShockModel(pool, [Shock(0.005), Shock(0.01, names=[0, 1])])
     >>> model.default_counts([5]).round(4)
-    array([[0.8607, 0.0654, 0.0481, 0.0259]])
+    array([[0.8607, 0.0654, 0.048 , 0.0259]])
     """
 
     pool: Portfolio

@@ -27,7 +27,7 @@ class GroupFit:
         self.n_pieces = int(self._knots.searchsorted(targets.maturities[-1])) + 1
         self._unit = np.maximum(self._hazards[:, : self.n_pieces].mean(axis=0), 1e-12)
         self._hits = members * 1.0
-        idle = Curve(np.append(self._knots[:-1], self._knots[-1]), 0 * self._knots)
+        idle = Curve(self._knots, 0 * self._knots)
         shocks = [Shock(idle, hit=hits) for hits in self._hits]
         self._template = CommonShockModel(pool, shocks)
         self._region = self._constraints()
@@ -55,6 +55,17 @@ class GroupFit:
 
         flat, errors = minimax(evaluate, x.ravel(), self._region, 0.3, 60, enough, patience)
         return flat.reshape(x.shape), errors
+
+    def pruned(self, x: Floats, fewest: int) -> tuple["GroupFit", Floats]:
+        """Drop the least active groups, a sixth at a time, for as long as the rest still fit."""
+        activity = x.sum(axis=1) * self.members.sum(axis=1)
+        count = max(5 * int(np.count_nonzero(activity)) // 6, fewest)
+        if count >= len(x):
+            return self, x
+        kept = np.sort(np.argsort(-activity)[:count])
+        fewer = GroupFit(self._pool, self._targets, self.members[kept], self._bound)
+        y, errors = fewer.solve(x[kept], ROUGH, 1e-3, patience=0.05)
+        return fewer.pruned(y, fewest) if merit(errors) < 2e-3 else (self, x)
 
     def model(self, x: Floats) -> CommonShockModel:
         """Return the model with these rates. Names that are not `bound` may get larger hazards."""
@@ -128,8 +139,12 @@ def fit_nested(
         finer[all_sizes.searchsorted(sizes)] = x
         fit = GroupFit(pool, targets, nested_members(order, all_sizes), bound)
         x, errors = fit.solve(finer, ROUGH, 1e-3)
-    x, errors = fit.solve(x, FINE, SOLVED)
-    return fit.model(x)
+    if merit(errors) < 2e-3:
+        fewer, y = fit.pruned(x, len(targets.quotes))
+        y, errors = fewer.solve(y, FINE, SOLVED)
+        if merit(errors) < 2 * SOLVED:
+            return fewer.model(y)
+    return fit.model(fit.solve(x, FINE, SOLVED)[0])
 
 
 def _ladder(n_names: int, count: int) -> Ints:

@@ -174,8 +174,10 @@ def calibrate(
     elif structure != "partial":
         hopeless = 0.05 if structure == "auto" else np.inf
         fits.append(judged(fit_nested(pool, targets, order, bound, hopeless), "nested"))
-    if not fits or (structure == "auto" and groups is None and fits[0].worst_error > tolerance / 10):
-        fits.append(judged(fit_partial(pool, targets), "partial"))
+    if not fits or (
+        structure == "auto" and groups is None and fits[0].worst_error > tolerance / 10
+    ):
+        fits.append(judged(fit_partial(pool, targets, tolerance), "partial"))
     best = min(fits, key=lambda fit: fit.worst_error)
     if not best.success:
         warnings.warn(_shortfall(best), CalibrationWarning, stacklevel=2)

@@ -1,0 +1,72 @@
+"""Tables and pictures on their way out, and the options that all commands share."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeAlias
+
+from .._results import Columns, format_table
+from .._tables import atomic_write, write_csv
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+Panel: TypeAlias = Callable[[ModuleType, Any], object]  # draws with pycmc.plot on given axes
+
+_OUTPUTS = ("csv", "plot", "save")
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def add_file_options(parser: argparse.ArgumentParser, plot: str) -> None:
+    """Add the options for reading tables, and for writing the result."""
+    writing = parser.add_argument_group("output")
+    writing.add_argument("--csv", type=Path, metavar="FILE", help="write the table")
+    writing.add_argument("--plot", type=Path, metavar="FILE", help=f"draw {plot} (png, svg, pdf)")
+    reading = parser.add_argument_group("for input files that are ambiguous")
+    reading.add_argument("--encoding", help="such as cp1252")
+    reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    reading.add_argument("--sheet", help="the sheet of a workbook")
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for a file reader."""
+    return {"encoding": args.encoding, "decimal": args.decimal, "sheet": args.sheet}
+
+
+def check_outputs(args: argparse.Namespace) -> None:
+    """Refuse, before any work, outputs that cannot be written or that would replace an input."""
+    paths = {name: value for name, value in vars(args).items() if isinstance(value, Path)}
+    for name in (name for name in _OUTPUTS if name in paths):
+        path = paths[name]
+        if not path.resolve().parent.is_dir() or path.is_dir():
+            raise ValueError(f"--{name} {path} is not a file in a folder that exists")
+        if any(other != name and path.resolve() == paths[other].resolve() for other in paths):
+            raise ValueError(f"--{name} {path} would overwrite another file of this command")
+    if "plot" in paths:
+        if paths["plot"].suffix.lower() not in _PICTURES:
+            raise ValueError(f"--plot {paths['plot']} must end in {', '.join(_PICTURES)}")
+        import_module("pycmc.plot")
+
+
+def show(title: str, columns: Columns | None = None, most_rows: int | None = None) -> None:
+    """Print a titled table, in whatever characters the terminal has."""
+    text = title if columns is None else f"{title}\n{format_table(columns, most_rows)}"
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), end="\n\n")
+
+
+def write(args: argparse.Namespace, columns: Columns, *panels: Panel) -> None:
+    """Write the table and the picture that the options ask for."""
+    if getattr(args, "csv", None):
+        write_csv(args.csv, columns)
+    if args.plot:
+        from matplotlib.figure import Figure
+
+        from .. import plot
+
+        figure = Figure(figsize=(9, 1 + 3.4 * len(panels)), layout="constrained")
+        for panel, ax in zip(panels, figure.subplots(len(panels), squeeze=False).flat, strict=True):
+            panel(plot, ax)
+        with atomic_write(args.plot) as file:
+            figure.savefig(file, format=args.plot.suffix[1:].lower(), dpi=110)

@@ -1,0 +1,98 @@
+"""Models as versioned JSON. The format is in docs/files.md."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import brief, finite, instance
+from .._tables import atomic_write
+from ..curves import Curve, as_curve
+from .model import CommonShockModel
+from .portfolio import Portfolio
+from .shocks import Shock
+
+FORMAT, VERSION = "pycmc.credit.CommonShockModel", 1
+MAX_BYTES = 500_000_000
+
+
+class Saved(NamedTuple):
+    model: CommonShockModel
+    discount: Curve | None
+
+
+def save_model(
+    model: CommonShockModel, path: str | os.PathLike[str], *, discount: Curve | float | None = None
+) -> None:
+    """Write `model` to a JSON file, whole or not at all. Every number survives exactly.
+
+    The `discount` curve that it was calibrated with, if given, is the command line's default.
+    """
+    pool = instance(model, "model", CommonShockModel).pool
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "pool": {
+            "names": pool.names,
+            "recovery": pool.recovery,
+            "notionals": pool.notionals,
+            "hazards": pool.hazards,
+            "scale": pool.scale,
+        },
+        "shocks": [{"rate": s.rate, "names": s.names, "hit": s.hit} for s in model.shocks],
+        "max_points": model.max_points,
+        "discount": None if discount is None else as_curve(discount, "discount"),
+    }
+    text = json.dumps(document, default=_plain, allow_nan=False)
+    with atomic_write(path) as file:
+        file.write(f"{text}\n".encode())
+
+
+def load_model(path: str | os.PathLike[str]) -> CommonShockModel:
+    """Read a model that `save_model` wrote, in this release or an earlier one."""
+    return load_saved(path).model
+
+
+def load_saved(path: str | os.PathLike[str]) -> Saved:
+    """Read a saved model, with the market that it was saved with."""
+    with Path(path).open("rb") as file:
+        if os.fstat(file.fileno()).st_size > MAX_BYTES:
+            raise ValueError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
+        raw = file.read(MAX_BYTES)
+    try:
+        document = json.loads(raw)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not a saved model: it is not valid JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a saved model: its 'format' is not {FORMAT!r}")
+    if type(version := document.get("version")) is not int or version != VERSION:
+        raise ValueError(
+            f"{path} has format version {brief(version)}; this release reads version {VERSION}"
+        )
+    try:
+        return _rebuild(document)
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: it lacks the field {error}") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+
+
+def _rebuild(document: dict[str, Any]) -> Saved:
+    terms = document["pool"]
+    pool = Portfolio(
+        Curve(**terms["hazards"]), terms["recovery"], terms["notionals"], terms["names"]
+    )
+    scale = finite(terms["scale"], "scale", 0.0)
+    pool._set(scale=scale if scale.ndim else float(scale))
+    shocks = [Shock(Curve(**s["rate"]), s["names"], s["hit"]) for s in document["shocks"]]
+    model = CommonShockModel(pool, shocks, max_points=document["max_points"])
+    discount = document["discount"]
+    return Saved(model, None if discount is None else as_curve(Curve(**discount), "discount"))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Curve):
+        return {"times": value.times, "rates": value.rates}
+    return np.asarray(value).tolist()

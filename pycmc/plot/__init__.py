@@ -1,0 +1,10 @@
+"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError("plots need matplotlib, which the 'plot' extra installs") from error
+
+from .credit import calibration, hedge, loss_distribution
+
+__all__ = ["calibration", "hedge", "loss_distribution"]
