@@ -15,7 +15,7 @@ test: $(VENV)/built $(VENV)/extra-test
 lint: $(VENV)/extra-test $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint csrc
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint csrc
 	$(BIN)/mypy
 
 bench: $(VENV)/built $(VENV)/extra-bench .venv-peers/ready

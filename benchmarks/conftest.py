@@ -1,6 +1,8 @@
 """Each benchmark times pycmc beside a peer in the same run, and holds the ratio to a target."""
 
 import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -18,8 +20,7 @@ collect_ignore_glob = ["*_peer.py"]
 
 
 def best_time(job, seconds=1.0):
-    """The shortest of the runs that fit in `seconds`, after one to warm up; at least two."""
-    job()
+    """The shortest of the runs that fit in `seconds`; at least two, since the first warms up."""
     times, end = [], time.perf_counter() + seconds
     while len(times) < 2 or time.perf_counter() < end:
         start = time.perf_counter()
@@ -54,6 +55,20 @@ def race(benchmark, request):
                 missed.append(f"{ratio:.3g} times {peer}; the target is {target}")
         assert not missed
         return ours
+
+    return run
+
+
+@pytest.fixture
+def peak_megabytes():
+    """Run some code in a new process, and return that process's peak memory."""
+
+    def run(code):
+        report = 'print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])'
+        output = subprocess.check_output([sys.executable, "-c", f"{code}\n{report}"])
+        megabytes = int(output.splitlines()[-1]) / 1e3
+        print(f"peak memory of the process: {megabytes:.0f} MB")
+        return megabytes
 
     return run
 

@@ -1,7 +1,6 @@
 import json
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -42,18 +41,15 @@ def test_default_counts(race, n, target):
     race(lambda: model.default_counts(times), peer)
 
 
-def test_memory_of_10_000_names():
+def test_memory_of_10_000_names(peak_megabytes):
     code = """
 import numpy as np
 from pycmc import Curve, credit
 pool = credit.Portfolio(Curve([5], np.full((10_000, 1), 0.01)))
 shocks = [credit.Shock(5e-4, range(2000 * k)) for k in range(1, 6)]
 credit.CommonShockModel(pool, shocks).default_counts(np.arange(1, 21) / 4)
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
-    megabytes = int(subprocess.check_output([sys.executable, "-c", code])) / 1e3
-    print(f"peak memory of the process: {megabytes:.0f} MB")
-    assert megabytes < 100
+    assert peak_megabytes(code) < 100
 
 
 def test_bootstrap(race, data):

@@ -7,11 +7,12 @@ from importlib import import_module
 from types import ModuleType
 
 from .curves import Curve
+from .estimate import Estimate
 
 __version__ = "0.1.0"
-__all__ = ["Curve"]
+__all__ = ["Curve", "Estimate"]
 
-_PACKAGES = ("credit", "plot")
+_PACKAGES = ("chains", "credit", "plot", "processes")
 
 
 def __getattr__(name: str) -> ModuleType:

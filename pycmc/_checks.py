@@ -128,6 +128,44 @@ def instances(values: Any, name: str, *kinds: type[T]) -> tuple[T, ...]:
     return items
 
 
+def function(value: Any, name: str) -> Callable[..., Any]:
+    """Return `value` if it can be called."""
+    if not callable(value):
+        raise ValueError(f"{name} must be a function, not {brief(value)}")
+    return value
+
+
+def called(
+    user_function: Callable[..., Any],
+    name: str,
+    shape: tuple[int, ...],
+    *args: Any,
+    low: float = -math.inf,
+) -> Floats:
+    """Return a user's function of `args`, checked to be finite, and broadcast to `shape`."""
+    values = finite(user_function(*args), f"the result of {name}", low)
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError:
+        raise ValueError(f"{name} returned shape {values.shape}, but {shape} is needed") from None
+
+
+def correlation_matrix(value: Any, size: int) -> Floats:
+    """Return a valid correlation matrix. A number is the correlation of every pair."""
+    matrix = finite(value, "correlation", -1 - 1e-12, 1 + 1e-12)
+    if matrix.ndim == 0:
+        matrix = np.where(np.eye(size, dtype=bool), 1.0, matrix)
+    if matrix.shape != (size, size):
+        raise ValueError(f"correlation has shape {matrix.shape}, but there are {size} factors")
+    if np.abs(matrix - matrix.T).max() > 1e-12 or np.abs(matrix.diagonal() - 1).max() > 1e-12:
+        raise ValueError("correlation must be symmetric, with ones on its diagonal")
+    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-10:
+        raise ValueError(
+            f"correlation is not positive semi-definite: an eigenvalue is {lowest:.3g}"
+        )
+    return matrix
+
+
 def is_collection(value: Any) -> bool:
     """Whether `value` holds several things. Text and 0-d arrays do not."""
     return (

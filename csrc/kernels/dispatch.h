@@ -24,6 +24,14 @@
 #define PICK(name) name##_baseline
 #endif
 
+/* Where random numbers come from: they are a function of these, and of nothing else. */
+typedef struct {
+    uint64_t key;
+    uint32_t first;   /* the index of the first path */
+    uint32_t step;    /* the step in time */
+    uint32_t channel; /* what they are for */
+} Stream;
+
 /* 0, 1 or 2 for baseline, avx2 or avx512. */
 static inline int best_variant(void)
 {

@@ -75,6 +75,52 @@ INLINE int any_less(vec a, vec b)
 }
 #endif
 
+#if LANES == 8
+INLINE vec vsqrt(vec a) { return _mm512_sqrt_pd(a); }
+INLINE bits multiply_32(bits a, uint32_t b)
+{
+    return (bits)_mm512_mul_epu32((__m512i)a, _mm512_set1_epi64(b));
+}
+#elif LANES == 4
+INLINE vec vsqrt(vec a) { return _mm256_sqrt_pd(a); }
+INLINE bits multiply_32(bits a, uint32_t b)
+{
+    return (bits)_mm256_mul_epu32((__m256i)a, _mm256_set1_epi64x(b));
+}
+#else
+INLINE vec vsqrt(vec a)
+{
+    for (int l = 0; l < LANES; l++)
+        LANE(a, l) = sqrt(LANE(a, l));
+    return a;
+}
+/* The low 32 bits of a, times b. */
+INLINE bits multiply_32(bits a, uint32_t b)
+{
+#if LANES == 2 && defined(PYCMC_SSE)
+    return (bits)_mm_mul_epu32((__m128i)a, _mm_set1_epi64x(b));
+#else
+    return (a & UINT32_MAX) * (uint64_t)b;
+#endif
+}
+#endif
+
+INLINE double lane_max(vec v)
+{
+    double most = LANE(v, 0);
+    for (int l = 1; l < LANES; l++)
+        most = MAX(most, LANE(v, l));
+    return most;
+}
+
+INLINE double lane_sum(vec v)
+{
+    double sum = 0;
+    for (int l = 0; l < LANES; l++)
+        sum += LANE(v, l);
+    return sum;
+}
+
 INLINE vec load(const double *from) { vec v; memcpy(&v, from, sizeof v); return v; }
 INLINE void store(double *to, vec v) { memcpy(to, &v, sizeof v); }
 

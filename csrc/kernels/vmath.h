@@ -44,4 +44,47 @@ INLINE void chances(vec integral, vec *happened, vec *not_yet)
     *not_yet = scale + scale * rest;
 }
 
+/* (1 - exp(-x)) / x, which is 1 at 0. */
+INLINE vec mean_decay(vec x)
+{
+    vec happened, not_yet;
+    chances(x, &happened, &not_yet);
+    bits zero = less(vabs(x), splat(1e-100));
+    return choose(zero, splat(1), happened / choose(zero, splat(1), x));
+}
+
+/* For normal, positive x. With x = 2^k m and m near 1, log m = 2 atanh((m - 1) / (m + 1)). */
+INLINE vec vlog(vec x)
+{
+    const uint64_t root_half = 0x3FE6A09E667F3BCD, one = 0x3FF0000000000000;
+    bits moved = to_bits(x) + (one - root_half);
+    vec k = from_bits((moved >> 52) | 0x4330000000000000) - (4503599627370496.0 + 1023);
+    vec m = from_bits((moved & 0x000FFFFFFFFFFFFF) + root_half);
+    vec r = (m - 1) / (m + 1), s = r * r, q = s * s;
+    vec even = 2 / 15. + q * (2 / 19.), odd = 2 / 17. + q * (2 / 21.);
+    even = 2 / 11. + q * even, odd = 2 / 13. + q * odd;
+    even = 2 / 7. + q * even, odd = 2 / 9. + q * odd;
+    even = 2 / 3. + q * even, odd = 2 / 5. + q * odd;
+    return k * LN2_HIGH + (2 * r + (r * s * (even + s * odd) + k * LN2_LOW));
+}
+
+/* The sine and cosine of 2 pi turns, for |turns| < 2^49. */
+INLINE void sin_cos_turns(vec turns, vec *sine, vec *cosine)
+{
+    vec rounded = 4 * turns + ROUNDER;
+    bits quadrant = to_bits(rounded);
+    vec x = (4 * turns - (rounded - ROUNDER)) * 1.5707963267948966, q = x * x;
+    vec s = 1 / 6227020800. - q * (1 / 1307674368000.);
+    vec c = 1 / 87178291200. - q * (1 / 20922789888000.);
+    s = 1 / 39916800. - q * s, c = 1 / 479001600. - q * c;
+    s = 1 / 362880. - q * s, c = 1 / 3628800. - q * c;
+    s = 1 / 5040. - q * s, c = 1 / 40320. - q * c;
+    s = 1 / 120. - q * s, c = 1 / 720. - q * c;
+    s = 1 / 6. - q * s, c = 1 / 24. - q * c;
+    s = x - x * q * s, c = 1 - q * (0.5 - q * c);
+    bits odd = 0 - (quadrant & 1);
+    *sine = from_bits(to_bits(choose(odd, c, s)) ^ ((quadrant >> 1) << 63));
+    *cosine = from_bits(to_bits(choose(odd, s, c)) ^ (((quadrant + 1) >> 1) << 63));
+}
+
 #endif

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Bools, Floats
+from .._random import as_generator
 from ..curves import Curve
 from ._book import Book, Slopes, tranche_weights
 from ._leg_weights import ORDER
@@ -64,7 +65,7 @@ def partial_shock_remainder(
                 chance *= _count_law(hits[j, members])[count]
             variance += rates[j] * chance @ squares(j, sets, changes)
         return variance, noise
-    generator = np.random.default_rng(rng)
+    generator = as_generator(rng)
     for j in partial:
         for weight, sets in _stratified_sets(hits[j], generator):
             sample = rates[j] * weight * squares(j, sets, revalue.jumps(sets))

@@ -5,6 +5,7 @@ try:
 except ImportError as error:
     raise ImportError("plots need matplotlib, which the 'plot' extra installs") from error
 
+from .chains import matrix, state_probabilities
 from .credit import calibration, hedge, loss_distribution
 
-__all__ = ["calibration", "hedge", "loss_distribution"]
+__all__ = ["calibration", "hedge", "loss_distribution", "matrix", "state_probabilities"]

@@ -1,0 +1,107 @@
+#include "paths.h"
+
+#include "philox.h"
+
+static int grow(Records *r)
+{
+    if (r->size >= r->limit)
+        return 1;
+    r->capacity = MIN(2 * r->capacity + 4096, r->limit);
+    double *times = realloc(r->times, (size_t)r->capacity * sizeof(double));
+    if (times)
+        r->times = times;
+    int32_t *states = realloc(r->states, (size_t)r->capacity * sizeof(int32_t));
+    if (states)
+        r->states = states;
+    return times && states ? 0 : -1;
+}
+
+INLINE double rate(const Generators *q, isize path, isize step, isize from, isize to)
+{
+    isize size = q->d * q->d, entry = from * q->d + to;
+    if (!q->weights)
+        return q->matrices[(path * q->n_steps + step) * size + entry];
+    double sum = 0;
+    for (isize term = 0; term < q->n_terms; term++)
+        sum += q->weights[(step * q->n_terms + term) * q->n + path] * q->matrices[term * size + entry];
+    return sum;
+}
+
+/* The first state whose running total passes the share u of the whole. */
+INLINE int32_t pick(const double *totals, isize d, double u)
+{
+    double target = u * totals[d - 1];
+    int32_t state = 0;
+    for (isize j = 0; j < d - 1; j++)
+        state += totals[j] <= target;
+    return state;
+}
+
+/* Spends the exponential `budget` from time *t on. Returns the step in which it runs out, with *t
+ * the time at which it does, or n_steps. */
+INLINE isize hold(const Generators *q, const double *edges, const double *exits, isize path,
+                  isize state, isize step, double budget, double *t)
+{
+    for (;;) {
+        double exit = -rate(q, path, step, state, state), room = exit * (edges[step + 1] - *t);
+        if (budget < room) {
+            *t = MIN(*t + budget / exit, edges[step + 1]);
+            return step;
+        }
+        budget -= room;
+        if (++step == q->n_steps)
+            return step;
+        if (exits) { /* skip whole steps by bisection */
+            const double *total = exits + state * (q->n_steps + 1);
+            double target = total[step] + budget;
+            if (target >= total[q->n_steps])
+                return q->n_steps;
+            isize from = step;
+            for (isize width = q->n_steps - step, half; width > 1; width -= half) {
+                half = width / 2;
+                step += total[step + half] <= target ? half : 0;
+            }
+            if (step > from)
+                budget = target - total[step];
+        }
+        *t = edges[step];
+    }
+}
+
+int KERNEL(simulate_paths)(const Generators *q, const double *edges, const double *exits,
+                           const double *initial, isize n_laws, isize n_paths,
+                           const Stream *stream, Records *records)
+{
+    isize d = q->d;
+    double *totals = malloc(2 * (size_t)d * sizeof(double)), *first_totals = totals + d, u;
+    if (!totals)
+        return -1;
+    Supply supply;
+    open_supply(&supply, stream);
+    int failed = 0;
+    for (isize p = 0; p < n_paths && !failed; p++) {
+        if (p < n_laws)
+            for (isize j = 0; j < d; j++)
+                first_totals[j] = (j ? first_totals[j - 1] : 0) + initial[p * d + j];
+        isize path = q->n > 1 ? p : 0, step = 0;
+        double t = edges[0], budget = next_draw(&supply, &u);
+        int32_t state = pick(first_totals, d, u);
+        while (records->size < records->capacity || !(failed = grow(records))) {
+            records->times[records->size] = t;
+            records->states[records->size++] = state;
+            step = hold(q, edges, exits, path, state, step, budget, &t);
+            if (step == q->n_steps)
+                break;
+            double total = 0;
+            for (isize j = 0; j < d; j++) {
+                double entry = rate(q, path, step, state, j); /* only the diagonal is negative */
+                totals[j] = total += MAX(entry, 0);
+            }
+            budget = next_draw(&supply, &u);
+            state = pick(totals, d, u);
+        }
+        records->ends[p] = records->size;
+    }
+    free(totals);
+    return failed;
+}

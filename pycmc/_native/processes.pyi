@@ -1,0 +1,17 @@
+from .._checks import Floats
+from .._random import Stream
+
+OU: int
+CIR: int
+GBM: int
+
+def fill(source: Stream, normal: bool, out: Floats) -> None: ...
+def advance(
+    kind: int,
+    parameters: Floats,
+    step: float,
+    source: Stream,
+    normals: Floats | None,
+    x: Floats,
+    out: Floats,
+) -> None: ...

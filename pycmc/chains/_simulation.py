@@ -1,0 +1,94 @@
+"""Simulating chunks of paths, and weighing them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats, Ints, check_size
+from .._native import chains
+from .._random import Stream
+from ._batch import Batch
+from .paths import Paths, Sojourns
+
+MAX_CHUNK_JUMPS = 20_000_000
+
+
+class Steps(NamedTuple):
+    """Generators that are constant between `edges`: shared by all paths, or one row for each."""
+
+    edges: Floats
+    batch: Batch
+
+    def draw(self, initial: Floats, states: tuple[str, ...], stream: Stream) -> Paths:
+        exits = None
+        if self.batch.n == 1 and self.batch.weights is None:
+            rates = -np.einsum("kii->ik", self.batch.matrices[0])
+            exits = np.pad(np.cumsum(rates * np.diff(self.edges), axis=1), ((0, 0), (1, 0)))
+            exits = np.ascontiguousarray(exits)
+        laws = np.atleast_2d(initial)
+        records = chains.simulate(*self.batch, self.edges, exits, laws, stream, MAX_CHUNK_JUMPS)
+        if records is None:
+            raise ValueError(
+                f"the paths make more than {MAX_CHUNK_JUMPS // stream.n:,} jumps each, which is "
+                "the limit; use transition matrices for rates this fast"
+            )
+        ends, times, entered = records
+        return Paths(states, np.append(0, ends), times, entered, np.full(stream.n, self.edges[-1]))
+
+    def integrals(self, rates: Floats, stays: Sojourns) -> Floats:
+        """Integrate `rates` (1 or paths, steps, d, ...) at each stay's state, over the stay."""
+        tail = (1,) * (rates.ndim - 3)
+        amounts = rates * np.diff(self.edges).reshape(-1, 1, *tail)
+        before = np.cumsum(amounts, axis=1) - amounts
+
+        def up_to(times: Floats) -> Floats:
+            where = self._where(stays, times)
+            return before[where] + rates[where] * (times - self.edges[where[1]]).reshape(-1, *tail)
+
+        return up_to(stays.end) - up_to(stays.start)
+
+    def log_likelihoods(self, paths: Paths) -> Floats:
+        """Return the log density of each path's jumps, given its start."""
+        stays, q = paths._sojourns(), self.batch.dense()
+        terms = self.integrals(np.einsum("...ii->...i", q), stays)
+        jumps = stays.next_state >= 0
+        with np.errstate(divide="ignore"):
+            terms[jumps] += np.log(q[(*self._where(stays, stays.end), stays.next_state)][jumps])
+        return np.add.reduceat(terms, paths.offsets[:-1])
+
+    def reweighted(self, reference: "Steps", paths: Paths) -> Paths:
+        """Give paths drawn from `reference` the density (3.7) of these generators against it."""
+        needed, offered = (steps.batch.dense() > 0 for steps in (self, reference))
+        cuts = np.union1d(self.edges, reference.edges)[1:]
+        needed = needed.max(axis=0)[self.edges[1:-1].searchsorted(cuts)]
+        for k, i, j in np.argwhere(needed & ~offered[0, reference.edges[1:-1].searchsorted(cuts)]):
+            raise ValueError(
+                f"the reference never moves from {paths.states[i]!r} to {paths.states[j]!r} just "
+                f"before time {cuts[k]:g}, but the chain can; the weights would be biased"
+            )
+        return replace(
+            paths, weights=np.exp(self.log_likelihoods(paths) - reference.log_likelihoods(paths))
+        )
+
+    def _where(self, stays: Sojourns, times: Floats) -> tuple[Ints, Ints, Ints]:
+        return stays.path * (self.batch.n > 1), self.edges[1:-1].searchsorted(times), stays.state
+
+
+def joined(parts: Iterable[Paths], n_paths: int) -> Paths:
+    """Join chunks of paths, refusing as soon as they show that the whole will be too large."""
+    kept: list[Paths] = []
+    offsets: list[Ints] = [np.zeros(1, dtype=np.int64)]
+    n_records = done = 0
+    for part in parts:
+        offsets.append(part.offsets[1:] + n_records)
+        n_records, done = n_records + len(part.times), done + len(part)
+        check_size(3 * n_paths * (n_records / done + 1), "the paths")
+        kept.append(part)
+    arrays = {
+        name: np.concatenate([getattr(part, name) for part in kept])
+        for name in ("times", "entered", "ends", "weights", "factors")
+        if getattr(kept[0], name) is not None
+    }
+    return Paths(kept[0].states, np.concatenate(offsets), **arrays)

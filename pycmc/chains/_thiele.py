@@ -1,0 +1,94 @@
+"""Thiele's equation as a product integral.
+
+The reserves solve ``V' = r V - c - Q V``, where c is the rate of payment in each state, those on
+jumps included. Give the chain three kinds of further state: one that interest leaks into, and for
+each stream of payments two that its positive and negative parts leak into, far too slowly to
+matter. The result is a generator, and its transition matrices hold the discounted payments.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats, check_size, number, position
+from ..curves import Curve
+from ._generators import with_diagonal
+from .cashflows import CashFlows
+from .chain import LEAK
+
+_SLOW = LEAK**2  # amounts of money may be large
+
+
+class Payments:
+    """Several cash flows, on the states of one chain."""
+
+    def __init__(self, flows: Sequence[CashFlows], lookup: dict[str, int]) -> None:
+        self.d, self.n_flows = len(lookup), len(flows)
+        self.term = max(flow.term for flow in flows)
+        self._terms = np.array([flow.term for flow in flows])
+        self._entries: list[tuple[int, Any, int | None, Any]] = []  # flow, from, to, amount
+        self._lumps: dict[float, Floats] = {}
+        for f, flow in enumerate(flows):
+            for state, amount in flow.rates:
+                self._entries.append((f, position(state, "rates", lookup), None, amount))
+            for (source, target), amount in flow.transitions:
+                to = position(target, "transitions", lookup)
+                sources = np.delete(np.arange(self.d), to)
+                if source is not None:
+                    sources = np.array([position(source, "transitions", lookup)])
+                if to in sources:
+                    raise ValueError(f"transitions has a payment from {source!r} to itself")
+                self._entries.append((f, sources, to, amount))
+            for time, paid in flow.lumps:
+                due = self._lumps.setdefault(time, np.zeros((self.d, len(flows))))
+                for state, value in paid:
+                    due[position(state, "lumps", lookup), f] += value
+        amounts = [entry[3] for entry in self._entries]
+        self.smooth = not all(isinstance(amount, Curve) for amount in amounts)
+        changes = [amount.times[:-1] for amount in amounts if isinstance(amount, Curve)]
+        self.breaks = np.unique(np.concatenate([self._terms, *changes]))
+
+    def widened(self, times: Floats, q: Floats, interest: Floats) -> Floats:
+        """Return the wider generators for `q` (..., times, d, d) and `interest` (..., times).
+
+        Negative interest drains the payments' states instead, and `backwards` scales all back up.
+        """
+        d, size = self.d, self.d + 2 * self.n_flows + 1
+        check_size(q.size // d**2 * size**2, "the generators with payments")
+        paid = np.zeros((*q.shape[:-1], self.n_flows))
+        for f, sources, to, amount in self._entries:
+            due = _amount(amount, np.minimum(times, self._terms[f])) * (times <= self._terms[f])
+            paid[..., sources, f] += due if to is None else due[:, None] * q[..., sources, to]
+        wide = np.zeros((*q.shape[:-2], size, size))
+        wide[..., :d, :d] = q
+        wide[..., :d, d:-1] = _SLOW * np.maximum(np.concatenate((paid, -paid), axis=-1), 0.0)
+        wide[..., :d, -1] = np.maximum(interest, 0.0)[..., None]
+        wide[..., d:-1, -1] = np.maximum(-interest, 0.0)[..., None]
+        return with_diagonal(wide)
+
+    def backwards(self, times: Floats, step: Callable[[float, float], Floats]) -> Floats:
+        """Return the reserves (..., times, d, flows) at increasing `times`.
+
+        `step(a, b)` gives the wider transition matrices, times exp(the integral of the negative
+        part of the interest).
+        """
+        d, n = self.d, self.n_flows
+        dates = sorted({*times.tolist(), self.term, *(t for t in self._lumps if t >= times[0])})
+        values = {self.term: self._lumps.get(self.term, np.zeros((d, n)))}
+        for a, b in reversed(list(pairwise(dates))):
+            p = step(a, b)[..., :d, :]
+            paid = (p[..., d : d + n] - p[..., d + n : -1]) / _SLOW
+            values[a] = p[..., :d] @ values[b] + paid + self._lumps.get(a, 0.0)
+        return np.stack(np.broadcast_arrays(*(values[t] for t in times.tolist())), axis=-3)
+
+
+def _amount(amount: Any, times: Floats) -> Floats:
+    if isinstance(amount, Curve):
+        values = amount._rate(times)
+    else:
+        values = np.array([number(amount(t), f"the amount at time {t:g}") for t in times.tolist()])
+    if np.abs(values).max() > 1e30:
+        raise ValueError(f"an amount is {np.abs(values).max():g}; the limit is 1e30")
+    return values

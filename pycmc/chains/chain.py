@@ -1,0 +1,241 @@
+"""Markov chains with deterministic generators."""
+
+import itertools
+import warnings
+from collections.abc import Iterable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    MAX_YEARS,
+    Floats,
+    check_size,
+    finite,
+    increasing,
+    is_collection,
+    labels,
+    number,
+    positions,
+    positive,
+)
+from .._frozen import Frozen
+from .._parallel import Workers, run
+from .._random import Stream, path_count, streams
+from ._batch import Batch
+from ._generators import initial_law, with_diagonal
+from ._rates import Rates, as_rates
+from ._simulation import Steps, joined
+from .embedding import GeneratorFit, RepairWarning, nearest_generator
+from .paths import Paths
+from .products import MAX_SPAN
+
+# A leak this slow changes no probability, and the product integral gives the mass that has leaked
+# to full relative accuracy. That turns any integral of the probabilities into one more state.
+LEAK = 2.0**-100
+
+
+class MarkovChain(Frozen):
+    """A finite Markov chain in continuous time.
+
+    Parameters
+    ----------
+    generator : array_like, Curve, tuple or callable
+        Rates per year, with rows as "from" that sum to 0. One of: a matrix (d, d); a piecewise-
+        constant ``Curve(times, rates)`` with rates (d, d, K), or the same as a pair
+        ``(times, matrices)`` with matrices (K, d, d); or a function of time that returns a matrix.
+    states : sequence of str, optional
+        Labels; a DataFrame's own, or '0', '1', ... by default.
+    initial : str, int or array_like, optional
+        The state at time 0, or its law. The first state by default.
+    breaks : array_like
+        For a function: the times at which it jumps. Others are found, at a cost, if they last for
+        a sixteenth of a year.
+    tolerance : float
+        For a function: the relative error allowed in each transition probability.
+
+    Attributes
+    ----------
+    repair : GeneratorFit or None
+        What `from_transition_matrix` had to change.
+
+    Examples
+    --------
+    >>> chain = MarkovChain([[-0.1, 0.1], [0, 0]], states=["alive", "dead"])
+    >>> chain.transition(0, 10).round(4)
+    array([[0.3679, 0.6321],
+           [0.    , 1.    ]])
+    """
+
+    states: tuple[str, ...]
+    initial: Floats
+    repair: GeneratorFit | None = None
+    _rates: Rates
+
+    def __init__(
+        self,
+        generator: Any,
+        states: Iterable[str] | None = None,
+        initial: Any = None,
+        *,
+        breaks: ArrayLike = (),
+        tolerance: float = 1e-9,
+    ) -> None:
+        given = getattr(generator, "columns", None) if states is None else states
+        names = tuple(map(str, given)) if given is not None and is_collection(given) else None
+        rates = as_rates(generator, names, breaks, number(tolerance, "tolerance", 1e-13, 0.1))
+        self._set(_rates=rates, states=labels(names or given, "states", rates.d))
+        self._set(initial=initial_law(initial, self._lookup))
+
+    @classmethod
+    def from_transition_matrix(
+        cls,
+        matrix: Any,
+        period: float = 1.0,
+        states: Iterable[str] | None = None,
+        initial: Any = None,
+    ) -> "MarkovChain":
+        """Return the chain whose transition matrix over `period` is nearest to `matrix`.
+
+        If no generator gives the matrix itself, a `RepairWarning` says how near this one comes, and
+        the chain's `repair` has the details. See `nearest_generator`.
+        """
+        fit = nearest_generator(matrix, period, states)
+        if fit.error > 1e-9:
+            warnings.warn(fit._title(), RepairWarning, stacklevel=2)
+        chain = MarkovChain(fit.generator, fit.states, initial)
+        chain._set(repair=fit)
+        return chain
+
+    def generator(self, t: float = 0.0) -> Floats:
+        """Return the generator at `t`; at a change point, that of the piece that ends there."""
+        return self._rates.at(np.array([number(t, "t", 0.0, MAX_SPAN)]))[0]
+
+    def transition(self, s: float, t: ArrayLike) -> Floats:
+        """Return P(s, t): (d, d), or (len(t), d, d) for several times in any order."""
+        return transitions(self._rates, s, t)
+
+    def probabilities(self, t: ArrayLike) -> Floats:
+        """Return the law of the state at `t`: (d,), or (len(t), d)."""
+        return self.initial @ self.transition(0.0, t)
+
+    def joint_law(self, times: ArrayLike) -> Floats:
+        """Return the law of the states at increasing `times`, with an axis for each: (4.7)."""
+        times = increasing(times, "times", 0.0, MAX_SPAN)
+        if len(times) > 32:
+            raise ValueError(f"there are {len(times)} times; the limit for a joint law is 32")
+        check_size(len(self.states) ** len(times), "the joint law")
+        law = self.probabilities(times[0])
+        for s, t in itertools.pairwise(times):
+            law = law[..., None] * self.transition(s, t)
+        return law
+
+    def occupation_times(self, s: float, t: ArrayLike) -> Floats:
+        """Return the expected years in each state (column) from `s` to `t`, by the state at `s`."""
+        d = len(self.states)
+        return transitions(self._rates.transformed(_with_clocks), s, t)[..., :d, d:] / LEAK
+
+    def first_passage(self, states: Any, t: ArrayLike, s: float = 0.0) -> Floats:
+        """Return the chance of having been in any of `states` by `t`, for each state at `s`."""
+        targets = positions(states, "states", self._lookup)
+        stopped = self._rates.transformed(partial(_stopped, targets))
+        return transitions(stopped, s, t)[..., targets].sum(axis=-1)
+
+    def simulate(
+        self,
+        n_paths: int,
+        horizon: float,
+        rng: Any = None,
+        workers: Workers = 1,
+        *,
+        reference: Any = None,
+    ) -> Paths:
+        """Simulate paths with exact jump times.
+
+        A generator that is a function is first cut into pieces so fine that its integrated rates
+        are kept to about 1e-7.
+
+        Parameters
+        ----------
+        n_paths : int
+        horizon : float
+        rng : seed or Generator
+        workers : int or Executor
+        reference : MarkovChain or generator, optional
+            Draw the jumps from this generator instead, and give each path its density as a
+            weight (Theorem 3.3 of Bielecki et al.). Faster rates into a rare state make this
+            importance sampling.
+        """
+        n_paths, horizon = path_count(n_paths), positive(horizon, "horizon", MAX_SPAN)
+        check_size(6 * n_paths, "the paths")
+        own = self._steps(horizon)
+        drawn = own if reference is None else reference_steps(reference, self.states, horizon)
+        most_jumps = np.diff(drawn.edges) @ -drawn.batch.matrices[0].min(axis=(1, 2))
+        chunks = streams(rng, n_paths, np.clip(4e6 / (1 + most_jumps), 64, 1 << 15))
+        job = partial(
+            drawn_paths, own, None if reference is None else drawn, self.initial, self.states
+        )
+        return joined(run(job, chunks, workers, "paths"), n_paths)
+
+    def _steps(self, horizon: float, start: float = 0.0) -> Steps:
+        edges, matrices = self._rates.stepwise(start, horizon)
+        return Steps(edges, Batch(matrices[None]))
+
+    @cached_property
+    def _lookup(self) -> dict[str, int]:
+        return {state: k for k, state in enumerate(self.states)}
+
+    def __repr__(self) -> str:
+        pieces = len(self._rates.breaks) + 1
+        kind = "smooth" if self._rates.smooth else f"{pieces}-piece" if pieces > 1 else "constant"
+        return f"MarkovChain({len(self.states)} states, {kind} generator)"
+
+
+def ordered_times(s: float, t: ArrayLike, most: float = MAX_SPAN) -> tuple[float, Floats, Any]:
+    """Return `s`, the distinct times of `t` in order, and the index that gives `t` back."""
+    s, times = number(s, "s", 0.0, most), finite(t, "t", -np.inf, most)
+    if times.ndim > 1 or not times.size:
+        raise ValueError(f"t must be a time or a list of times, not of shape {times.shape}")
+    if s > times.min():
+        raise ValueError(
+            f"s = {s:g} is after t = {times.min():g}; transitions run from s to t >= s"
+        )
+    distinct, index = np.unique(times, return_inverse=True)
+    return s, distinct, index.reshape(times.shape)
+
+
+def transitions(rates: Rates, s: float, t: ArrayLike) -> Floats:
+    s, times, index = ordered_times(s, t, 100 * MAX_YEARS if rates.smooth else MAX_SPAN)
+    return rates.transitions(s, times)[index]
+
+
+def reference_steps(reference: Any, states: tuple[str, ...], horizon: float) -> Steps:
+    """Return the generators of a reference for the change of measure."""
+    chain = reference if isinstance(reference, MarkovChain) else MarkovChain(reference)
+    if len(chain.states) != len(states):
+        raise ValueError(f"the reference has {len(chain.states)} states, not {len(states)}")
+    return chain._steps(horizon)
+
+
+def drawn_paths(
+    own: Steps, reference: Steps | None, initial: Floats, states: tuple[str, ...], stream: Stream
+) -> Paths:
+    if reference is None:
+        return own.draw(initial, states, stream)
+    return own.reweighted(reference, reference.draw(initial, states, stream))
+
+
+def _with_clocks(times: Floats, q: Floats) -> Floats:
+    d = q.shape[-1]
+    check_size(4 * q.size, "the occupation times")
+    wide = np.zeros((len(q), 2 * d, 2 * d))
+    wide[:, :d, :d], wide[:, :d, d:] = q, LEAK * np.eye(d)
+    return with_diagonal(wide)
+
+
+def _stopped(targets: np.ndarray, times: Floats, q: Floats) -> Floats:
+    q = q.copy()
+    q[:, targets] = 0.0
+    return q

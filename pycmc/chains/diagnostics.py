@@ -1,0 +1,270 @@
+"""Checks of a generator against paths, and against another generator."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    MAX_YEARS,
+    Bools,
+    Floats,
+    check_size,
+    increasing,
+    instance,
+    instances,
+    positive,
+)
+from .._random import new_key
+from .._results import Columns, Result, result
+from ._rates import combined
+from ._simulation import Steps
+from .chain import MarkovChain
+from .conditional import ConditionalChain
+from .paths import Paths
+
+
+@result
+class MartingaleCheck(Result):
+    """Increments of the martingales of Theorem 4.9, summed over paths, in standard deviations.
+
+    Under the right generator each score is close to standard normal. Those of rare events are
+    scaled by their Poisson deviance, which keeps that true for small counts.
+
+    Attributes
+    ----------
+    states : tuple of str
+    times : ndarray, shape (W + 1,)
+        The ends of the windows.
+    observed, expected, transition_scores : ndarray, shape (W, d, d)
+        Jumps, their compensators, and the score of the difference K (4.15). A jump that the
+        generator rules out scores inf.
+    state_scores : ndarray, shape (W, d)
+        Of M (4.14): a state's indicator less its drift.
+    forecast_scores : ndarray, shape (W, d)
+        Of the indicator at the window's end less its forecast from the start. This is L (4.16),
+        multiplied by a transition matrix in place of an inverse.
+    """
+
+    states: tuple[str, ...]
+    times: Floats
+    observed: Floats
+    expected: Floats
+    transition_scores: Floats
+    state_scores: Floats
+    forecast_scores: Floats
+
+    @property
+    def p_value(self) -> float:
+        """The chance of a transition score this large, with Bonferroni's correction."""
+        from scipy.special import ndtr
+
+        tests = max(int(np.count_nonzero(self.expected)), 1)
+        return float(min(2 * tests * ndtr(-np.abs(self.transition_scores).max()), 1.0))
+
+    def _title(self) -> str:
+        return f"Jumps against their compensators: p-value {self.p_value:.3g}"
+
+    def _columns(self) -> Columns:
+        where = window, source, target = np.nonzero(self.observed + self.expected)
+        return {
+            "until": self.times[window + 1],
+            "from": [self.states[i] for i in source],
+            "to": [self.states[j] for j in target],
+            "observed": self.observed[where],
+            "expected": self.expected[where],
+            "score": self.transition_scores[where],
+        }
+
+
+def check_martingales(
+    chain: MarkovChain | ConditionalChain, paths: Paths, times: ArrayLike | None = None
+) -> MartingaleCheck:
+    """Test whether `paths` could have come from `chain`.
+
+    Parameters
+    ----------
+    chain : MarkovChain or ConditionalChain
+        A conditional one needs paths with their `factors`, on its own grid.
+    paths : Paths
+    times : array_like, optional
+        The ends of windows to test apart, which reveals errors that cancel over time.
+    """
+    instances([chain], "chain", MarkovChain, ConditionalChain)
+    if instance(paths, "paths", Paths).states != chain.states:
+        raise ValueError(f"the paths have the states {paths.states}, and the chain {chain.states}")
+    if paths.weights is not None:
+        raise ValueError("the paths are weighted; test paths that were drawn from the chain itself")
+    if paths.times.min() < 0:
+        raise ValueError(f"a path starts at {paths.times.min():g}, before the chain's time 0")
+    horizon, d = positive(paths.ends.max(), "the paths' end"), len(chain.states)
+    edges = np.union1d(0.0, horizon if times is None else increasing(times, "times", 0.0, horizon))
+    check_size(4 * len(edges) * d * d, "the check")
+    seen = paths.at(np.clip(edges, paths.times.min(), None))
+    seen[:, edges < paths.times.min()] = -1
+    observed, expected = np.zeros((2, len(edges) - 1, d, d))
+    surprise, variance = np.zeros((2, len(edges) - 1, d))
+    shared = chain._steps(horizon) if isinstance(chain, MarkovChain) else None
+    size = max(2**21 // (d if shared else len(chain.times) * d * d), 1)  # type: ignore[union-attr]
+    for first in range(0, len(paths), size):
+        stop = min(first + size, len(paths))
+        steps = shared or _scenario_steps(chain, paths, first, stop)  # type: ignore[arg-type]
+        stays, rates = paths._sojourns(first, stop), np.maximum(steps.batch.dense(), 0.0)
+        for w, (a, b) in enumerate(itertools.pairwise(edges)):
+            inside = stays._replace(start=stays.start.clip(a, b), end=stays.end.clip(a, b))
+            np.add.at(expected[w], stays.state, steps.integrals(rates, inside))
+            jumps = (stays.next_state >= 0) & (stays.end > a) & (stays.end <= b)
+            np.add.at(observed[w], (stays.state[jumps], stays.next_state[jumps]), 1)
+            before, after = seen[first:stop, w], seen[first:stop, w + 1]
+            rows = np.flatnonzero((before >= 0) & (paths.ends[first:stop] >= b))
+            forecast = steps.batch.between(steps.edges, a, np.array([b]))[:, 0]
+            forecast = forecast[rows * (len(forecast) > 1), before[rows]]
+            surprise[w] += np.bincount(after[rows], minlength=d) - forecast.sum(axis=0)
+            variance[w] += (forecast * (1 - forecast)).sum(axis=0)
+    gaps = observed - expected
+    with np.errstate(divide="ignore", invalid="ignore"):
+        deviance = np.where(observed > 0, observed * np.log(observed / expected), 0.0) - gaps
+    return MartingaleCheck(
+        chain.states, edges, observed, expected,
+        np.sign(gaps) * np.sqrt(2 * np.maximum(deviance, 0.0)),
+        _score(gaps.sum(axis=1) - gaps.sum(axis=2), expected.sum(axis=1) + expected.sum(axis=2)),
+        _score(surprise, variance),
+    )  # fmt: skip
+
+
+def _score(total: Floats, variance: Floats) -> Floats:
+    return total / np.sqrt(np.maximum(variance, 1e-12))
+
+
+def _scenario_steps(chain: ConditionalChain, paths: Paths, first: int, stop: int) -> Steps:
+    horizon = chain._within(paths.ends.max())
+    n_steps = int(chain.times[1:-1].searchsorted(horizon)) + 1
+    if paths.factors is None or paths.factors.shape[1:] != (n_steps + 1, *chain.factor.shape):
+        raise ValueError(
+            "the paths need factors on the chain's grid: simulate with keep_factors=True"
+        )
+    factors = np.ascontiguousarray(np.atleast_3d(paths.factors[first:stop]).transpose(1, 2, 0))
+    return Steps(np.append(chain.times[:n_steps], horizon), chain._batch(factors))
+
+
+@result
+class Witness(Result):
+    """Two rates, or probabilities, that ought to be equal and are not.
+
+    Attributes
+    ----------
+    time : float
+    target : str
+        The state moved to.
+    sources : pair of str
+        The two states, or histories, moved from.
+    rates : pair of float
+    scenario : int or None
+        For a random generator, the first scenario in which they differ.
+    """
+
+    time: float
+    target: str
+    sources: tuple[str, str]
+    rates: tuple[float, float]
+    scenario: int | None = None
+
+    def _title(self) -> str:
+        scenario = "" if self.scenario is None else f" in scenario {self.scenario}"
+        return f"At time {self.time:.6g}{scenario}, the rates into {self.target} differ"
+
+    def _columns(self) -> Columns:
+        return {"from": self.sources, "rate": self.rates}
+
+
+@result
+class Equivalence(Result):
+    """Whether two generators are equivalent. It is true or false as `equivalent` is.
+
+    Attributes
+    ----------
+    equivalent : bool
+    witness : Witness or None
+    n_scenarios : int
+        How many scenarios of a random generator were checked; 0 for a deterministic one.
+    """
+
+    equivalent: bool
+    witness: Witness | None
+    n_scenarios: int
+
+    def __bool__(self) -> bool:
+        return self.equivalent
+
+    def _title(self) -> str:
+        if self.witness is not None:
+            return f"Not equivalent. {self.witness._title()}"
+        return (
+            f"Equivalent in each of {self.n_scenarios} scenarios"
+            if self.n_scenarios
+            else "Equivalent"
+        )
+
+    def _columns(self) -> Columns:
+        return self.witness._columns() if self.witness else {}
+
+
+def equivalent(
+    chain: MarkovChain | ConditionalChain,
+    other: MarkovChain | ConditionalChain,
+    horizon: float,
+    n_paths: int | None = 100,
+    rng: Any = None,
+) -> Equivalence:
+    """Check that two generators agree wherever `chain` can be, given its initial law.
+
+    This is Definition 2.5 of Bielecki et al.: they then give `chain` the same law. Smooth
+    generators are compared at 256 or more times, and random ones in `n_paths` scenarios of their
+    factor.
+    """
+    horizon = positive(horizon, "horizon", MAX_YEARS)
+    if isinstance(chain, ConditionalChain):
+        if instance(other, "other", ConditionalChain).factor is not chain.factor:
+            raise ValueError("conditional chains can be compared only if they share one factor")
+        assert isinstance(other, ConditionalChain)
+        chain._within(other._within(horizon))
+        key, n_paths = new_key(rng), chain.factor._count(n_paths)
+        pairs = zip(chain.scenarios(n_paths, key), other.scenarios(n_paths, key), strict=True)
+        found = (_difference(*pair, horizon, k) for k, pair in enumerate(pairs))
+        witness = next(filter(None, found), None)
+        return Equivalence(witness is None, witness, n_paths)
+    witness = _difference(
+        instance(chain, "chain", MarkovChain), instance(other, "other", MarkovChain), horizon
+    )
+    return Equivalence(witness is None, witness, 0)
+
+
+def _difference(
+    chain: MarkovChain, other: MarkovChain, horizon: float, scenario: int | None = None
+) -> Witness | None:
+    if len(chain.states) != len(other.states):
+        raise ValueError(f"the chains have {len(chain.states)} and {len(other.states)} states")
+    both = [chain._rates, other._rates]
+    times = combined(lambda t: np.zeros((len(t), 1, 1)), both).probes(horizon)
+    first, second = (np.maximum(rates.at(times), 0.0) for rates in both)
+    differ = (np.abs(first - second) > 1e-10 * (first + second)) & reachable(first, chain.initial)[
+        ..., None
+    ]
+    for k, i, j in np.argwhere(differ):
+        sources = f"{chain.states[i]} in the first", f"{chain.states[i]} in the second"
+        rates = float(first[k, i, j]), float(second[k, i, j])
+        return Witness(float(times[k]), chain.states[j], sources, rates, scenario)
+    return None
+
+
+def reachable(generators: Floats, initial: Floats) -> Bools:
+    """Return (pieces, d): the states that have positive probability during each piece."""
+    out, seen = np.empty(generators.shape[:2], dtype=bool), initial > 0
+    for k, moves in enumerate(generators > 0):
+        new = seen
+        while new.any():
+            new = moves[new].any(axis=0) & ~seen
+            seen = seen | new
+        out[k] = seen
+    return out

@@ -1,0 +1,171 @@
+"""From a transition matrix to the nearest generator."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._checks import MAX_YEARS, Floats, finite, labels, positive
+from .._results import Columns, Result, result
+from ._batch import exponentials
+from ._generators import square, with_diagonal
+
+ROUNDING = 0.005  # by which a published row may miss 1
+MAX_STATES = 500
+_MOST_OPTIMISED = 24  # states
+
+
+class RepairWarning(UserWarning):
+    """No generator gives the transition matrix, so the nearest one was taken."""
+
+
+@result
+class GeneratorFit(Result):
+    """The generator nearest to a transition matrix, and what had to change.
+
+    Attributes
+    ----------
+    generator : ndarray, shape (d, d)
+        Per year.
+    states : tuple of str
+    residuals : ndarray, shape (d, d)
+        Its transition matrix for the period, less the given one.
+    negative_rates : int
+        How many the logarithm of the given matrix has.
+    row_error : float
+        The part of `error` that rounded rows make unavoidable.
+    """
+
+    generator: Floats
+    states: tuple[str, ...]
+    residuals: Floats
+    negative_rates: int
+    row_error: float
+
+    @property
+    def error(self) -> float:
+        """The sum of the absolute residuals."""
+        return float(np.abs(self.residuals).sum())
+
+    def _title(self) -> str:
+        return (
+            f"The nearest generator misses the matrix by {self.error:.3g} in all, and by at most "
+            f"{np.abs(self.residuals).max():.3g} in one entry; the logarithm has "
+            f"{self.negative_rates} negative rates, and the rows miss 1 by {self.row_error:.3g}"
+        )
+
+    def _columns(self) -> Columns:
+        rates = {f"to {state}": self.generator[:, j] for j, state in enumerate(self.states)}
+        return {"from": self.states, **rates}
+
+
+def nearest_generator(
+    matrix: Any, period: float = 1.0, states: Iterable[str] | None = None
+) -> GeneratorFit:
+    """Find the generator whose transition matrix has the least sum of absolute errors.
+
+    The search starts from the logarithm with its negative rates removed, and goes on by
+    sequential linear programming; above 24 states it stops at the start. Absorbing states stay so.
+
+    Parameters
+    ----------
+    matrix : array_like or MigrationMatrix
+        Probabilities, with rows as "from". They may miss 1 by rounding, up to 0.005.
+    period : float
+        The years that the matrix covers.
+    states : sequence of str, optional
+
+    Examples
+    --------
+    >>> nearest_generator([[0.9, 0.1], [0, 1]]).generator.round(5)
+    array([[-0.10536,  0.10536],
+           [ 0.     ,  0.     ]])
+    """
+    period = positive(period, "period", MAX_YEARS)
+    given = finite(square(getattr(matrix, "probabilities", matrix), "matrix"), "matrix")
+    if len(given) > MAX_STATES:
+        raise ValueError(f"matrix has {len(given)} states; the limit is {MAX_STATES}")
+    own = getattr(matrix, "states", getattr(matrix, "columns", None))
+    names = labels(own if states is None else states, "states", len(given))
+    _check_stochastic(given, names)
+    p = given / given.sum(axis=1, keepdims=True)
+    free = ~np.eye(len(p), dtype=bool) & (p.diagonal() < 1)[:, None]
+    logarithm = _logarithm(p)
+    starts = [with_diagonal(np.maximum(q, 0.0) * free) for q in (logarithm, p)]
+    q = min(starts, key=lambda q: _distance(q, given))
+    row_error = float(np.abs(given.sum(axis=1) - 1).sum())
+    if len(p) <= _MOST_OPTIMISED and _distance(q, p) > 1e-11:
+        q = _improved(q, given, free)
+    negative = int(np.count_nonzero(free & (logarithm < -1e-12)))
+    return GeneratorFit(q / period, names, _exp(q, np.ones(1))[0] - given, negative, row_error)
+
+
+def _check_stochastic(p: Floats, states: tuple[str, ...]) -> None:
+    sums = p.sum(axis=1)
+    if p.min() < 0:
+        i, j = np.unravel_index(p.argmin(), p.shape)
+        hint = "; it looks like a generator" if np.allclose(sums, 0, atol=ROUNDING) else ""
+        raise ValueError(
+            f"matrix has the negative probability {p.min():g} from {states[i]!r} to "
+            f"{states[j]!r}{hint}"
+        )
+    for i in np.flatnonzero(np.abs(sums - 1) > ROUNDING):
+        hint = ""
+        if np.abs(p.sum(axis=0) - 1).max() <= ROUNDING:
+            hint = "; it looks transposed, since its columns do"
+        elif np.abs(sums / 100 - 1).max() <= ROUNDING:
+            hint = "; probabilities are decimals, not percent"
+        raise ValueError(f"the row of {states[i]!r} in matrix sums to {sums[i]:g}, not 1{hint}")
+
+
+def _logarithm(p: Floats) -> Floats:
+    from scipy.linalg import logm
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a poor logarithm is only a poor start
+        logarithm = logm(p + 1e-16 * np.eye(len(p))).real
+    return logarithm.clip(-1e3, 1e3) if np.isfinite(logarithm).all() else p - np.eye(len(p))
+
+
+def _exp(q: Floats, times: Floats) -> Floats:
+    return exponentials(np.broadcast_to(q, (len(times), 1, *q.shape)), times[:, None])
+
+
+def _distance(q: Floats, p: Floats) -> float:
+    return float(np.abs(_exp(q, np.ones(1))[0] - p).sum())
+
+
+def _improved(q: Floats, p: Floats, free: np.ndarray) -> Floats:
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    eye, radius, distance = sparse.identity(p.size), 0.1, _distance(q, p)
+    cost = np.append(np.zeros(free.sum()), np.ones(2 * p.size))
+    for _ in range(40):
+        # Raising the rate from a to b moves exp(Q) by the integral of P(u)[:, a] (P(1 - u)[b] - P(1
+        # - u)[a]).
+        along = _exp(q, (nodes + 1) / 2)
+        slopes = np.einsum("u,uia,ubj->ijab", weights / 2, along, along[::-1], optimize=True)
+        slopes = (slopes - np.einsum("ijaa->ija", slopes)[..., None])[:, :, free].reshape(
+            p.size, -1
+        )
+        moves = np.column_stack((-np.minimum(q[free], radius), np.full(free.sum(), radius)))
+        step = linprog(
+            cost,
+            A_eq=sparse.hstack((sparse.csr_array(slopes), eye, -eye)),
+            b_eq=(p - _exp(q, np.ones(1))[0]).ravel() / distance,
+            bounds=[*(moves / distance), *[(0, None)] * (2 * p.size)],
+        )
+        if not step.success or step.fun > 1 - 1e-6:
+            break
+        trial = q.copy()
+        trial[free] = np.maximum(q[free] + distance * step.x[: free.sum()], 0.0)
+        if (reached := _distance(with_diagonal(trial), p)) < distance:
+            q, distance = trial, reached
+        else:
+            radius = distance * np.abs(step.x[: free.sum()]).max() / 4
+        if distance < 1e-12:
+            break
+    return q

@@ -1,0 +1,94 @@
+"""Rates from observed histories."""
+
+import itertools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import MAX_YEARS, Floats, check_size, increasing, instance
+from .._results import Columns, Result, result
+from ._generators import with_diagonal
+from .chain import MarkovChain
+from .paths import Paths
+
+
+@result
+class GeneratorEstimate(Result):
+    """Maximum-likelihood rates: jumps over the time at risk.
+
+    If they were estimated by period, each array has a first axis for the periods.
+
+    Attributes
+    ----------
+    states : tuple of str
+    generator, standard_error, counts : ndarray, shape (d, d)
+        A rate with no jump observed is 0, with the standard error of one jump. From a state that
+        was never occupied it is 0, with an infinite one.
+    exposure : ndarray, shape (d,)
+        Years at risk.
+    times : ndarray or None
+        The ends of the periods.
+    """
+
+    states: tuple[str, ...]
+    generator: Floats
+    standard_error: Floats
+    counts: Floats
+    exposure: Floats
+    times: Floats | None
+
+    @property
+    def chain(self) -> MarkovChain:
+        """The chain with the estimated generator."""
+        return MarkovChain(
+            self.generator if self.times is None else (self.times, self.generator), self.states
+        )
+
+    def _title(self) -> str:
+        return "Estimated rates per year"
+
+    def _columns(self) -> Columns:
+        where = np.nonzero(self.counts)
+        return {
+            **({} if self.times is None else {"until": self.times[where[0]]}),
+            "from": [self.states[i] for i in where[-2]],
+            "to": [self.states[j] for j in where[-1]],
+            "jumps": self.counts[where],
+            "rate": self.generator[where],
+            "standard_error": self.standard_error[where],
+        }
+
+
+def estimate_generator(paths: Paths, times: ArrayLike | None = None) -> GeneratorEstimate:
+    """Estimate a constant generator, or one for each period that ends at `times`.
+
+    Histories may enter late and leave early; see `Paths.from_records`. The last period runs on to
+    their end, as a `Curve` does.
+
+    Examples
+    --------
+    >>> paths = Paths.from_records([1, 1, 2], [0, 1, 0], ["A", "D", "A"], end=4)
+    >>> estimate_generator(paths).generator[0]
+    array([-0.2,  0.2])
+    """
+    if instance(paths, "paths", Paths).weights is not None:
+        raise ValueError("the paths are weighted; estimate from paths of the chain itself")
+    ends = None if times is None else increasing(times, "times", 1e-300, 10 * MAX_YEARS)
+    edges = np.concatenate(([-np.inf], [] if ends is None else ends[:-1], [np.inf]))
+    stays, d = paths._sojourns(), len(paths.states)
+    check_size(3 * len(edges) * d * d, "the estimates")
+    counts, jumps = np.zeros((len(edges) - 1, d, d)), stays.next_state >= 0
+    period = edges[1:-1].searchsorted(stays.end[jumps])
+    np.add.at(counts, (period, stays.state[jumps], stays.next_state[jumps]), 1)
+    exposure: Floats = np.array(
+        [
+            np.bincount(stays.state, stays.end.clip(a, b) - stays.start.clip(a, b), d)
+            for a, b in itertools.pairwise(edges)
+        ]
+    )
+    at_risk = exposure[..., None]
+    generator = with_diagonal(counts / np.where(at_risk > 0, at_risk, np.inf))
+    with np.errstate(divide="ignore"):
+        error = np.sqrt(np.maximum(np.abs(with_diagonal(counts.copy())), 1.0)) / at_risk
+    k = 0 if ends is None else slice(None)
+    return GeneratorEstimate(paths.states, generator[k], error[k], counts[k], exposure[k], ends)

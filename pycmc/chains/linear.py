@@ -1,0 +1,89 @@
+"""Generators that are sums of fixed ones, weighted by functions of the factor."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, brief, called, finite, is_collection, number
+from .._frozen import Frozen
+from ..processes.links import Linear, Link
+from ._generators import SLACK, square, valid_generators, with_diagonal
+
+
+class LinearGenerator(Frozen):
+    """``sum_k f_k(factor) * Q_k``. The kernels form the sum, with no call for each step.
+
+    Parameters
+    ----------
+    terms : sequence of (weight, matrix)
+        Each matrix is a generator. A weight is a number, a link such as `Exponential`, or your own
+        function of an array of the factor's values. No weight may be negative.
+
+    Examples
+    --------
+    >>> from pycmc.processes import Exponential
+    >>> LinearGenerator([(1, [[0, 0], [2, -2]]), (Exponential(0.1), [[-1, 1], [0, 0]])])
+    LinearGenerator(2 terms, 2 states)
+    """
+
+    weights: tuple[Any, ...]
+    matrices: Floats
+
+    def __init__(self, terms: Iterable[tuple[Any, ArrayLike]]) -> None:
+        listed = list(terms) if is_collection(terms) else []
+        if not listed or not all(isinstance(t, tuple | list) and len(t) == 2 for t in listed):
+            raise ValueError(f"terms must be pairs of a weight and a generator, not {brief(terms)}")
+        matrices = [square(matrix, f"terms[{k}]'s matrix") for k, (_, matrix) in enumerate(listed)]
+        if len({matrix.shape for matrix in matrices}) > 1:
+            raise ValueError("the terms' matrices differ in size")
+        weights = tuple(
+            f if callable(f) else number(f, f"terms[{k}]'s weight", 0.0)
+            for k, (f, _) in enumerate(listed)
+        )
+        checked = valid_generators(np.array(matrices), lambda k: f"terms[{k}]'s matrix")
+        self._set(weights=weights, matrices=checked)
+
+    @classmethod
+    def time_changed(cls, jumps: ArrayLike, intensity: Any = None) -> "LinearGenerator":
+        """A discrete chain that moves at the events of a Cox process (Example 4.17).
+
+        Parameters
+        ----------
+        jumps : array_like, shape (d, d)
+            The discrete chain's transition matrix P. The generator is ``intensity * (P - I)``.
+        intensity : link or callable, optional
+            The factor's positive part by default.
+        """
+        matrix = finite(square(jumps, "jumps"), "jumps", 0.0, 1.0)
+        for row in np.flatnonzero(np.abs(matrix.sum(axis=1) - 1) > SLACK):
+            raise ValueError(f"row {row} of jumps sums to {matrix[row].sum():g}, not 1")
+        return cls([(Linear() if intensity is None else intensity, with_diagonal(matrix))])
+
+    def _weights(self, paths: Floats, several: bool) -> Floats:
+        """Return (times, terms, paths) for factor `paths` (times, factors, paths)."""
+        out = np.empty((len(paths), len(self.weights), paths.shape[2]))
+        for k, weight in enumerate(self.weights):
+            out[:, k] = rate_along(weight, f"terms[{k}]'s weight", paths, several)
+        return out
+
+    def __repr__(self) -> str:
+        return f"LinearGenerator({len(self.weights)} terms, {self.matrices.shape[-1]} states)"
+
+
+def rate_along(rate: Any, name: str, paths: Floats, several: bool, low: float = 0.0) -> Floats:
+    """Return a number, link or function of the factor along `paths`, as (times, paths)."""
+    shape = len(paths), paths.shape[2]
+    if not callable(rate):
+        return np.broadcast_to(rate, shape)
+    if not isinstance(rate, Link):
+        values = paths.transpose(0, 2, 1).reshape(-1, paths.shape[1]).copy()
+        flat = called(rate, name, values.shape[:1], values if several else values[:, 0], low=low)
+        return flat.reshape(shape)
+    if rate.factor >= paths.shape[1]:
+        raise ValueError(f"{name} reads factor {rate.factor}, but there are {paths.shape[1]}")
+    values = rate._of(paths[:, rate.factor])
+    if not values.max() < 1e100:
+        raise ValueError(f"{name}, {rate}, overflows: the factor reaches {np.abs(paths).max():g}")
+    return values

@@ -1,0 +1,166 @@
+"""Paths of a chain, simulated or observed."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    Floats,
+    Ints,
+    check_size,
+    finite,
+    is_collection,
+    labels,
+    positions,
+    refuse_where,
+)
+from .._native import chains
+from .._results import Columns, Result, result
+
+
+class Sojourns(NamedTuple):
+    """Every stay of some paths in one state."""
+
+    path: Ints
+    state: Ints
+    start: Floats
+    end: Floats
+    next_state: Ints  # -1 where observation ends first
+
+
+@result
+class Paths(Result):
+    """Paths with their exact jump times.
+
+    A path is a run of records: where it starts, then each state that it enters.
+
+    Attributes
+    ----------
+    states : tuple of str
+    offsets : ndarray, shape (n_paths + 1,)
+        Path p's records are ``offsets[p]:offsets[p + 1]``.
+    times, entered : ndarray
+        Each record's time and state index.
+    ends : ndarray, shape (n_paths,)
+        When each path's observation stops.
+    weights : ndarray, shape (n_paths,), or None
+        For paths drawn from a reference chain: ``mean(weights * f)`` estimates f's expectation.
+    factors : ndarray or None
+        The factor's paths on a conditional chain's grid, if they were kept.
+    """
+
+    states: tuple[str, ...]
+    offsets: Ints
+    times: Floats
+    entered: Ints
+    ends: Floats
+    weights: Floats | None = None
+    factors: Floats | None = None
+
+    @classmethod
+    def from_records(
+        cls,
+        ids: Iterable[Any],
+        times: ArrayLike,
+        observed: Iterable[Any],
+        end: ArrayLike,
+        states: Iterable[str] | None = None,
+    ) -> "Paths":
+        """Build histories from rows of subject, time and state, in any order.
+
+        Parameters
+        ----------
+        ids, times, observed : sequence
+            A subject is followed from its first row. A row that repeats its state is no jump.
+        end : float or array_like
+            When observation stops: for all, or on each row for that row's subject.
+        states : sequence of str, optional
+            By default those observed, sorted.
+
+        Examples
+        --------
+        >>> paths = Paths.from_records([1, 1, 2], [0, 1.5, 0], ["A", "D", "A"], end=4)
+        >>> paths.at(2)
+        array([1, 0])
+        """
+        when = finite(times, "times", ndim=1)
+        who, seen = (
+            [str(x) for x in column] if is_collection(column) else [] for column in (ids, observed)
+        )
+        stops = finite(end, "end")
+        if not 0 < len(when) == len(who) == len(seen) or stops.shape not in ((), when.shape):
+            raise ValueError("ids, times, observed and any array of ends must have the same rows")
+        names = sorted(set(seen)) if states is None or not is_collection(states) else list(states)
+        lookup = {name: k for k, name in enumerate(labels(names, "states", len(names)))}
+        for unknown in sorted(set(seen) - set(lookup)):
+            raise ValueError(f"observed has the state {unknown!r}, which is not among states")
+        number = {subject: k for k, subject in enumerate(dict.fromkeys(who))}
+        path = np.array([number[subject] for subject in who])
+        order = np.lexsort((when, path))
+        path, when, stops = path[order], when[order], np.broadcast_to(stops, order.shape)[order]
+        state = np.array([lookup[name] for name in seen], dtype=np.int32)[order]
+        first, moved = np.diff(path, prepend=-1) > 0, np.diff(state, prepend=-1) != 0
+
+        def row(k: int) -> str:
+            return f"{who[order[k]]} at {when[k]:g}"
+
+        refuse_where(when > stops, "a row is after the end of observation", row)
+        refuse_where(~first & (np.diff(stops, prepend=0) != 0), "a subject has two ends", row)
+        refuse_where(
+            ~first & moved & (np.diff(when, prepend=0) == 0), "two states at one time", row
+        )
+        kept = first | moved
+        offsets = np.append(np.flatnonzero(first[kept]), kept.sum()).astype(np.int64)
+        return cls(tuple(lookup), offsets, when[kept], state[kept], stops[first])
+
+    def at(self, t: ArrayLike) -> Ints:
+        """Return each path's state index at `t`: (n_paths,), or (n_paths, len(t)).
+
+        It is -1 for a history that is not under observation then.
+        """
+        starts = self.times[self.offsets[:-1]]
+        times = finite(t, "t", starts.min(), self.ends.max(), ndim=1)
+        check_size(len(self) * len(times), "the states")
+        found = np.empty((len(times), len(self)), dtype=np.intp)
+        for row, time in zip(found, times.tolist(), strict=True):
+            row[:] = self.entered[chains.last_records(self.offsets, self.times, time)]
+            row[(starts > time) | (self.ends < time)] = -1
+        return found.T if np.ndim(t) else found[0]
+
+    def first_passage(self, states: Any) -> Floats:
+        """Return when each path is first in one of `states`; inf if it is not seen there."""
+        lookup = {name: k for k, name in enumerate(self.states)}
+        inside = np.isin(self.entered, positions(states, "states", lookup))
+        return np.minimum.reduceat(np.where(inside, self.times, np.inf), self.offsets[:-1])
+
+    def occupation_times(self) -> Floats:
+        """Return (n_paths, d): the years that each path spends in each state."""
+        stays, d = self._sojourns(), len(self.states)
+        check_size(len(self) * d, "the occupation times")
+        cells = stays.path * d + stays.state
+        return np.bincount(cells, stays.end - stays.start, len(self) * d).reshape(-1, d) * 1.0
+
+    def _sojourns(self, first: int = 0, stop: int | None = None) -> Sojourns:
+        offsets = self.offsets[first : None if stop is None else stop + 1]
+        start, state = self.times[offsets[0] : offsets[-1]], self.entered[offsets[0] : offsets[-1]]
+        end, next_state, last = np.roll(start, -1), np.roll(state, -1), offsets[1:] - offsets[0] - 1
+        end[last], next_state[last] = self.ends[first:stop], -1
+        return Sojourns(
+            np.repeat(np.arange(len(last)), np.diff(offsets)), state, start, end, next_state
+        )
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def _title(self) -> str:
+        return f"{len(self):,} paths with {len(self.times) - len(self):,} jumps"
+
+    def _columns(self) -> Columns:
+        path = np.repeat(np.arange(len(self)), np.diff(self.offsets))
+        return {
+            "path": path,
+            "time": self.times,
+            "state": np.array(self.states, object)[self.entered],
+        }

@@ -1,0 +1,70 @@
+"""Product integrals over batches of scenarios."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, as_floats, finite
+from .._parallel import Workers, run, stacked
+from ._batch import Batch, NotGenerators
+from ._generators import MAX_STATES, valid_generators
+
+MAX_SPAN = 1e12
+_CHUNK_WORK = 1e7  # scenarios x steps x states^3: a few milliseconds
+
+
+def product_integral(generators: ArrayLike, steps: ArrayLike, workers: Workers = 1) -> Floats:
+    """Return ``exp(Q[0] steps[0]) @ exp(Q[1] steps[1]) @ ...`` for each scenario.
+
+    No entry is negative, rows sum to 1, and small entries keep their relative accuracy.
+
+    Parameters
+    ----------
+    generators : array_like, shape (..., K, d, d)
+        Rows are "from", and sum to 0.
+    steps : float or array_like, shape (K,)
+        The years for which each generator holds.
+    workers : int or Executor
+
+    Returns
+    -------
+    ndarray, shape (..., d, d)
+
+    Examples
+    --------
+    >>> product_integral([[[-1, 1], [0, 0]], [[-2, 2], [0, 0]]], 0.5).round(4)
+    array([[0.2231, 0.7769],
+           [0.    , 1.    ]])
+    """
+    ready = (
+        type(generators) is np.ndarray
+        and generators.dtype == float
+        and generators.flags.c_contiguous
+    )
+    q = np.require(generators, requirements="A") if ready else as_floats(generators, "generators")
+    if q.ndim < 3 or q.shape[-1] != q.shape[-2] or not 1 <= q.shape[-1] <= MAX_STATES:
+        raise ValueError(
+            f"generators has shape {q.shape}; it must be (..., steps, d, d), "
+            f"with d from 1 to {MAX_STATES:,}"
+        )
+    *outer, n_steps, d, _ = q.shape
+    widths = finite(steps, "steps", 0.0, MAX_SPAN)
+    if widths.shape not in ((), (n_steps,)):
+        raise ValueError(f"steps has shape {widths.shape}; give one number or {n_steps}")
+    if not q.size:
+        return np.broadcast_to(np.eye(d), (*outer, d, d)).copy()
+    flat = q.reshape(-1, n_steps, d, d)
+    size = 8 * max(int(_CHUNK_WORK / (8 * n_steps * (d + 2) ** 3)), 1)
+    chunks = [flat[first : first + size] for first in range(0, len(flat), size)]
+    job = partial(_chunk, np.broadcast_to(widths, n_steps).copy())
+    try:
+        products = stacked(run(job, chunks, workers, "products"), len(flat), "the products")
+    except NotGenerators:
+        valid_generators(q, lambda *index: f"generators{list(index)}")
+        raise
+    return products.reshape(*outer, d, d)
+
+
+def _chunk(widths: Floats, generators: Floats) -> Floats:
+    return Batch(generators).products(np.arange(len(widths)), widths, np.array([len(widths)]))[:, 0]

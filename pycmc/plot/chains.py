@@ -1,0 +1,66 @@
+"""Plots of Markov chains."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from .._checks import MAX_YEARS, finite, instance, labels, positive
+from ..chains import ConditionalChain, MarkovChain
+from ._axes import legend, literal, styled
+
+_MOST_WRITTEN = 14  # states whose entries are written into a matrix
+
+
+def state_probabilities(
+    chain: MarkovChain | ConditionalChain,
+    horizon: float,
+    ax: Axes | None = None,
+    *,
+    n_paths: int | None = 2000,
+    rng: Any = None,
+) -> Axes:
+    """Draw the law of the state over time. A conditional chain averages `n_paths` scenarios."""
+    times = np.linspace(0, positive(horizon, "horizon", MAX_YEARS), 61)
+    if isinstance(chain, ConditionalChain):
+        laws = chain.probabilities(times, n_paths, rng).mean
+    else:
+        laws = instance(chain, "chain", MarkovChain).probabilities(times)
+    ax = styled(ax, "State probabilities", "years", "probability")
+    areas = ax.stackplot(times, laws.T, alpha=0.85)
+    ax.set(xlim=(0, times[-1]), ylim=(0, 1))
+    legend(ax, areas[::-1], chain.states[::-1], loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def matrix(values: Any, states: Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
+    """Draw a transition matrix, a generator or a `MigrationMatrix`, shaded on a log scale."""
+    entries = finite(getattr(values, "probabilities", values), "values", ndim=2)
+    if entries.shape[0] != entries.shape[1] or not entries.size:
+        raise ValueError(f"values must be a square matrix, not of shape {entries.shape}")
+    names = labels(
+        getattr(values, "states", None) if states is None else states, "states", len(entries)
+    )
+    rates = entries.min() < 0
+    ax = styled(ax, "Rates per year" if rates else "Transition probabilities, %", "to", "from")
+    top = max(np.abs(entries).max(), 1e-300)
+    sizes = np.maximum(np.abs(entries), 1e-5 * top)
+    ax.imshow(sizes, cmap="Blues", norm=LogNorm(1e-5 * top, top), aspect="auto")
+    ax.grid(False)
+    ticks = range(0, len(names), -(-len(names) // 30))
+    ax.set_xticks(ticks, [literal(names[k]) for k in ticks])
+    ax.set_yticks(ticks, [literal(names[k]) for k in ticks])
+    for (i, j), entry in np.ndenumerate(entries if len(names) <= _MOST_WRITTEN else []):
+        text = f"{entry:.3g}" if rates else f"{100 * entry:.2f}"
+        ax.text(
+            j,
+            i,
+            text,
+            ha="center",
+            va="center",
+            fontsize=8,
+            color="w" if sizes[i, j] > 0.01 * top else "k",
+        )
+    return ax
