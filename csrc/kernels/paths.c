@@ -31,10 +31,12 @@ INLINE double rate(const Generators *q, isize path, isize step, isize from, isiz
 INLINE int32_t pick(const double *totals, isize d, double u)
 {
     double target = u * totals[d - 1];
-    int32_t state = 0;
-    for (isize j = 0; j < d - 1; j++)
+    isize j = 0, state = 0;
+    for (; j + LANES <= d; j += LANES)
+        state += LANES - count_less(splat(target), load(totals + j));
+    for (; j < d; j++)
         state += totals[j] <= target;
-    return state;
+    return (int32_t)MIN(state, d - 1);
 }
 
 /* Spends the exponential `budget` from time *t on. Returns the step in which it runs out, with *t
@@ -73,9 +75,13 @@ int KERNEL(simulate_paths)(const Generators *q, const double *edges, const doubl
                            const Stream *stream, Records *records)
 {
     isize d = q->d;
-    double *totals = malloc(2 * (size_t)d * sizeof(double)), *first_totals = totals + d, u;
-    if (!totals)
+    /* Each state's running totals of rates are kept for as long as its generator holds. */
+    double *table = malloc((size_t)(d * (d + 2)) * sizeof(double)), u;
+    if (!table)
         return -1;
+    double *first_totals = table + d * d, *holds_for = first_totals + d;
+    for (isize j = 0; j < d; j++)
+        holds_for[j] = -1;
     Supply supply;
     open_supply(&supply, stream);
     int failed = 0;
@@ -92,16 +98,17 @@ int KERNEL(simulate_paths)(const Generators *q, const double *edges, const doubl
             step = hold(q, edges, exits, path, state, step, budget, &t);
             if (step == q->n_steps)
                 break;
-            double total = 0;
-            for (isize j = 0; j < d; j++) {
+            double *totals = table + state * d, total = 0, id = (double)(path * q->n_steps + step);
+            for (isize j = 0; j < d && holds_for[state] != id; j++) {
                 double entry = rate(q, path, step, state, j); /* only the diagonal is negative */
                 totals[j] = total += MAX(entry, 0);
             }
+            holds_for[state] = id;
             budget = next_draw(&supply, &u);
             state = pick(totals, d, u);
         }
         records->ends[p] = records->size;
     }
-    free(totals);
+    free(table);
     return failed;
 }

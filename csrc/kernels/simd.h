@@ -105,6 +105,17 @@ INLINE bits multiply_32(bits a, uint32_t b)
 }
 #endif
 
+INLINE int count_less(vec a, vec b)
+{
+#if LANES == 8
+    return __builtin_popcount(_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ));
+#elif LANES == 4
+    return __builtin_popcount((unsigned)_mm256_movemask_pd(from_bits(less(a, b))));
+#else
+    return (LANE(a, 0) < LANE(b, 0)) + (LANES > 1 && LANE(a, LANES - 1) < LANE(b, LANES - 1));
+#endif
+}
+
 INLINE double lane_max(vec v)
 {
     double most = LANE(v, 0);

@@ -78,17 +78,26 @@ class Steps(NamedTuple):
 
 def joined(parts: Iterable[Paths], n_paths: int) -> Paths:
     """Join chunks of paths, refusing as soon as they show that the whole will be too large."""
-    kept: list[Paths] = []
-    offsets: list[Ints] = [np.zeros(1, dtype=np.int64)]
-    n_records = done = 0
+    offsets = np.zeros(n_paths + 1, dtype=np.int64)
+    times, entered, done = np.empty(0), np.empty(0, dtype=np.int32), 0
+    by_path: dict[str, Floats] = {}
     for part in parts:
-        offsets.append(part.offsets[1:] + n_records)
-        n_records, done = n_records + len(part.times), done + len(part)
-        check_size(3 * n_paths * (n_records / done + 1), "the paths")
-        kept.append(part)
-    arrays = {
-        name: np.concatenate([getattr(part, name) for part in kept])
-        for name in ("times", "entered", "ends", "weights", "factors")
-        if getattr(kept[0], name) is not None
-    }
-    return Paths(kept[0].states, np.concatenate(offsets), **arrays)
+        used, rows = offsets[done], slice(done, done + len(part))
+        offsets[1:][rows], done = part.offsets[1:] + used, rows.stop
+        if offsets[done] > len(times):
+            room = int(offsets[done] * (1 + 1.05 * (n_paths - done) / done))
+            check_size(2 * room, "the paths")
+            times, entered = (_grown(array[:used], room) for array in (times, entered))
+        times[used : offsets[done]], entered[used : offsets[done]] = part.times, part.entered
+        for name in ("ends", "weights", "factors"):
+            if (values := getattr(part, name)) is not None:
+                if name not in by_path:
+                    by_path[name] = np.empty((n_paths, *values.shape[1:]))
+                by_path[name][rows] = values
+    return Paths(part.states, offsets, times[: offsets[-1]], entered[: offsets[-1]], **by_path)
+
+
+def _grown(array: np.ndarray, size: int) -> np.ndarray:
+    grown = np.empty(size, array.dtype)
+    grown[: len(array)] = array
+    return grown
