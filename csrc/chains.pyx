@@ -32,9 +32,15 @@ cdef extern from "paths.h" nogil:
         double *times
         int32_t *states
 
+    ctypedef struct Events:
+        const int64_t *offsets
+        const double *times
+        const double *moves
+
     int simulate_paths(
         const Generators *q, const double *edges, const double *exits, const double *initial,
-        Py_ssize_t n_laws, Py_ssize_t n_paths, const Stream *stream, Records *records,
+        Py_ssize_t n_laws, Py_ssize_t n_paths, Py_ssize_t copies, const Events *events,
+        const Stream *stream, Records *records,
     )
 
 
@@ -77,6 +83,10 @@ def simulate(
     const double[::1] edges,
     const double[:, ::1] exits,
     const double[:, ::1] initial,
+    Py_ssize_t copies,
+    const int64_t[::1] event_offsets,
+    const double[::1] event_times,
+    const double[:, :, ::1] event_moves,
     source,
     Py_ssize_t limit,
 ):
@@ -86,15 +96,20 @@ def simulate(
     cdef const double *shared = NULL
     if exits is not None:
         shared = &exits[0, 0]
-    cdef int64_t[::1] ends = np.empty(source.n, dtype=np.int64)
+    cdef Events events
+    cdef const Events *shocks = NULL
+    if event_times is not None and event_times.shape[0]:
+        events = Events(&event_offsets[0], &event_times[0], &event_moves[0, 0, 0])
+        shocks = &events
+    cdef int64_t[::1] ends = np.empty(source.n * copies, dtype=np.int64)
     cdef Records records = Records(0, 0, limit, &ends[0], NULL, NULL)
     cdef double[::1] times
     cdef int32_t[::1] states
     cdef int status
     with nogil:
         status = simulate_paths(
-            &q, &edges[0], shared, &initial[0, 0], initial.shape[0], ends.shape[0], &stream,
-            &records,
+            &q, &edges[0], shared, &initial[0, 0], initial.shape[0], ends.shape[0], copies,
+            shocks, &stream, &records,
         )
     try:
         if status < 0:

@@ -7,12 +7,12 @@ from importlib import import_module
 from types import ModuleType
 
 from .curves import Curve
-from .estimate import Estimate
+from .estimate import Estimate, Sample
 
 __version__ = "0.1.0"
-__all__ = ["Curve", "Estimate"]
+__all__ = ["Curve", "Estimate", "Sample"]
 
-_PACKAGES = ("chains", "credit", "plot", "processes")
+_PACKAGES = ("chains", "copulas", "credit", "plot", "processes")
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -12,9 +12,10 @@ MAX_PATHS = 1_000_000_000
 
 
 class Channel(IntEnum):
-    """What draws are for. Factor k of a process uses ``FACTOR + k``."""
+    """What draws are for. Factor, component or group k adds k to its channel."""
 
     JUMPS, SHOCKS, RESAMPLING, MOVES, NOISE, FACTOR = range(6)
+    COMPONENT, GROUP = 1 << 24, 1 << 25
 
 
 class Stream(NamedTuple):

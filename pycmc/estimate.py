@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._checks import Floats
+from ._checks import Floats, finite
 from ._results import Columns, Result, result
 
-__all__ = ["Estimate"]
+__all__ = ["Estimate", "Sample"]
 
 
 @result
@@ -36,6 +37,66 @@ class Estimate(Result):
             **index,
             "mean": np.ravel(self.mean),
             "standard_error": np.ravel(self.standard_error),
+        }
+
+
+@result
+class Sample(Result):
+    """Equally likely outcomes of one simulated quantity.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n_paths,)
+    """
+
+    values: Floats
+
+    @property
+    def mean(self) -> float:
+        """The mean outcome."""
+        return float(self.values.mean())
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of the outcomes."""
+        return float(self.values.std(ddof=1)) if len(self.values) > 1 else np.inf
+
+    @property
+    def standard_error(self) -> float:
+        """That of `mean`."""
+        return self.std / len(self.values) ** 0.5
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """Return the smallest outcome with at least the share `q` at or below it."""
+        return np.quantile(self.values, finite(q, "q", 0.0, 1.0), method="inverted_cdf")
+
+    def quantile_error(self, q: ArrayLike) -> Any:
+        """Return a quantile's standard error: a quarter of its distribution-free 95% interval."""
+        levels = finite(q, "q", 0.0, 1.0)
+        reach = 2 * np.sqrt(levels * (1 - levels) / len(self.values))
+        return (
+            self.quantile(np.minimum(levels + reach, 1))
+            - self.quantile(np.maximum(levels - reach, 0))
+        ) / 4
+
+    def expected_shortfall(self, q: ArrayLike) -> Any:
+        """Return the mean of the largest ``1 - q`` of the outcomes."""
+        cut, tail = self.quantile(q), np.maximum(1 - finite(q, "q"), 1e-300)
+        excess = [np.maximum(self.values - level, 0.0).mean() for level in np.ravel(cut)]
+        return cut + np.reshape(excess, np.shape(cut)) / tail
+
+    def _title(self) -> str:
+        return f"{len(self.values):,} outcomes with standard deviation {self.std:.6g}"
+
+    def _columns(self) -> Columns:
+        return {"value": self.values}
+
+    def _printed(self) -> Columns:
+        levels = [0.005, 0.05, 0.5, 0.95, 0.995]
+        return {
+            "figure": ["mean", *(f"{100 * q:g}% quantile" for q in levels)],
+            "value": [self.mean, *self.quantile(levels)],
+            "standard error": [self.standard_error, *self.quantile_error(levels)],
         }
 
 

@@ -70,42 +70,63 @@ INLINE isize hold(const Generators *q, const double *edges, const double *exits,
     }
 }
 
+INLINE void accumulate(const double *chances, isize d, double *totals)
+{
+    for (isize j = 0; j < d; j++)
+        totals[j] = (j ? totals[j - 1] : 0) + chances[j];
+}
+
+INLINE int record(Records *r, double t, int32_t state)
+{
+    int failed = r->size < r->capacity ? 0 : grow(r);
+    if (!failed)
+        r->times[r->size] = t, r->states[r->size++] = state;
+    return failed;
+}
+
 int KERNEL(simulate_paths)(const Generators *q, const double *edges, const double *exits,
-                           const double *initial, isize n_laws, isize n_paths,
-                           const Stream *stream, Records *records)
+                           const double *initial, isize n_laws, isize n_paths, isize copies,
+                           const Events *events, const Stream *stream, Records *records)
 {
     isize d = q->d;
     /* Each state's running totals of rates are kept for as long as its generator holds. */
-    double *table = malloc((size_t)(d * (d + 2)) * sizeof(double)), u;
+    double *table = malloc((size_t)(d * (d + 3)) * sizeof(double)), u;
     if (!table)
         return -1;
-    double *first_totals = table + d * d, *holds_for = first_totals + d;
+    double *first_totals = table + d * d, *move_totals = first_totals + d;
+    double *holds_for = move_totals + d;
     for (isize j = 0; j < d; j++)
         holds_for[j] = -1;
     Supply supply;
     open_supply(&supply, stream);
     int failed = 0;
     for (isize p = 0; p < n_paths && !failed; p++) {
-        if (p < n_laws)
-            for (isize j = 0; j < d; j++)
-                first_totals[j] = (j ? first_totals[j - 1] : 0) + initial[p * d + j];
-        isize path = q->n > 1 ? p : 0, step = 0;
+        isize scenario = copies == 1 ? p : p / copies, row = q->n > 1 ? scenario : 0, step = 0;
+        int64_t event = events ? events->offsets[scenario] : 0;
+        int64_t last_event = events ? events->offsets[scenario + 1] : 0;
+        if (scenario < n_laws)
+            accumulate(initial + scenario * d, d, first_totals);
         double t = edges[0], budget = next_draw(&supply, &u);
         int32_t state = pick(first_totals, d, u);
-        while (records->size < records->capacity || !(failed = grow(records))) {
-            records->times[records->size] = t;
-            records->states[records->size++] = state;
-            step = hold(q, edges, exits, path, state, step, budget, &t);
-            if (step == q->n_steps)
+        for (failed = record(records, t, state); !failed;) {
+            isize jump_step = hold(q, edges, exits, row, state, step, budget, &t);
+            double *totals = table + state * d;
+            if (event < last_event && (jump_step == q->n_steps || events->times[event] < t)) {
+                for (t = events->times[event]; step < q->n_steps - 1 && edges[step + 1] < t;)
+                    step++;
+                accumulate(events->moves + (event++ * d + state) * d, d, totals = move_totals);
+            } else if ((step = jump_step) == q->n_steps) {
                 break;
-            double *totals = table + state * d, total = 0, id = (double)(path * q->n_steps + step);
-            for (isize j = 0; j < d && holds_for[state] != id; j++) {
-                double entry = rate(q, path, step, state, j); /* only the diagonal is negative */
-                totals[j] = total += MAX(entry, 0);
+            } else if (holds_for[state] != (double)(row * q->n_steps + step)) {
+                holds_for[state] = (double)(row * q->n_steps + step);
+                for (isize j = 0; j < d; j++)
+                    totals[j] = j == state ? 0 : rate(q, row, step, state, j);
+                accumulate(totals, d, totals);
             }
-            holds_for[state] = id;
             budget = next_draw(&supply, &u);
-            state = pick(totals, d, u);
+            int32_t next = pick(totals, d, u);
+            if (next != state)
+                failed = record(records, t, state = next);
         }
         records->ends[p] = records->size;
     }

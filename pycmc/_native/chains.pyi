@@ -17,6 +17,10 @@ def simulate(
     edges: Floats,
     exits: Floats | None,
     initial: Floats,
+    copies: int,
+    event_offsets: Ints | None,
+    event_times: Floats | None,
+    event_moves: Floats | None,
     source: Stream,
     limit: int,
 ) -> tuple[Ints, Floats, Ints] | None: ...

@@ -9,6 +9,7 @@ from .estimation import GeneratorEstimate, estimate_generator
 from .linear import LinearGenerator
 from .migrations import MigrationMatrix, read_migrations
 from .paths import Paths
+from .pathwise import present_values
 from .products import product_integral
 from .valuation import Reserves, level_premium, reserves
 
@@ -31,6 +32,7 @@ __all__ = [
     "estimate_generator",
     "level_premium",
     "nearest_generator",
+    "present_values",
     "product_integral",
     "read_migrations",
     "reserves",

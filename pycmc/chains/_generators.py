@@ -75,11 +75,11 @@ def initial_law(value: Any, lookup: dict[str, int]) -> Floats:
     return valid_laws(finite(value, "initial", 0.0, ndim=1), len(lookup))
 
 
-def valid_laws(laws: Floats, n_states: int) -> Floats:
+def valid_laws(laws: Floats, n_states: int, name: str = "initial") -> Floats:
     """Return non-negative (..., n_states), checked to sum to 1, and with rounding taken out."""
     if laws.shape[-1] != n_states:
-        raise ValueError(f"initial has {laws.shape[-1]} probabilities for {n_states} states")
+        raise ValueError(f"{name} has {laws.shape[-1]} probabilities for {n_states} states")
     totals = laws.sum(axis=-1, keepdims=True)
     if (gaps := np.abs(totals - 1)).max() > SLACK:
-        raise ValueError(f"initial sums to {totals.flat[gaps.argmax()]:g}, not 1")
+        raise ValueError(f"{name} sums to {totals.flat[gaps.argmax()]:g}, not 1")
     return laws / totals

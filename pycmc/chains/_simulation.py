@@ -21,21 +21,32 @@ class Steps(NamedTuple):
     edges: Floats
     batch: Batch
 
-    def draw(self, initial: Floats, states: tuple[str, ...], stream: Stream) -> Paths:
+    def draw(
+        self,
+        initial: Floats,
+        states: tuple[str, ...],
+        stream: Stream,
+        copies: int = 1,
+        events: tuple[Ints | None, Floats | None, Floats | None] = (None, None, None),
+    ) -> Paths:
+        """Draw `copies` paths in each scenario. `events` are those of csrc/kernels/paths.h."""
         exits = None
         if self.batch.n == 1 and self.batch.weights is None:
             rates = -np.einsum("kii->ik", self.batch.matrices[0])
             exits = np.pad(np.cumsum(rates * np.diff(self.edges), axis=1), ((0, 0), (1, 0)))
             exits = np.ascontiguousarray(exits)
         laws = np.atleast_2d(initial)
-        records = chains.simulate(*self.batch, self.edges, exits, laws, stream, MAX_CHUNK_JUMPS)
+        matrices, weights = self.batch
+        records = chains.simulate(
+            matrices, weights, self.edges, exits, laws, copies, *events, stream, MAX_CHUNK_JUMPS
+        )
         if records is None:
             raise ValueError(
-                f"the paths make more than {MAX_CHUNK_JUMPS // stream.n:,} jumps each, which is "
-                "the limit; use transition matrices for rates this fast"
+                f"the paths make more than {MAX_CHUNK_JUMPS // (stream.n * copies):,} jumps "
+                "each, which is the limit; use transition matrices for rates this fast"
             )
         ends, times, entered = records
-        return Paths(states, np.append(0, ends), times, entered, np.full(stream.n, self.edges[-1]))
+        return Paths(states, np.append(0, ends), times, entered, np.full(len(ends), self.edges[-1]))
 
     def integrals(self, rates: Floats, stays: Sojourns) -> Floats:
         """Integrate `rates` (1 or paths, steps, d, ...) at each stay's state, over the stay."""

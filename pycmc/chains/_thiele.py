@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, check_size, number, position
+from .._checks import Bools, Floats, Ints, check_size, number, position
 from ..curves import Curve
 from ._generators import with_diagonal
 from .cashflows import CashFlows
@@ -22,30 +22,35 @@ _SLOW = LEAK**2  # amounts of money may be large
 
 
 class Payments:
-    """Several cash flows, on the states of one chain."""
+    """Several cash flows, on the states of one chain.
 
-    def __init__(self, flows: Sequence[CashFlows], lookup: dict[str, int]) -> None:
-        self.d, self.n_flows = len(lookup), len(flows)
+    The flows name the states in `lookup`. If those are a component's, `projection` gives its state
+    in each state of the chain.
+    """
+
+    def __init__(
+        self, flows: Sequence[CashFlows], lookup: dict[str, int], projection: Ints | None = None
+    ) -> None:
+        own = np.arange(len(lookup)) if projection is None else projection
+        self.d, self.n_flows = len(own), len(flows)
         self.term = max(flow.term for flow in flows)
         self._terms = np.array([flow.term for flow in flows])
-        self._entries: list[tuple[int, Any, int | None, Any]] = []  # flow, from, to, amount
-        self._lumps: dict[float, Floats] = {}
+        self.entries: list[tuple[int, Bools, Bools | None, Any]] = []  # flow, from, to, amount
+        self.lumps: dict[float, Floats] = {}
         for f, flow in enumerate(flows):
             for state, amount in flow.rates:
-                self._entries.append((f, position(state, "rates", lookup), None, amount))
+                self.entries.append((f, own == position(state, "rates", lookup), None, amount))
             for (source, target), amount in flow.transitions:
-                to = position(target, "transitions", lookup)
-                sources = np.delete(np.arange(self.d), to)
-                if source is not None:
-                    sources = np.array([position(source, "transitions", lookup)])
-                if to in sources:
+                to = own == position(target, "transitions", lookup)
+                sources = ~to if source is None else own == position(source, "transitions", lookup)
+                if (sources & to).any():
                     raise ValueError(f"transitions has a payment from {source!r} to itself")
-                self._entries.append((f, sources, to, amount))
+                self.entries.append((f, sources, to, amount))
             for time, paid in flow.lumps:
-                due = self._lumps.setdefault(time, np.zeros((self.d, len(flows))))
+                due = self.lumps.setdefault(time, np.zeros((self.d, len(flows))))
                 for state, value in paid:
-                    due[position(state, "lumps", lookup), f] += value
-        amounts = [entry[3] for entry in self._entries]
+                    due[own == position(state, "lumps", lookup), f] += value
+        amounts = [entry[3] for entry in self.entries]
         self.smooth = not all(isinstance(amount, Curve) for amount in amounts)
         changes = [amount.times[:-1] for amount in amounts if isinstance(amount, Curve)]
         self.breaks = np.unique(np.concatenate([self._terms, *changes]))
@@ -58,9 +63,9 @@ class Payments:
         d, size = self.d, self.d + 2 * self.n_flows + 1
         check_size(q.size // d**2 * size**2, "the generators with payments")
         paid = np.zeros((*q.shape[:-1], self.n_flows))
-        for f, sources, to, amount in self._entries:
-            due = _amount(amount, np.minimum(times, self._terms[f])) * (times <= self._terms[f])
-            paid[..., sources, f] += due if to is None else due[:, None] * q[..., sources, to]
+        for f, sources, to, amount in self.entries:
+            due = amount_at(amount, np.minimum(times, self._terms[f])) * (times <= self._terms[f])
+            paid[..., f] += due[:, None] * sources * (1.0 if to is None else q @ to)
         wide = np.zeros((*q.shape[:-2], size, size))
         wide[..., :d, :d] = q
         wide[..., :d, d:-1] = _SLOW * np.maximum(np.concatenate((paid, -paid), axis=-1), 0.0)
@@ -75,16 +80,16 @@ class Payments:
         part of the interest).
         """
         d, n = self.d, self.n_flows
-        dates = sorted({*times.tolist(), self.term, *(t for t in self._lumps if t >= times[0])})
-        values = {self.term: self._lumps.get(self.term, np.zeros((d, n)))}
+        dates = sorted({*times.tolist(), self.term, *(t for t in self.lumps if t >= times[0])})
+        values = {self.term: self.lumps.get(self.term, np.zeros((d, n)))}
         for a, b in reversed(list(pairwise(dates))):
             p = step(a, b)[..., :d, :]
             paid = (p[..., d : d + n] - p[..., d + n : -1]) / _SLOW
-            values[a] = p[..., :d] @ values[b] + paid + self._lumps.get(a, 0.0)
+            values[a] = p[..., :d] @ values[b] + paid + self.lumps.get(a, 0.0)
         return np.stack(np.broadcast_arrays(*(values[t] for t in times.tolist())), axis=-3)
 
 
-def _amount(amount: Any, times: Floats) -> Floats:
+def amount_at(amount: Any, times: Floats) -> Floats:
     if isinstance(amount, Curve):
         values = amount._rate(times)
     else:

@@ -88,6 +88,7 @@ class ConditionalChain(Frozen):
     _generator: Any
     _initial: Any
     _path_dependent: bool
+    _least_width = 0
 
     def __init__(
         self,
@@ -203,11 +204,16 @@ class ConditionalChain(Frozen):
         self._within(times[-1])
         return partial(_field, s, times, index)
 
-    def _streams(self, n_paths: int, rng: Any, n_outputs: int, dense: bool) -> list[Stream]:
+    def _step_width(self, dense: bool) -> int:
+        """Return how many numbers one step of one scenario takes."""
         d = len(self.states)
         linear = isinstance(self._generator, LinearGenerator) and not dense
-        each_step = self.factor._width + (len(self._generator.weights) + d if linear else d * d)
-        values = len(self.times) * each_step + n_outputs * d * d
+        own = len(self._generator.weights) + d if linear else d * d
+        return max(self.factor._width + own, self._least_width)
+
+    def _streams(self, n_paths: int, rng: Any, n_outputs: int, dense: bool) -> list[Stream]:
+        d = len(self.states)
+        values = len(self.times) * self._step_width(dense) + n_outputs * d * d
         check_size(4 * values, "one scenario")
         return streams(
             rng, n_paths, min(2 * CHUNK_VALUES / values, 2e8 / (len(self.times) * d**3), 8192)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, increasing, instance, instances, is_collection
+from .._checks import Floats, Ints, increasing, instance, instances, is_collection
 from .._parallel import Workers
 from .._results import Columns, Result, result
 from ..curves import Curve, as_discount
@@ -80,7 +80,7 @@ def reserves(
     array([[7.8694, 0.    ]])
     """
     when = increasing(times, "times", 0.0, instance(flows, "flows", CashFlows).term)
-    found = _solve(chain, [flows], discount, when, _first_flow, n_paths, rng, workers)
+    found = expected_values(chain, [flows], discount, when, _first_flow, n_paths, rng, workers)
     return Reserves(when, chain.states, found.mean, found.standard_error)
 
 
@@ -108,7 +108,7 @@ def level_premium(
     term = instance(benefits, "benefits", CashFlows).term
     if not isinstance(paying, CashFlows):
         paying = CashFlows(term, dict.fromkeys(paying if is_collection(paying) else [paying], 1.0))
-    found = _solve(
+    found = expected_values(
         chain, [benefits, paying], discount, np.zeros(1), _both_legs, n_paths, rng, workers
     )
     benefit, annuity, _ = found.mean
@@ -121,7 +121,7 @@ def level_premium(
     return Estimate(float(premium), float(np.sqrt(max(variance, 0.0)) / annuity), found.n_paths)
 
 
-def _solve(
+def expected_values(
     chain: MarkovChain | ConditionalChain,
     flows: list[CashFlows],
     discount: Any,
@@ -130,10 +130,11 @@ def _solve(
     n_paths: int | None,
     rng: Any,
     workers: Workers,
+    component: tuple[dict[str, int], Ints] | None = None,
 ) -> Estimate:
     """Return the mean of `summary(reserves, initial laws)`, whose first axes are scenarios."""
     instances([chain], "chain", MarkovChain, ConditionalChain)
-    payments = Payments(flows, chain._lookup)
+    payments = Payments(flows, *(component or (chain._lookup, None)))
     if isinstance(chain, ConditionalChain):
         interest = discount if callable(discount) else as_discount(discount, payments.term)
         job = partial(_scenario_reserves, chain, payments, interest, times, summary)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,9 @@ from ._structure import Structure
 from .distribution import LossDistribution
 from .portfolio import Portfolio
 from .shocks import Shock
+
+if TYPE_CHECKING:
+    from ..copulas import JointChain
 
 MAX_SHOCKS = 5_000
 MAX_DATES = 100_000
@@ -123,6 +126,21 @@ class CommonShockModel(Frozen):
         if np.ndim(time):
             return LossDistribution(times.copy(), losses, law, error)
         return LossDistribution(float(times[0]), losses, law[0], float(error[0]))
+
+    def to_chain(self) -> "JointChain":
+        """Return the model as a strong Markov copula, with name i as component i."""
+        from ..chains import MarkovChain
+        from ..copulas import CommonJump, common_jumps
+
+        hazards, leaving = self.pool.hazards, np.array([[-1.0, 1.0], [0.0, 0.0]])
+        names = [
+            MarkovChain(
+                Curve(hazards.times, np.multiply.outer(leaving, rates)), ("alive", "default")
+            )
+            for rates in hazards.rates
+        ]
+        shocks = zip(self.shocks, self._hits, strict=True)
+        return common_jumps(names, [CommonJump(shock.rate, hit=hits) for shock, hits in shocks])
 
     def _state(self, now: float, defaulted: Any) -> tuple[float, Bools]:
         """Return the checked time, and who is alive at it."""

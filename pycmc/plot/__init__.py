@@ -7,5 +7,6 @@ except ImportError as error:
 
 from .chains import matrix, state_probabilities
 from .credit import calibration, hedge, loss_distribution
+from .samples import samples
 
-__all__ = ["calibration", "hedge", "loss_distribution", "matrix", "state_probabilities"]
+__all__ = ["calibration", "hedge", "loss_distribution", "matrix", "samples", "state_probabilities"]

@@ -1,0 +1,3 @@
+from .._checks import Floats
+
+def apply(x: Floats, m: Floats, outer: int, add: bool, out: Floats) -> None: ...

@@ -1,0 +1,63 @@
+"""A joint generator as independence plus dependence."""
+
+from functools import reduce
+
+import numpy as np
+
+from .._checks import Floats, instance, number
+from .._results import Columns, Result, result
+from ..chains._generators import with_diagonal
+from .joint import JointChain
+from .jumps import kron
+
+
+@result
+class Decomposition(Result):
+    """A joint generator as ``independent + common - sum(corrections)``: (7.8).
+
+    Attributes
+    ----------
+    independent : ndarray, shape (D, D)
+        The Kronecker sum of the marginal generators.
+    common : ndarray, shape (D, D)
+        The jumps of several components at once.
+    corrections : ndarray, shape (N, D, D)
+        By how much each component's marginal rates exceed those at which it moves alone.
+    """
+
+    independent: Floats
+    common: Floats
+    corrections: Floats
+
+    def _columns(self) -> Columns:
+        parts = [self.independent, self.common, *self.corrections]
+        names = [
+            "independent",
+            "common",
+            *(f"correction {k}" for k in range(len(self.corrections))),
+        ]
+        return {"part": names, "largest rate": [float(np.abs(part).max()) for part in parts]}
+
+
+def decompose(joint: JointChain, t: float = 0.0) -> Decomposition:
+    """Split the generator at time `t` into independence and what makes the dependence."""
+    space = instance(joint, "joint", JointChain)._space
+    space.require(1024, "a decomposition")
+    q, shape = joint.generator(number(t, "t", 0.0)), space.shape
+    moved = np.array([np.not_equal.outer(*[space.projection([k])] * 2) for k in range(len(shape))])
+    lifted = np.array(
+        [
+            reduce(
+                kron,
+                (
+                    joint.marginal(k).generator(t) if j == k else np.eye(d)
+                    for j, d in enumerate(shape)
+                ),
+            )
+            for k in range(len(shape))
+        ]
+    )
+    alone = with_diagonal(q * (moved & (moved.sum(axis=0) == 1)))
+    return Decomposition(
+        lifted.sum(axis=0), with_diagonal(q * (moved.sum(axis=0) > 1)), lifted - alone
+    )

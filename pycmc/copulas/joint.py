@@ -1,0 +1,224 @@
+"""Chains on product spaces."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, Ints, finite
+from .._parallel import Workers
+from ..chains import ConditionalChain, MarkovChain
+from ..chains._batch import Batch
+from ..chains._generators import MAX_STATES, valid_laws, with_diagonal
+from ..chains._rates import Smooth
+from ..processes import Process
+from ._space import Space
+from .paths import JointPaths
+
+
+class OnProduct:
+    """What deterministic and conditional joint chains share."""
+
+    _space: Space
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of states of each component."""
+        return self._space.shape
+
+    @property
+    def components(self) -> tuple[tuple[str, ...], ...]:
+        """The labels of each component's states."""
+        return self._space.components
+
+    def _check_size(self, d: int) -> None:
+        if d != self._space.size:
+            raise ValueError(
+                f"the generator has {d} states, but shape {self.shape} has {self._space.size}"
+            )
+
+
+class JointChain(OnProduct, MarkovChain):
+    """A `MarkovChain` whose state is a tuple, in row-major order: (0, 0), (0, 1), (1, 0), ...
+
+    Parameters
+    ----------
+    generator
+        In any form that `MarkovChain` takes.
+    shape : sequence of int
+        The number of states of each component.
+    initial : optional
+        A state for each component, a law of that shape, or anything that `MarkovChain` takes.
+    components : sequence of sequence of str, optional
+        Labels for each component's states.
+    breaks, tolerance
+        As for `MarkovChain`.
+
+    Examples
+    --------
+    >>> together = [[-1, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0], [2, 0, 0, -2]]
+    >>> JointChain(together, (2, 2)).marginal(0).generator(1.0)
+    array([[-1.,  1.],
+           [ 2., -2.]])
+    """
+
+    def __init__(
+        self,
+        generator: Any,
+        shape: Any,
+        initial: Any = None,
+        *,
+        components: Any = None,
+        breaks: ArrayLike = (),
+        tolerance: float = 1e-9,
+    ) -> None:
+        self._set(_space=Space.of(shape, components))
+        states = self._space.labels(MAX_STATES)
+        rates = MarkovChain(generator, breaks=breaks, tolerance=tolerance)._rates
+        self._check_size(rates.d)
+        MarkovChain.__init__(self, rates, states, self._space.flat_initial(initial))
+
+    def propagate(self, law: ArrayLike, s: float, t: float) -> Floats:
+        """Return the law at `t` that follows from `law` at `s`, flat or of the chain's shape."""
+        given = finite(law, "law", 0.0)
+        if given.shape not in (self.shape, (self._space.size,)):
+            raise ValueError(f"law has shape {given.shape}; the chain's is {self.shape}")
+        return self._moved(valid_laws(given.ravel(), given.size, "law"), s, t).reshape(given.shape)
+
+    def marginal(self, component: Any) -> MarkovChain:
+        """Return the chain with the marginal generator (6.7) of a component, or of a group.
+
+        It has the component's law at each single time. It has the law of its paths too only if the
+        component is weakly consistent; see `consistency`.
+        """
+        members = self._space.members(component)
+        part, own = self._space.part(members), self._space.projection(members)
+        rates = partial(_marginal_rates, self, own)
+        smooth = Smooth(rates, part.size, self._rates.breaks, self._rates.tolerance)
+        initial = np.bincount(own, self.initial)
+        if len(members) == 1:
+            return MarkovChain(smooth, part.components[0], initial)
+        return JointChain(smooth, part.shape, initial, components=part.components)
+
+    def simulate(
+        self, n_paths: int, horizon: float, rng: Any = None, workers: Workers = 1, **options: Any
+    ) -> JointPaths:
+        """Simulate as `MarkovChain.simulate` does. The paths also give each component's state."""
+        return JointPaths._of_whole(
+            self._space, super().simulate(n_paths, horizon, rng, workers, **options)
+        )
+
+    def _moved(self, law: Floats, s: float, t: float) -> Floats:
+        return law @ self.transition(s, t)
+
+    def __repr__(self) -> str:
+        return f"JointChain({len(self.shape)} components of up to {max(self.shape)} states)"
+
+
+class ConditionalJointChain(OnProduct, ConditionalChain):
+    """A `ConditionalChain` on a product space. See it and `JointChain` for the parameters."""
+
+    def __init__(
+        self,
+        generator: Any,
+        shape: Any,
+        factor: Process,
+        times: ArrayLike | None = None,
+        initial: Any = None,
+        *,
+        components: Any = None,
+        **options: Any,
+    ) -> None:
+        self._set(_space=Space.of(shape, components))
+        self._check_size(len(ConditionalChain(generator, factor, times, **options).states))
+        states, initial = self._space.labels(MAX_STATES), self._space.flat_initial(initial)
+        ConditionalChain.__init__(self, generator, factor, times, states, initial, **options)
+
+    def scenarios(self, n_paths: int | None = None, rng: Any = None) -> Iterator[JointChain]:
+        """Yield the joint chain of each scenario."""
+        for chain in super().scenarios(n_paths, rng):
+            yield JointChain(chain._rates, self.shape, chain.initial, components=self.components)
+
+    def marginal(self, component: Any) -> ConditionalChain:
+        """Return a chain with a component's or a group's law at the grid's times, by scenario.
+
+        Each step has the marginal generator (6.7) at its middle. That is exact for a strongly
+        consistent component, and otherwise to second order in the step.
+        """
+        members = self._space.members(component)
+        part, own = self._space.part(members), self._space.projection(members)
+        return Derived(
+            self, part, partial(_marginal_steps, self, own), partial(_marginal_laws, self, own)
+        )
+
+    def simulate(
+        self,
+        n_paths: int | None,
+        horizon: float,
+        rng: Any = None,
+        workers: Workers = 1,
+        **options: Any,
+    ) -> JointPaths:
+        """Simulate as `ConditionalChain.simulate` does."""
+        return JointPaths._of_whole(
+            self._space, super().simulate(n_paths, horizon, rng, workers, **options)
+        )
+
+    def __repr__(self) -> str:
+        return f"ConditionalJointChain({len(self.shape)} components, {self.factor})"
+
+
+class Derived(ConditionalJointChain):
+    """A conditional chain on the factor and grid of another, with generators computed by step."""
+
+    _steps_of: Callable[[Floats], Floats]
+    _laws_of: Callable[[Floats], Floats]
+
+    def __init__(
+        self,
+        like: ConditionalChain,
+        space: Space,
+        steps_of: Callable[[Floats], Floats],
+        laws_of: Callable[[Floats], Floats],
+    ) -> None:
+        self._set_grid(like.factor, like.times, like.rule)
+        self._set(_space=space, states=space.labels(MAX_STATES), _generator=None)
+        self._set(_steps_of=steps_of, _laws_of=laws_of, _least_width=like._step_width(dense=True))
+
+    def _batch(self, factors: Floats) -> Batch:
+        return Batch(np.ascontiguousarray(self._steps_of(factors)))
+
+    def _laws(self, factors: Floats) -> Floats:
+        return self._laws_of(factors)
+
+
+def into_groups(q: Floats, own: Ints) -> Floats:
+    """Return (..., joint states, own states): the rate at which a group moves to each state."""
+    member = np.eye(own.max() + 1)[own]
+    return np.maximum(q, 0.0) @ member * (1 - member)
+
+
+def averaged(q: Floats, laws: Floats, own: Ints) -> Floats:
+    """Return (6.7). From a state that has no probability, the joint states count alike."""
+    member = np.eye(own.max() + 1)[own]
+    weights = np.where((laws @ member)[..., own] > 0, laws, 1.0)
+    weights = weights / (weights @ member)[..., own]
+    return with_diagonal(member.T @ (weights[..., None] * into_groups(q, own)))
+
+
+def _marginal_rates(joint: JointChain, own: Ints, times: Floats) -> Floats:
+    laws = joint.probabilities(np.maximum(times, 1e-14))  # at time 0, the limit from the right
+    return averaged(joint._rates.at(times), laws, own)
+
+
+def _marginal_steps(joint: ConditionalChain, own: Ints, factors: Floats) -> Floats:
+    batch, edges = joint._batch(factors), joint.times[: len(factors)]
+    field = batch.between(edges, 0.0, (edges[:-1] + edges[1:]) / 2)
+    laws = (joint._laws(factors)[:, None, None] @ field)[:, :, 0]
+    return averaged(batch.dense(), laws, own)
+
+
+def _marginal_laws(joint: ConditionalChain, own: Ints, factors: Floats) -> Floats:
+    return joint._laws(factors) @ np.eye(own.max() + 1)[own]

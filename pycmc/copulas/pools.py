@@ -1,0 +1,187 @@
+"""Premiums and claims of an insured pool (section 8 of Bielecki et al.)."""
+
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, check_size, finite, instance, instances, integer, number
+from .._parallel import Workers, run, stacked
+from .._random import Channel, Stream, path_count
+from .._results import Columns, Result, result
+from ..chains import CashFlows, present_values
+from ..chains.valuation import expected_values
+from ..curves import Curve
+from ..estimate import Sample
+from ..processes import Process, Scenarios
+from ._coupled import ConditionalCoupled, Coupled
+from .joint import ConditionalJointChain, JointChain
+from .paths import Block
+
+
+@result
+class Premiums(Result):
+    """One person's single premium: the expected present value of the benefits still to come.
+
+    Attributes
+    ----------
+    own, own_error : ndarray, shape (d,)
+        Given the person's own state, with its standard error.
+    pool, pool_error : ndarray, of the chain's shape
+        Given everybody's state.
+    probabilities : ndarray, of the chain's shape
+        The law of the pool's state at that time.
+    """
+
+    own: Floats
+    own_error: Floats
+    pool: Floats
+    pool_error: Floats
+    probabilities: Floats
+    _rows: tuple[tuple[str, ...], np.ndarray]  # the joint states, and the person's in each
+
+    def _title(self) -> str:
+        return "Single premium"
+
+    def _columns(self) -> Columns:
+        return {
+            "pool": self._rows[0],
+            "probability": self.probabilities.ravel(),
+            "given own state": self.own[self._rows[1]],
+            "given the pool": self.pool.ravel(),
+            "standard_error": self.pool_error.ravel(),
+        }
+
+
+def premiums(
+    joint: JointChain | ConditionalJointChain,
+    component: int,
+    benefits: CashFlows,
+    discount: Any = 0.0,
+    now: float = 0.0,
+    history: ArrayLike | None = None,
+    n_paths: int | None = None,
+    rng: Any = None,
+    workers: Workers = 1,
+) -> Premiums:
+    """Price one person's `benefits` at `now`, given their own state and given the whole pool's.
+
+    The two agree under a strong copula, and differ under a weak-only one.
+
+    Parameters
+    ----------
+    joint : JointChain or ConditionalJointChain
+        Of at most 1,024 states. Under a strong copula of any size, `chains.reserves` of the
+        marginal gives the same premium.
+    component : int
+    benefits : CashFlows
+        On that component's states.
+    discount : Curve or float
+    now : float
+    history : array_like
+        For a conditional chain after time 0: the factor at the grid's times up to `now`, which
+        must be one of them. Both premiums are given this history.
+    n_paths, rng, workers
+        For a conditional chain.
+    """
+    instances([joint], "joint", JointChain, ConditionalJointChain)
+    space, now = (
+        joint._space,
+        number(now, "now", 0.0, instance(benefits, "benefits", CashFlows).term),
+    )
+    space.require(1024, "premiums given the pool")
+    own = space.projection([k := integer(component, "component", 0, len(space.shape) - 1)])
+    if isinstance(joint, JointChain):
+        law = joint.probabilities(now)
+    else:
+        if now > 0 or history is not None:
+            joint = copy(joint)
+            joint._set(factor=_Continued(joint.factor, joint.times, now, history))
+        law = joint.probabilities(now, 1 if history is not None else n_paths, rng).mean
+    member = np.eye(space.shape[k])[own]
+    weights = member * np.where((law @ member)[own] > 0, law, 1.0)[:, None]
+    summary = partial(_own_and_pool, weights / weights.sum(axis=0))
+    lookup = {state: i for i, state in enumerate(space.components[k])}
+    found = expected_values(
+        joint, [benefits], discount, np.array([now]), summary, n_paths, rng, workers, (lookup, own)
+    )
+    mean, error = (
+        np.split(figures, [space.shape[k]]) for figures in (found.mean, found.standard_error)
+    )
+    pool, pool_error, law = (array.reshape(space.shape) for array in (mean[1], error[1], law))
+    return Premiums(mean[0], error[0], pool, pool_error, law, (joint.states, own))
+
+
+def claims(
+    joint: JointChain | ConditionalJointChain,
+    benefits: CashFlows,
+    n_paths: int | None,
+    discount: Curve | float = 0.0,
+    rng: Any = None,
+    workers: Workers = 1,
+) -> Sample:
+    """Simulate the present value of the `benefits` paid to all components together.
+
+    Examples
+    --------
+    >>> from pycmc.chains import MarkovChain
+    >>> from pycmc.copulas import perfect
+    >>> pool = perfect(MarkovChain([[-1, 1], [0, 0]]), 1000)
+    >>> claims(pool, CashFlows(1, transitions={(0, 1): 1}), 100, rng=0).quantile([0.1, 0.9])
+    array([   0., 1000.])
+    """
+    instances([joint], "joint", JointChain, ConditionalJointChain)
+    term = instance(benefits, "benefits", CashFlows).term
+    count = path_count(n_paths) if isinstance(joint, JointChain) else joint.factor._count(n_paths)
+    check_size(count, "the claims")
+    if not isinstance(joint, Coupled | ConditionalCoupled):
+        return Sample(_total(benefits, discount, joint.simulate(count, term, rng, workers)._blocks))
+    draw, chunks = joint._drawing(count, term, rng)
+    job = partial(_drawn_total, draw, benefits, discount)
+    return Sample(stacked(run(job, chunks, workers, "claims"), count, "the claims"))
+
+
+class _Continued(Process):
+    """A factor that has followed `history` up to `now`."""
+
+    _factor: Process
+    _history: Floats
+
+    def __init__(
+        self, factor: Process, times: Floats, now: float, history: ArrayLike | None
+    ) -> None:
+        if history is None or isinstance(factor, Scenarios) or np.abs(times - now).min() > 1e-9:
+            raise ValueError(
+                "after time 0, give the history of a built-in factor up to now, a time of the grid"
+            )
+        values, count = finite(history, "history"), int(np.abs(times - now).argmin()) + 1
+        if values.shape != (count, *factor.shape):
+            raise ValueError(f"history has shape {values.shape}, not {(count, *factor.shape)}")
+        self._set(_factor=factor, _history=values.reshape(count, -1, 1), shape=factor.shape)
+
+    def _paths(self, times: Floats, stream: Stream) -> Floats:
+        paths = np.empty((len(times), self._width, stream.n))
+        paths[: len(self._history)] = self._history[: len(times)]
+        parameters = self._factor._start(stream.at(0, Channel.FACTOR))[1]
+        for k in range(len(self._history), len(times)):
+            step, own = times[k] - times[k - 1], stream.at(k, Channel.FACTOR)
+            self._factor._advance(paths[k - 1], parameters, times[k - 1], step, own, paths[k])
+        return paths
+
+
+def _own_and_pool(weights: Floats, values: Floats, initial: Floats) -> Floats:
+    return np.hstack((values[:, 0, :, 0] @ weights, values[:, 0, :, 0]))
+
+
+def _drawn_total(draw: Any, benefits: CashFlows, discount: Curve | float, stream: Stream) -> Floats:
+    return _total(benefits, discount, draw(stream))
+
+
+def _total(benefits: CashFlows, discount: Curve | float, blocks: Any) -> Floats:
+    def paid(block: Block) -> Floats:
+        each = present_values(block.paths, benefits, discount).reshape(-1, block.copies)
+        return each.sum(axis=1) * (len(block.members) // block.copies)
+
+    return np.sum([paid(block) for block in blocks], axis=0)

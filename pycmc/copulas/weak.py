@@ -1,0 +1,247 @@
+"""Weak-only copulae: each name keeps its law, but the others' defaults are news about it."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import MAX_YEARS, Floats, finite, integer, positive
+from ..chains import ConditionalChain, MarkovChain
+from ..chains._batch import exponentials
+from ..chains._generators import with_diagonal
+from ..chains._rates import Rates, Smooth, as_rates, combined
+from ._coupled import leaving_generator
+from ._space import Space
+from .joint import Derived, JointChain
+from .jumps import CommonJump
+from .strong import marginal_chains
+
+MAX_NAMES = 8
+
+
+class _Contagion(NamedTuple):
+    """Name i defaults at ``base[i] * boost[state, i]``, and all at once from the first state."""
+
+    alive: Floats  # (states, names)
+    boost: Floats  # (states, names); 0 for a name in default
+
+    @classmethod
+    def of(cls, strength: Floats) -> "_Contagion":
+        n = len(strength)
+        dead = np.arange(2**n)[:, None] >> np.arange(n)[::-1] & 1
+        boost = (1 - dead) * (1 + dead @ strength.T)
+        if boost[dead == 0].min() <= 0:
+            i = int(np.where(dead, np.inf, boost).min(axis=0).argmin())
+            raise ValueError(
+                f"strength leaves name {i} no rate: its negative entries must sum to above -1"
+            )
+        return cls(1.0 - dead, boost)
+
+    def generators(self, base: Floats, together: Floats) -> Floats:
+        """Return (..., states, states) for `base` (..., names)."""
+        size, n = self.boost.shape
+        q, states = np.zeros((*base.shape[:-1], size, size)), np.arange(size)
+        for i in range(n):
+            q[..., states, states | 1 << (n - 1 - i)] += base[..., i, None] * self.boost[:, i]
+        q[..., 0, -1] += together
+        return with_diagonal(q)
+
+    def base(self, laws: Floats, hazards: Floats, together: Floats) -> Floats:
+        """Solve (6.7) for the base rates that give the names their `hazards` under `laws`."""
+        missing = hazards * (laws @ self.alive) - (together * laws[..., 0])[..., None]
+        return missing / np.maximum(laws @ self.boost, 1e-300)
+
+
+def weak_pair(first: Any, second: Any, both: Any) -> JointChain:
+    """Return Example 7.3.1: two names that default alone, or at once while both live.
+
+    Each rate is a number, a `Curve` or a function of time. The marginals are Markov, with the
+    rates that `JointChain.marginal` gives; `contagion` starts from those.
+
+    Examples
+    --------
+    >>> weak_pair(0.3, 0.2, 0.1).generator()[:2]
+    array([[-0.6,  0.2,  0.3,  0.1],
+           [ 0. , -0.3,  0. ,  0.3]])
+    """
+    sources = [_rate_source(rate) for rate in (first, second, both)]
+    return JointChain(combined(partial(_pair_rates, sources), sources), (2, 2))
+
+
+def contagion(
+    chains: Iterable[MarkovChain | ConditionalChain],
+    strength: ArrayLike = 0.0,
+    horizon: float | None = None,
+    together: Any = 0.0,
+) -> Any:
+    """Join default times with contagion, keeping each name's own law.
+
+    Name i's rate is a base rate times ``1 + sum_j strength[i, j]`` over the names j in default.
+    The base rates are found along the forward equation so that the marginal generators (6.7) are
+    the given ones. For conditional chains they are constant on each step, and the marginal laws
+    are kept at the grid's times, scenario by scenario.
+
+    Parameters
+    ----------
+    chains : sequence of MarkovChain or ConditionalChain
+        Up to 8, each with two states. It starts in the first, and the second is absorbing.
+    strength : float or array_like, shape (n, n)
+    horizon : float
+        The last time for which the joint chain is needed. Conditional chains have their grid.
+    together : float, Curve or callable
+        The rate, in time, at which all default at once while all live, as in Example 7.3.1.
+
+    Returns
+    -------
+    JointChain or ConditionalJointChain
+
+    Examples
+    --------
+    >>> name = MarkovChain([[-0.1, 0.1], [0, 0]])
+    >>> law = contagion([name, name], strength=3, horizon=5).probabilities(5).reshape(2, 2)
+    >>> law.sum(axis=1).round(6), name.probabilities(5).round(6)
+    (array([0.606531, 0.393469]), array([0.606531, 0.393469]))
+    """
+    listed = marginal_chains(chains)
+    n = integer(len(listed), "the number of chains", 2, MAX_NAMES)
+    for k, chain in enumerate(listed):
+        if len(chain.states) != 2:
+            raise ValueError(f"chains[{k}] has {len(chain.states)} states; contagion needs two")
+    matrix = finite(strength, "strength", -1.0, 1e4)
+    if matrix.shape not in ((), (n, n)):
+        raise ValueError(f"strength has shape {matrix.shape}; give one number or ({n}, {n})")
+    model, joint_rate = _Contagion.of(matrix * (1 - np.eye(n))), _rate_source(together)
+    space = Space([chain.states for chain in listed])
+    if isinstance(listed[0], ConditionalChain):
+        steps = partial(_by_step, model, listed, joint_rate)
+        return Derived(listed[0], space, steps, partial(_all_alive, listed))
+    if horizon is None:
+        raise ValueError(
+            "horizon, the last time for which the joint chain is needed, must be given"
+        )
+    _check_start([chain.initial for chain in listed])
+    sources = [*(chain._rates for chain in listed), joint_rate]
+    cuts = combined(sources[0].at, sources).cuts(0.0, positive(horizon, "horizon", MAX_YEARS))
+    rates = _Solved(model, sources, cuts)
+    return JointChain(
+        Smooth(rates, 2**n, cuts[1:-1], 1e-10), space.shape, components=space.components
+    )
+
+
+class _Solved:
+    """The joint generator as a function of time, from the solution of the forward equation."""
+
+    def __init__(self, model: _Contagion, sources: list[Rates], cuts: Floats) -> None:
+        from scipy.integrate import solve_ivp
+
+        self._model, self._sources, self._cuts, self._pieces = model, sources, cuts, []
+        law = np.eye(len(model.alive))[0]
+        for a, b in pairwise(cuts):
+            slope = partial(self._slope, a + 1e-13 * (b - a), b - 1e-13 * (b - a))
+            solution = solve_ivp(
+                slope,
+                (a, b),
+                law,
+                "DOP853",
+                dense_output=True,
+                rtol=1e-13,
+                atol=1e-30,
+                first_step=1e-4 * (b - a),
+            )
+            if not solution.success:
+                raise ValueError(f"no joint generator was found past time {solution.t[-1]:g}")
+            self._pieces.append(solution.sol)
+            law = solution.y[:, -1]
+
+    def __call__(self, times: Floats) -> Floats:
+        if times.max() > self._cuts[-1] * (1 + 1e-12):
+            raise ValueError(
+                f"time {times.max():g} is past the copula's horizon, {self._cuts[-1]:g}"
+            )
+        laws, piece = (
+            np.empty((len(times), len(self._model.alive))),
+            self._cuts[1:-1].searchsorted(times),
+        )
+        for k in np.unique(piece):
+            laws[piece == k] = self._pieces[k](times[piece == k]).T
+        base, together = self._base(laws, times)
+        return self._model.generators(base, together)
+
+    def _slope(self, low: float, high: float, t: float, law: Floats) -> Floats:
+        q = self._model.generators(*self._base(law[None], np.clip([t], low, high)))[0]
+        if np.abs(q).max() * (high - low) > 1e5:
+            raise ValueError(f"the rates near time {t:g} are too fast: rate times years passes 1e5")
+        return law @ q
+
+    def _base(self, laws: Floats, times: Floats) -> tuple[Floats, Floats]:
+        rates = _hazards([source.at(times) for source in self._sources])
+        base = self._model.base(laws, rates[..., :-1], rates[..., -1])
+        _check_base(base, times)
+        return np.maximum(base, 0.0), rates[..., -1]
+
+
+def _by_step(
+    model: _Contagion, chains: tuple[ConditionalChain, ...], joint_rate: Rates, factors: Floats
+) -> Floats:
+    """Find, step by step, the constant base rates that give each name its survival at the end."""
+    hazards, edges = _hazards([chain._batch(factors).dense() for chain in chains]), chains[0].times
+    laws = np.tile(np.eye(len(model.alive))[0], (len(hazards), 1))
+    steps = []
+    for k in range(hazards.shape[1]):
+        h, middle = edges[k + 1] - edges[k], edges[k : k + 2].mean(keepdims=True)
+        together, alive = joint_rate.at(middle)[:, 0, 1], laws @ model.alive
+        base, target = model.base(laws, hazards[:, k], together), alive * np.exp(-h * hazards[:, k])
+        for _ in range(200):
+            q = model.generators(np.maximum(base, 0.0), together)
+            after = (laws[:, None] @ exponentials(q[:, None], np.full((len(q), 1), h)))[:, 0]
+            gaps = np.log(np.maximum(after @ model.alive, 1e-300) / np.maximum(target, 1e-300))
+            boosts = (laws + after) @ model.boost / np.maximum((laws + after) @ model.alive, 1e-300)
+            base = np.maximum(base, 0.0) + gaps / (h * np.maximum(boosts, 1e-3))
+            if np.abs(gaps).max() < 1e-13:
+                break
+        else:
+            _check_base(base, np.full(len(base), middle))
+            raise ValueError(
+                f"no base rates were found for the step after {edges[k]:g}; use a finer grid"
+            )
+        steps.append(q)
+        laws = after
+    return np.stack(steps, axis=1)
+
+
+def _all_alive(chains: tuple[ConditionalChain, ...], factors: Floats) -> Floats:
+    _check_start([chain._laws(factors) for chain in chains])
+    return np.eye(2 ** len(chains))[:1]
+
+
+def _check_start(laws: list[Floats]) -> None:
+    for k, law in enumerate(laws):
+        if law[..., 1].any():
+            raise ValueError(f"chains[{k}] must start in its first state")
+
+
+def _check_base(base: Floats, times: Floats) -> None:
+    for row, name in np.argwhere(base < -1e-12):
+        raise ValueError(
+            f"together is too large: at time {times[row]:.4g} it alone exceeds name {name}'s rate "
+            "of default, whose own rate would be negative"
+        )
+
+
+def _hazards(generators: list[Floats]) -> Floats:
+    for k, q in enumerate(generators):
+        if q[..., 1, 0].any():
+            raise ValueError(f"the second state of chains[{k}] must be absorbing")
+    return np.stack([q[..., 0, 1] for q in generators], axis=-1)
+
+
+def _rate_source(rate: Any) -> Rates:
+    return as_rates(leaving_generator(CommonJump(rate).rate), None, (), 1e-9)
+
+
+def _pair_rates(sources: list[Rates], times: Floats) -> Floats:
+    rates = _hazards([source.at(times) for source in sources])
+    return _Contagion.of(np.zeros((2, 2))).generators(rates[:, :2], rates[:, 2])
