@@ -132,9 +132,8 @@ class Coupled(JointChain):
             return super()._moved(law, s, t)
         if not coupling.jumps:
             matrices = [chain.transition(s, t) for chain in coupling.chains]
-            return _tensors.through(
-                law, self.shape, enumerate(matrices[c] for c in coupling.class_of)
-            )
+            steps = enumerate(matrices[c] for c in coupling.class_of)
+            return _tensors.through(law, self.shape, steps, (np.empty_like(law), np.empty_like(law)))
 
         def operator(u: float) -> _tensors.Uniformised:
             return _tensors.Uniformised(coupling, self._parts(np.array([u])))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +14,15 @@ MAX_LAW = 1 << 27  # states
 MAX_EVENTS = 1e5  # expected, of the uniformised chain
 
 
-def through(law: Floats, shape: tuple[int, ...], matrices: Iterable[tuple[int, Floats]]) -> Floats:
-    """Return a new `law` after each (component, matrix) has acted on it."""
-    buffers, turn = (np.empty_like(law), np.empty_like(law)), 0
-    for turn, (k, matrix) in enumerate(matrices, 1):
-        tensors.apply(
-            law, np.ascontiguousarray(matrix), math.prod(shape[:k]), False, buffers[turn % 2]
-        )
-        law = buffers[turn % 2]
-    return law if turn else law.copy()
+def through(
+    law: Floats, shape: tuple[int, ...], matrices: Iterable[tuple[int, Floats]], buffers: Any
+) -> Floats:
+    """Return `law` after each (component, matrix) has acted on it, in one of two `buffers`."""
+    for turn, (k, matrix) in enumerate(matrices):
+        out = buffers[turn % 2]
+        tensors.apply(law, np.ascontiguousarray(matrix), math.prod(shape[:k]), False, out)
+        law = out
+    return law
 
 
 class Uniformised:
@@ -37,6 +38,7 @@ class Uniformised:
             for rate, moves in zip(parts.rates, parts.moves, strict=True)
             if rate[0, 0] > 0
         ]
+        self._buffers = np.empty((2, coupling.space.size))
         self.rate = sum(fastest[c] for _, c in classes) + sum(rate for rate, _ in self._jumps)
 
     def __call__(self, law: Floats) -> Floats:
@@ -44,7 +46,9 @@ class Uniformised:
         for k, matrix in enumerate(self._own):
             tensors.apply(law, matrix, math.prod(self._shape[:k]), k > 0, out)
         for rate, moves in self._jumps:
-            tensors.apply(through(law, self._shape, moves), np.array([[rate]]), 1, True, out)
+            k, last = moves[-1] if moves else (0, np.eye(self._shape[0]))
+            moved = through(law, self._shape, moves[:-1], self._buffers)
+            tensors.apply(moved, rate * last, math.prod(self._shape[:k]), True, out)
         return out
 
     def over(self, law: Floats, years: float) -> Floats:
@@ -54,7 +58,7 @@ class Uniformised:
         for _ in range(n_steps):
             mean, term, law = self.rate * years / n_steps, law, law.copy()
             k, weight, total = 0, 1.0, 1.0
-            while k < max(mean, len(self._shape)) or weight > 1e-18 * total:
+            while k < max(mean, len(self._shape)) or weight > 1e-17 * total:
                 k += 1
                 term = self(term)
                 term *= years / n_steps / k
