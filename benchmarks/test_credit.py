@@ -1,7 +1,9 @@
 import json
 import os
 import subprocess
+from functools import partial
 from pathlib import Path
+from timeit import repeat
 
 import numpy as np
 import pytest
@@ -92,3 +94,52 @@ def test_cdx_45_calibration(race, data, financepy):
     pool = credit.bootstrap(quotes, 0.0335).matching_index(58.47e-4, 5, 0.0335)
     peer = {"FinancePy": (financepy["pricing"], 0.2)}
     race(lambda: credit.calibrate(pool, tranches, 0.0335, "partial"), peer)
+
+
+def numpy_state_law(chances, groups, group_chances):
+    law = np.ones(1)
+    for p in chances:
+        law = np.multiply.outer([1 - p, p], law).ravel()
+
+    for group, p in zip(groups, group_chances, strict=True):
+        first = min(group)  # each group is a run of names, so it is one axis
+        view = law.reshape(-1, 2 ** len(group), 2**first)
+        struck = p * view.sum(axis=1)
+        view *= 1 - p
+        view[:, -1] += struck
+    return law
+
+
+@pytest.mark.parametrize("kind", ["nested", "overlapping"])
+def test_law_on_a_million_states(race, kind):
+    groups = [
+        range(4 * k) if kind == "nested" else range(3 * k - 3, 3 * k + 5) for k in range(1, 6)
+    ]
+    pool = credit.Portfolio(Curve([5], np.full((20, 1), 0.02)))
+    model = credit.CommonShockModel(pool, [credit.Shock(0.002, group) for group in groups])
+    arguments = 1 - model.own_rates.factor(5), groups, [-np.expm1(-0.01)] * 5
+    np.testing.assert_allclose(model.state_probabilities(5), numpy_state_law(*arguments))
+    race(lambda: model.state_probabilities(5), {"NumPy": (lambda: numpy_state_law(*arguments), 2)})
+
+
+def test_memory_of_26_names(peak_megabytes):
+    code = """
+import numpy as np
+from pycmc import Curve, credit
+shocks = [credit.Shock(0.001, range(k, k + 4)) for k in range(0, 22, 2)]
+pool = credit.Portfolio(Curve([5], np.full((26, 1), 0.02)))
+credit.CommonShockModel(pool, shocks).state_probabilities(5)
+"""
+    assert peak_megabytes(code) < 700
+
+
+@pytest.mark.benchmark(min_rounds=1, warmup=False)
+def test_backtest(race):
+    model, tranche = nested_model(125), credit.Tranche(0.03, 0.07, 5, 0.02)
+    swaps = model.pool.par_cds(5, 0.03)
+    calls = [
+        min(repeat(partial(credit.hedge, model, tranche, swaps, 0.03, k / 4), number=1, repeat=20))
+        for k in range(20)
+    ]
+    peer = {"20,000 hedge calls": (1000 * sum(calls), 1 / 1.5)}
+    race(lambda: credit.backtest(model, tranche, swaps, 1000, 0.03, rng=0), peer)

@@ -1,9 +1,13 @@
 """Piecewise-constant rates: hazards, shocks and discounting."""
 
+from datetime import date
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import MAX_YEARS, Floats, check_size, finite, increasing, number
+from ._dates import as_date, as_years
 from ._frozen import Frozen
 
 __all__ = ["Curve"]
@@ -40,6 +44,45 @@ class Curve(Frozen):
                 f"rates has shape {rates.shape}; its last axis must match the {times.size} times"
             )
         self._set(times=times, rates=rates)
+
+    @classmethod
+    def from_discount_factors(
+        cls, times: Any, factors: ArrayLike, start: date | None = None
+    ) -> "Curve":
+        """Return the curve that is log-linear through discount `factors`.
+
+        `times` are increasing years, or dates, which count as days over 365 from `start`. A factor
+        of 1 at time 0 may be included.
+
+        Examples
+        --------
+        >>> Curve.from_discount_factors([1, 2], [0.97, 0.93]).factor([1, 2])
+        array([0.97, 0.93])
+        """
+        years, factors = _pillars(times, start, finite(factors, "factors", 1e-100, 1e3, ndim=1))
+        if years[0] == 0 and abs(factors[0] - 1) > 1e-12:
+            raise ValueError(f"the discount factor at time 0 is {factors[0]:g}, not 1")
+        return cls._from_integrals(years, -np.log(factors))
+
+    @classmethod
+    def from_zero_rates(cls, times: Any, rates: ArrayLike, start: date | None = None) -> "Curve":
+        """Return the curve through continuous zero `rates`, at `times` as above."""
+        years, rates = _pillars(times, start, finite(rates, "rates", -1.0, 1.0, ndim=1))
+        return cls._from_integrals(years, rates * years)
+
+    @classmethod
+    def _trusted(cls, times: Floats, rates: Floats) -> "Curve":
+        """Wrap arrays that are known to be valid, and that nobody else holds."""
+        curve = cls.__new__(cls)
+        curve._set(times=times, rates=rates)
+        return curve
+
+    @classmethod
+    def _from_integrals(cls, times: Floats, integrals: Floats) -> "Curve":
+        later = times > 0
+        return cls(
+            times[later], np.diff(integrals[later], prepend=0) / np.diff(times[later], prepend=0)
+        )
 
     def rate(self, t: ArrayLike) -> Floats:
         """Return the rate in force at `t`, with shape ``rates.shape[:-1] + t.shape``."""
@@ -88,12 +131,18 @@ class Curve(Frozen):
         return f"Curve(times={self.times.tolist()}, rates={rates})"
 
 
+def _pillars(times: Any, start: date | None, values: Floats) -> tuple[Floats, Floats]:
+    start = None if start is None else as_date(start, "start")
+    years = increasing(as_years(times, "times", start, "start"), "times", 0.0, MAX_YEARS)
+    if len(years) != len(values):
+        raise ValueError(f"there are {len(years)} times for {len(values)} values")
+    return years, values
+
+
 def as_curve(value: Curve | float, name: str) -> Curve:
     """Return `value` as one curve; a number means a flat one."""
     if not isinstance(value, Curve):
-        flat = Curve.__new__(Curve)
-        flat._set(times=np.ones(1), rates=np.array([number(value, name)]))
-        return flat
+        return Curve._trusted(np.ones(1), np.array([number(value, name)]))
     if value.rates.ndim != 1:
         raise ValueError(f"{name} must be one curve, not a stack of shape {value.rates.shape}")
     return value

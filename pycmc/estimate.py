@@ -126,3 +126,10 @@ def pooled(parts: Iterable[Moments]) -> Estimate:
         )
     error = np.sqrt(squares / (n * (n - 1))) if n > 1 else np.full_like(mean, np.inf)
     return Estimate(mean, error, n) if np.ndim(mean) else Estimate(float(mean), float(error), n)
+
+
+def batch_error(batches: Floats) -> Floats:
+    """Return the standard error of the mean over the first axis; 0 for one exact batch."""
+    if len(batches) == 1:
+        return np.zeros_like(batches[0])
+    return batches.std(axis=0, ddof=1) / np.sqrt(len(batches))

@@ -127,6 +127,10 @@ class Table:
             values[row] = self._number(row, column, "") if tenor is None else tenor
         return values
 
+    def holds_dates(self, column: int) -> bool:
+        """Whether a column starts with a date, and not with years or a tenor."""
+        return bool(cells.date_readings(self.texts(column)[0]))
+
     def dates(self, column: int) -> list[date]:
         """Return a column of dates, all in one order of day, month and year."""
         readings = [cells.date_readings(text) for text in self.texts(column)]

@@ -1,18 +1,20 @@
 """``pycmc credit``: calibrate, price and hedge tranches."""
 
 import argparse
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import credit
 from .._checks import number
+from .._dates import as_date
 from .._results import Columns
 from .._tables import tenor_years
 from ..credit.saving import load_saved
 from ..curves import Curve
 from ._output import Commands, Panel, add_file_options, reading_options, show, write
 
-_FIT_OPTIONS = ("index", "recovery", "structure", "groups", "tolerance", "exempt")
+_FIT_OPTIONS = ("trade_date", "index", "recovery", "structure", "groups", "tolerance", "exempt")
 
 
 class Market(NamedTuple):
@@ -37,10 +39,16 @@ def add_commands(commands: Commands) -> None:
         else:
             about = "a saved model (.json), or CDS spreads to calibrate one to TRANCHES first"
             parser.add_argument("source", type=Path, metavar="MODEL|SPREADS", help=about)
-            parser.add_argument("--now", type=float, default=0.0, metavar="YEARS")
+            parser.add_argument("--now", type=_years_or_date, default=0.0, metavar="YEARS|DATE")
             parser.add_argument("--defaulted", nargs="+", default=(), metavar="NAME")
         parser.add_argument("tranches", type=Path, metavar="TRANCHES", help="tranche quotes")
-        parser.add_argument(
+        about = "use the ISDA standard contracts of this day, such as 2025-11-19"
+        parser.add_argument("--trade-date", metavar="DATE", help=about)
+        parser.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="of dates in files")
+        interest = parser.add_mutually_exclusive_group()
+        about = "a file of discount factors or zero rates"
+        interest.add_argument("--discount", type=Path, metavar="FILE", help=about)
+        interest.add_argument(
             "--rate", type=float, metavar="PERCENT",
             help="flat interest rate (default: the saved model's, else 0)",
         )  # fmt: skip
@@ -67,18 +75,34 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 def _market(args: argparse.Namespace, may_load: bool = True) -> Market:
     """Load the model or calibrate it, as the source file says."""
-    tranches = credit.read_tranches(args.tranches, **reading_options(args))
-    discount: Curve | float | None = None
+    saved = load_saved(args.source) if may_load and _holds_json(args.source) else None
+    given = [name.replace("_", "-") for name in _FIT_OPTIONS if getattr(args, name) is not None]
+    if saved and given:
+        raise ValueError(f"--{', --'.join(given)} cannot change the saved model {args.source}")
+    day = (
+        saved.model.pool.trade_date
+        if saved
+        else args.trade_date and as_date(args.trade_date, "--trade-date")
+    )
+    options = {"trade_date": day, "date_order": args.date_order, **reading_options(args)}
+    tranches = credit.read_tranches(args.tranches, **options)
+    discount: Curve | float = (saved.discount if saved else None) or 0.0
     if args.rate is not None:
         discount = number(args.rate, "--rate", -100, 100) / 100
-    if may_load and _holds_json(args.source):
-        if given := [f"--{name}" for name in _FIT_OPTIONS if getattr(args, name) is not None]:
-            raise ValueError(f"{', '.join(given)} cannot change the saved model {args.source}")
-        saved = load_saved(args.source)
-        discount = (saved.discount or 0.0) if discount is None else discount
+    elif args.discount:
+        discount = credit.read_discount_curve(args.discount, **options)
+    if saved:
         return Market(saved.model, tranches, discount, None)
-    fit = _fit(args, tranches, discount or 0.0)
-    return Market(fit.model, tranches, discount or 0.0, fit)
+    fit = _fit(args, tranches, discount, day)
+    return Market(fit.model, tranches, discount, fit)
+
+
+def _years_or_date(text: str) -> float | date:
+    return date.fromisoformat(text) if text.count("-") == 2 else float(text)
+
+
+def _horizons(market: Market) -> list[float]:
+    return sorted({market.model.pool._years(tranche.maturity) for tranche in market.tranches})
 
 
 def _write(args: argparse.Namespace, market: Market, columns: Columns, *panels: Panel) -> None:
@@ -93,19 +117,22 @@ def _holds_json(path: Path) -> bool:
 
 
 def _fit(
-    args: argparse.Namespace, tranches: list[credit.Tranche], discount: Curve | float
+    args: argparse.Namespace,
+    tranches: list[credit.Tranche],
+    discount: Curve | float,
+    day: date | None,
 ) -> credit.Calibration:
     recovery = None if args.recovery is None else number(args.recovery, "--recovery", 0, 100) / 100
     quotes = credit.read_spreads(args.source, recovery=recovery, **reading_options(args))
-    pool = credit.bootstrap(quotes, discount)
+    pool = credit.bootstrap(quotes, discount, day)
     if args.index:
         maturities, spreads = zip(
-            *sorted(_index(text, tranches) for text in args.index), strict=True
+            *sorted(_index(text, tranches, day) for text in args.index), strict=True
         )
         pool = pool.matching_index(spreads, maturities, discount)
         show(
             "Hazards scaled to the index",
-            {"years": maturities, "index bp": [1e4 * s for s in spreads], "factor": pool.scale},
+            {"maturity": maturities, "index bp": [1e4 * s for s in spreads], "factor": pool.scale},
         )
     fit = credit.calibrate(
         pool, tranches, discount, args.structure or "auto", args.groups,
@@ -115,23 +142,27 @@ def _fit(
     return fit
 
 
-def _index(text: str, tranches: list[credit.Tranche]) -> tuple[float, float]:
+def _index(
+    text: str, tranches: list[credit.Tranche], day: date | None
+) -> tuple[float | date, float]:
     """Return the maturity and spread of '58.47' or '5Y=58.47'."""
     tenor, _, level = text.rpartition("=")
     maturities = {tranche.maturity for tranche in tranches}
     if not tenor and len(maturities) > 1:
         raise ValueError(f"--index {text}: the tranches have several maturities; write 5Y={text}")
     try:
-        years = (tenor_years(tenor) or float(tenor)) if tenor else maturities.pop()
-        return years, float(level) / 1e4
+        spread, years = float(level) / 1e4, tenor_years(tenor) or float(tenor or 0)
     except ValueError:
         raise ValueError(f"--index {text}: write basis points, as 58.47 or 5Y=58.47") from None
+    if not tenor:
+        return maturities.pop(), spread
+    return credit.standard_maturity(day, years) if day else years, spread
 
 
 def _calibrate(args: argparse.Namespace) -> None:
-    model, tranches, _, fit = market = _market(args, may_load=False)
+    model, _, _, fit = market = _market(args, may_load=False)
     assert fit is not None
-    losses = model.loss_distribution(sorted({tranche.maturity for tranche in tranches}))
+    losses = model.loss_distribution(_horizons(market))
     show(repr(losses))
     _write(
         args,
@@ -145,8 +176,7 @@ def _calibrate(args: argparse.Namespace) -> None:
 def _price(args: argparse.Namespace) -> None:
     model, tranches, discount, _ = market = _market(args)
     prices = credit.price(model, tranches, discount, args.now, args.defaulted)
-    maturities = sorted({tranche.maturity for tranche in tranches})
-    losses = model.loss_distribution(maturities, args.now, args.defaulted)
+    losses = model.loss_distribution(_horizons(market), args.now, args.defaulted)
     show(prices._title(), prices._printed())
     show(repr(losses))
     _write(args, market, prices._printed(), lambda plot, ax: plot.loss_distribution(losses, ax))
@@ -154,7 +184,7 @@ def _price(args: argparse.Namespace) -> None:
 
 def _hedge(args: argparse.Namespace) -> None:
     model, tranches, discount, _ = market = _market(args)
-    horizon = max(tranche.maturity for tranche in tranches)
+    horizon = max((tranche.maturity for tranche in tranches), key=model.pool._years)
     count = len(model.pool) if args.riskiest is None else args.riskiest
     swaps = model.pool.par_cds(horizon, discount, model.pool.riskiest(count, horizon))
     positions = credit.hedge(model, tranches, swaps, discount, args.now, args.defaulted)

@@ -133,7 +133,9 @@ class Coupled(JointChain):
         if not coupling.jumps:
             matrices = [chain.transition(s, t) for chain in coupling.chains]
             steps = enumerate(matrices[c] for c in coupling.class_of)
-            return _tensors.through(law, self.shape, steps, (np.empty_like(law), np.empty_like(law)))
+            return _tensors.through(
+                law, self.shape, steps, (np.empty_like(law), np.empty_like(law))
+            )
 
         def operator(u: float) -> _tensors.Uniformised:
             return _tensors.Uniformised(coupling, self._parts(np.array([u])))

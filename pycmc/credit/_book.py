@@ -10,7 +10,6 @@ from ..curves import Curve
 from ._lattice import Lattice, n_points
 from ._leg_weights import ORDER, LegWeights, leg_weights
 from ._recursion import Recursion
-from ._schedule import premium_schedule
 from .contracts import Tranche
 from .model import CommonShockModel
 
@@ -23,9 +22,7 @@ def tranche_weights(
     order: int = ORDER,
 ) -> LegWeights:
     """Return the leg weights of `tranches`, which do not depend on who has defaulted."""
-    keys = [(tranche.maturity, tranche.accrual) for tranche in tranches]
-    schedules = {key: premium_schedule(*key, discount, now) for key in set(keys)}
-    return leg_weights(model, [schedules[key] for key in keys], discount, order)
+    return leg_weights(model, model.pool._schedules(tranches, discount, now), discount, order)
 
 
 class _Side:
@@ -57,7 +54,7 @@ class _Side:
             check_size(low.size * law.shape[1], "the tranches' payoffs")
             payoff = np.clip(np.arange(law.shape[1]) - low, 0.0, high - low)
             return self.scale[:, None] * (payoff @ law.T)
-        capped = np.zeros((len(self.strikes) + 2, recursion.integrals.shape[1]))
+        capped = np.zeros((len(self.strikes) + 2, recursion.n_dates))
         if len(self.strikes):
             law = recursion.law(self.sizes, int(np.ceil(self.strikes[-1])))
             puts = np.maximum(self.strikes[:, None] - np.arange(law.shape[1]), 0.0)
@@ -86,7 +83,7 @@ class Book:
     ) -> None:
         attach = np.array([tranche.attach for tranche in tranches])
         detach = np.array([tranche.detach for tranche in tranches])
-        self.weights = weights
+        self.tranches, self.weights = tranches, weights
         self.spreads = np.array([tranche.spread for tranche in tranches])
         self.losses = _Side(model._losses, alive, attach, detach)
         self.recoveries = _Side(model._recoveries, alive, 1 - detach, 1 - attach)
@@ -112,6 +109,7 @@ class Slopes(NamedTuple):
     names: Floats  # (tranches, names, basis): per unit of a name's own integrated rate
     shocks: Floats  # (tranches, shocks, basis): the same for a shock, with own rates held
     names_after: Floats  # (tranches, conditioned, names, basis): `names` after one more arrival
+    factors: Floats  # (tranches, 0 or names, basis): per unit of each name's factor, if it has one
 
 
 class Sweep:
@@ -140,7 +138,8 @@ class Sweep:
         book, structure = self._book, self._recursion.structure
         spreads = book.spreads if spreads is None else spreads
         n, n_tree = structure.hits.shape[1], len(structure.tree)
-        shape = len(spreads), 1 + len(structure.conditioned), 1 + n + n_tree, len(basis)
+        last = 1 + len(structure.conditioned)
+        shape = len(spreads), self._recursion.n_weightings, 1 + n + n_tree, len(basis)
         check_size(np.prod(shape), "the sensitivities")
         total = np.zeros(shape)
         premium = spreads[:, None] * book.weights.annuity
@@ -154,8 +153,10 @@ class Sweep:
                     total[c] -= means[side.low[c]] @ along
         shocks = np.empty((len(spreads), len(structure.order), len(basis)))
         shocks[:, structure.tree] = total[:, 0, 1 + n :]
-        shocks[:, structure.conditioned] = total[:, 1:, 0] - total[:, :1, 0]
-        return Slopes(total[:, 0, 1 : 1 + n], shocks, total[:, 1:, 1 : 1 + n])
+        shocks[:, structure.conditioned] = total[:, 1:last, 0] - total[:, :1, 0]
+        names = total[:, :, 1 : 1 + n]
+        factors = names[:, last:].reshape(len(spreads), -1, len(basis))
+        return Slopes(names[:, 0], shocks, names[:, 1:last], factors)
 
     def jumps(self) -> Slopes:
         """Return the jumps in value, without the basis axis."""

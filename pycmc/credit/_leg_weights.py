@@ -29,6 +29,7 @@ class LegWeights(NamedTuple):
     protection: Floats  # (contracts, dates)
     annuity: Floats  # (contracts, dates)
     riskless: Floats  # (contracts,)
+    stubs: Floats  # (contracts,): the annuity of what defaults now
 
 
 def leg_weights(
@@ -66,8 +67,9 @@ def leg_weights(
 
     found = {key: weights(schedule) for key, schedule in distinct.items()}
     both = np.array([found[id(schedule)] for schedule in schedules])
-    riskless = np.array([schedule.coupons.sum() for schedule in schedules])
-    return LegWeights(times, both[:, 0], both[:, 1], riskless)
+    ends = {key: (s.coupons.sum() - s.rebate, s.stub) for key, s in distinct.items()}
+    riskless, stubs = np.array([ends[id(schedule)] for schedule in schedules]).T
+    return LegWeights(times, both[:, 0], both[:, 1], riskless, stubs)
 
 
 def _interval_edges(model: CommonShockModel, schedules: list[Schedule], discount: Curve) -> Floats:

@@ -36,6 +36,7 @@ class Recursion:
     def __init__(self, structure: Structure, integrals: Floats, tolerance: float = EXACT) -> None:
         self.structure = structure
         self.integrals = integrals
+        self.n_dates, self.n_weightings = integrals.shape[1], 1 + len(structure.conditioned)
         self._tolerance = tolerance
         self._rows = len(integrals) - len(structure.conditioned)
         self._negligible = 1e-4 * tolerance if len(structure.conditioned) else _NEGLIGIBLE
@@ -69,8 +70,9 @@ class Recursion:
         check_size(np.prod(shape) * self.integrals.shape[1], "the sensitivities")
         means = np.zeros((*shape, self.integrals.shape[1]))
         means[:, :, 0] = strikes[:, None, None]
-        scenarios = self._find_scenarios(one_more=True)
-        for dates, inputs in self._calls(scenarios, sizes, 2 * float(strikes.sum())):
+        for dates, inputs in self._calls(
+            self._scenarios_with_one_more, sizes, 2 * float(strikes.sum())
+        ):
             part = np.empty(means[..., dates].shape)
             losses.sweep(*inputs, strikes, part)
             means[..., dates] += part
@@ -97,6 +99,10 @@ class Recursion:
     @cached_property
     def _scenarios(self) -> Scenarios | None:
         return self._find_scenarios(one_more=False)
+
+    @cached_property
+    def _scenarios_with_one_more(self) -> Scenarios | None:
+        return self._find_scenarios(one_more=True)
 
     def _find_scenarios(self, one_more: bool) -> Scenarios | None:
         conditioned = self.structure.conditioned
@@ -125,3 +131,45 @@ class Recursion:
                 extra, weights = scenarios.part(start, start + batch)
                 weights = np.ascontiguousarray(weights[..., dates])
                 yield dates, (*program, integrals, extra, weights, self._negligible)
+
+
+class AveragedRecursion(Recursion):
+    """The mean of the recursion over paths of the own rates.
+
+    Parameters
+    ----------
+    integrals : ndarray, shape (names + shocks, paths, dates)
+    slopes : ndarray, shape (names, paths, dates), optional
+        Those of the own integrals in the names' factors. Means then get one more weighting, whose
+        rows for the names are derivatives in the factors.
+    """
+
+    def __init__(
+        self, structure: Structure, integrals: Floats, tolerance: float, slopes: Floats | None
+    ) -> None:
+        self._each = Recursion(structure, integrals.reshape(len(integrals), -1), tolerance)
+        self._shape, self._slopes = integrals.shape[1:], slopes
+        self.structure, self.n_dates = structure, integrals.shape[2]
+        self.n_weightings = self._each.n_weightings + (slopes is not None)
+
+    def law(self, sizes: Floats, n_points: int) -> Floats:
+        return self._each.law(sizes, n_points).reshape(*self._shape, -1).mean(axis=0)
+
+    def capped_means(self, sizes: Floats, strikes: Floats) -> Floats:
+        return self._averaged(self._each.capped_means(sizes, strikes))
+
+    def means(self, sizes: Floats) -> Floats:
+        return self._averaged(self._each.means(sizes))
+
+    @cached_property
+    def hazards(self) -> Floats:
+        defaulted = -np.expm1(-self._each.hazards).reshape(-1, *self._shape).mean(axis=1)
+        return -np.log1p(-np.minimum(defaulted, 1 - 1e-16))
+
+    def _averaged(self, means: Floats) -> Floats:
+        means = means.reshape(*means.shape[:-1], *self._shape)
+        if self._slopes is not None:
+            tilted, names = np.zeros_like(means[..., :1, :, :, :]), slice(1, 1 + len(self._slopes))
+            tilted[..., names, :, :] = means[..., :1, names, :, :] * self._slopes
+            means = np.concatenate((means, tilted), axis=-4)
+        return means.mean(axis=-2)

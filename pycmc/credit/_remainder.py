@@ -7,6 +7,7 @@ variance takes a revaluation for each set of names hit.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -16,7 +17,7 @@ from .._checks import Bools, Floats
 from .._random import as_generator
 from ..curves import Curve
 from ._book import Book, Slopes, tranche_weights
-from ._leg_weights import ORDER
+from ._leg_weights import ORDER, LegWeights
 from ._recursion import EXACT, Recursion
 from ._structure import Structure
 from .contracts import Tranche
@@ -38,20 +39,15 @@ def partial_shock_remainder(
 ) -> tuple[Floats, Floats]:
     """Return the remainder's variance per year for each tranche, and its standard error."""
     variance, noise = np.zeros((2, len(tranches)))
-    conditioned = model._structure.conditioned
-    rates = model._shock_rates[conditioned, model.own_rates.times[:-1].searchsorted(now, "right")]
-    hits = model._hits[conditioned] * alive
-    partial = np.flatnonzero((rates > 0) & ((hits > 0) & (hits < 1)).any(axis=1)).tolist()
+    rates, hits, partial = _active(model, now, alive)
     if not partial:
         return variance, noise
-    classes = _alike(model, hits[partial].max(axis=0) > 0)
+    classes = _alike(model, now, hits[partial].max(axis=0) > 0)
     exact = math.prod(len(members) + 1 for members in classes) <= MOST_SETS
-    revalue = _Revaluation(model, tranches, discount, now, alive, exact)
-    luck = jumps.names_after / np.where(hits < 1, 1 - hits, np.inf)
-
-    def squares(j: int, sets: Bools, changes: Floats) -> Floats:
-        followed = jumps.shocks[:, conditioned[j]] + (sets - hits[j]) @ luck[:, j].T
-        return (changes - followed) ** 2
+    order, tolerance = (ORDER, EXACT) if exact else (_SAMPLING_ORDER, _SAMPLING_TOLERANCE)
+    weights = tranche_weights(model, tranches, discount, now, order)
+    revalue = _Revaluation(model, tranches, weights, now, alive, tolerance)
+    squares = _Squares(model, hits, jumps)
 
     if exact:
         counts = np.array(list(product(*(range(len(members) + 1) for members in classes))))
@@ -74,36 +70,80 @@ def partial_shock_remainder(
     return variance, np.sqrt(noise)
 
 
+def one_draw_of_remainder(
+    model: CommonShockModel,
+    book: Book,
+    now: float,
+    alive: Bools,
+    jumps: Slopes,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return an unbiased estimate of the variance from one set a shock, to average over paths."""
+    rates, hits, partial = _active(model, now, alive)
+    variance = np.zeros(len(book.spreads))
+    if partial:
+        revalue = _Revaluation(model, book.tranches, book.weights, now, alive, _SAMPLING_TOLERANCE)
+        for j in partial:
+            sets = rng.random((1, len(alive))) < hits[j]
+            variance += rates[j] * _Squares(model, hits, jumps)(j, sets, revalue.jumps(sets))[0]
+    return variance
+
+
+def _active(model: CommonShockModel, now: float, alive: Bools) -> tuple[Floats, Floats, list[int]]:
+    """Return the conditioned shocks' rates and hits now, and which of them are partial."""
+    conditioned = model._structure.conditioned
+    rates = model._shock_rates[conditioned, model.own_rates.times[:-1].searchsorted(now, "right")]
+    hits = model._hits[conditioned] * alive
+    return rates, hits, np.flatnonzero((rates > 0) & ((hits > 0) & (hits < 1)).any(axis=1)).tolist()
+
+
+class _Squares:
+    """The squared remainders of the `changes` in value when shock j hits `sets`."""
+
+    def __init__(self, model: CommonShockModel, hits: Floats, jumps: Slopes) -> None:
+        self._hits, self._means = hits, jumps.shocks[:, model._structure.conditioned]
+        self._luck = jumps.names_after / np.where(hits < 1, 1 - hits, np.inf)
+
+    def __call__(self, j: int, sets: Bools, changes: Floats) -> Floats:
+        return (changes - self._means[:, j] - (sets - self._hits[j]) @ self._luck[:, j].T) ** 2
+
+
 class _Revaluation:
     def __init__(
         self,
         model: CommonShockModel,
         tranches: Sequence[Tranche],
-        discount: Curve,
+        weights: LegWeights,
         now: float,
         alive: Bools,
-        exact: bool,
+        tolerance: float,
     ) -> None:
-        order, tolerance = (ORDER, EXACT) if exact else (_SAMPLING_ORDER, _SAMPLING_TOLERANCE)
         self._model, self._tranches, self._alive = model, tranches, alive
-        self._weights = tranche_weights(model, tranches, discount, now, order)
+        self._weights = weights
         self._recursion = model._recursion(now, self._weights.times, tolerance)
 
     def jumps(self, sets: Bools) -> Floats:
         """Return (sets, tranches): the payment plus the change in value if a set defaults now."""
         gains = np.array([self._gains(self._alive & ~hit) for hit in sets])
-        return gains - self._gains(self._alive)
+        return gains - self._before
+
+    @cached_property
+    def _before(self) -> Floats:
+        return self._gains(self._alive)
 
     def _gains(self, alive: Bools) -> Floats:
         book = Book(self._model, self._tranches, self._weights, alive)
         protection, annuity = book.legs(self._recursion, whole_law=False)
+        annuity += self._weights.stubs * (1 - book.outstanding)
         return book.losses.written + protection - book.spreads * annuity
 
 
-def _alike(model: CommonShockModel, among: Bools) -> list[np.ndarray]:
+def _alike(model: CommonShockModel, now: float, among: Bools) -> list[np.ndarray]:
     """Group the names `among` that nothing in the model tells apart."""
     pool = model.pool
     traits = np.column_stack((pool.recovery, pool.notionals, model.own_rates.rates, model._hits.T))
+    if model._noise(now) is not None:  # each has a factor of its own
+        traits = np.arange(len(pool))[:, None] * 1.0
     kind = np.unique(traits[among], axis=0, return_inverse=True)[1].ravel()
     order = np.flatnonzero(among)[kind.argsort(kind="stable")]
     return np.split(order, np.bincount(kind).cumsum()[:-1])

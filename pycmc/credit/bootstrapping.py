@@ -1,28 +1,40 @@
 """From CDS quotes to hazard curves."""
 
+from collections.abc import Sequence
+from datetime import date
+from itertools import accumulate
+
 import numpy as np
 
-from .._checks import instance, refuse_where
+from .._checks import Floats, instances, refuse_where
+from .._dates import as_date
 from .._native import cds
 from ..curves import Curve, as_discount
-from ._schedule import premium_schedule, segments
+from ._schedule import premium_schedule, segments, years_to
+from .calendar import standard_maturity
 from .portfolio import Portfolio
-from .quotes import SpreadQuotes
+from .quotes import SpreadQuotes, UpfrontQuotes
 
 
-def bootstrap(quotes: SpreadQuotes, discount: Curve | float = 0.0) -> Portfolio:
-    """Find the piecewise-constant hazards under which every quoted CDS is at par.
+def bootstrap(
+    quotes: SpreadQuotes | UpfrontQuotes,
+    discount: Curve | float = 0.0,
+    trade_date: date | None = None,
+) -> Portfolio:
+    """Find the piecewise-constant hazards under which every quoted CDS is fair.
 
     Parameters
     ----------
-    quotes : SpreadQuotes
+    quotes : SpreadQuotes or UpfrontQuotes
     discount : Curve or float
         Continuously compounded interest rates, which may be negative.
+    trade_date : date, optional
+        With it, each tenor is the ISDA standard contract of that day, and time 0 is its end.
 
     Returns
     -------
     Portfolio
-        Its hazards change at the quoted tenors.
+        Its hazards change at the quoted maturities.
 
     Raises
     ------
@@ -34,27 +46,49 @@ def bootstrap(quotes: SpreadQuotes, discount: Curve | float = 0.0) -> Portfolio:
     >>> bootstrap(SpreadQuotes([3, 5], [[0.006, 0.009]])).hazards.rates.round(4)
     array([[0.01  , 0.0228]])
     """
-    knots = instance(quotes, "quotes", SpreadQuotes).tenors
+    instances([quotes], "quotes", SpreadQuotes, UpfrontQuotes)
+    trade_date = None if trade_date is None else as_date(trade_date, "trade_date")
+    maturities = quotes.tenors.tolist()
+    if trade_date is not None:
+        maturities = [standard_maturity(trade_date, tenor) for tenor in maturities]
+    if isinstance(quotes, SpreadQuotes):
+        spreads, upfronts = quotes.spreads, np.zeros_like(quotes.spreads)
+    else:
+        spreads, upfronts = quotes.coupons[:, None] + 0 * quotes.upfronts, quotes.upfronts
+    labels = quotes.names, [f"{tenor:g}y" for tenor in quotes.tenors.tolist()]
+    hazards = fit_hazards(
+        maturities, spreads, upfronts, quotes.recovery, labels, discount, trade_date
+    )
+    return Portfolio._trusted(hazards, quotes, trade_date)
+
+
+def fit_hazards(
+    maturities: Sequence[float | date],
+    spreads: Floats,
+    upfronts: Floats,
+    recovery: Floats,
+    labels: tuple[Sequence[str], Sequence[str]],
+    discount: Curve | float,
+    trade_date: date | None,
+) -> Curve:
+    """Return the hazards under which CDS with these `spreads` and `upfronts` are worth nothing."""
+    knots = np.array([years_to(maturity, trade_date) for maturity in maturities])
     discount = as_discount(discount, knots[-1])
-    tables = [
-        segments(premium_schedule(tenor, True, discount), knots, discount)
-        for tenor in knots.tolist()
-    ]
-    offsets = np.cumsum([0, *map(len, tables)], dtype=np.intp)
-    hazards, status = np.empty_like(quotes.spreads), np.empty_like(quotes.spreads)
-    upfronts = np.zeros_like(hazards)
-    cds.bootstrap(
-        np.concatenate(tables), offsets, 1 - quotes.recovery, quotes.spreads, upfronts, hazards,
-        status,
-    )  # fmt: skip
-    if status.any():
-        needs = {cds.NEGATIVE: "needs a negative hazard", cds.UNREACHABLE: "is above any hazard's"}
-        refuse_where(
-            status > 0,
-            "no hazard curve reprices these spreads",
-            lambda i, k: (
-                f"{quotes.names[i]} at {quotes.tenors[k]:g}y "
-                f"({1e4 * quotes.spreads[i, k]:g} bp) {needs[int(status[i, k])]}"
-            ),
-        )
-    return Portfolio(Curve(knots, hazards), quotes.recovery, quotes.notionals, quotes.names)
+    schedules = [premium_schedule(end, True, discount, 0.0, trade_date) for end in maturities]
+    tables = [segments(schedule, knots, discount) for schedule in schedules]
+    offsets = np.array([0, *accumulate(map(len, tables))], dtype=np.intp)
+    paid = upfronts
+    if trade_date is not None:
+        paid = upfronts * schedules[0].settlement - spreads * [s.rebate for s in schedules]
+    hazards, status = np.empty((2, *spreads.shape))
+    cds.bootstrap(np.concatenate(tables), offsets, 1 - recovery, spreads, paid, hazards, status)
+
+    names, tenors = labels
+
+    def fault(i: int, k: int) -> str:
+        quote = f"upfront {upfronts[i, k]:.4%}" if upfronts[i, k] else f"{1e4 * spreads[i, k]:g} bp"
+        why = "needs a negative hazard" if status[i, k] == cds.NEGATIVE else "is above any hazard's"
+        return f"{names[i]} at {tenors[k]} ({quote}) {why}"
+
+    refuse_where(status > 0, "no hazard curve reprices these quotes", fault)
+    return Curve._trusted(knots, hazards)

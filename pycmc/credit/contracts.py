@@ -1,11 +1,13 @@
 """Terms of credit contracts. They hold no market data and no model."""
 
 from dataclasses import dataclass
-from typing import Any
+from datetime import date
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._checks import brief, number, positive
+from .._checks import brief, integer, is_collection, number, positive
+from .._dates import as_date, is_date
 
 MAX_MATURITY = 100.0
 MAX_SPREAD = 5.0  # 50,000 bp: anything larger is taken for basis points passed as decimals
@@ -21,8 +23,9 @@ class Tranche:
     ----------
     attach, detach : float
         Shares of the pool's notional, ``0 <= attach < detach <= 1``.
-    maturity : float
-        Years from time 0. Premiums are paid quarterly, counted back from it.
+    maturity : float or date
+        Years from time 0, with premiums paid quarterly, counted back from it. A date makes it a
+        contract of the ISDA standard model, on a pool that has a trade date.
     spread : float
         Running premium per year on the outstanding notional, as a decimal.
     upfront : float
@@ -38,7 +41,7 @@ class Tranche:
 
     attach: float
     detach: float
-    maturity: float
+    maturity: float | date
     spread: float = 0.0
     upfront: float = 0.0
     accrual: bool = True
@@ -54,7 +57,7 @@ class Tranche:
         self.__dict__.update(attach=attach, detach=detach, **_common_terms(self))
 
     def __str__(self) -> str:
-        return f"{100 * self.attach:g}-{100 * self.detach:g}% {self.maturity:g}y"
+        return f"{100 * self.attach:g}-{100 * self.detach:g}% {maturity_label(self.maturity)}"
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ class CDS:
     """
 
     name: str | int
-    maturity: float
+    maturity: float | date
     spread: float = 0.0
     upfront: float = 0.0
     accrual: bool = True
@@ -82,7 +85,58 @@ class CDS:
         self.__dict__.update(name=name, **_common_terms(self))
 
     def __str__(self) -> str:
-        return f"{self.name} {self.maturity:g}y"
+        return f"{self.name} {maturity_label(self.maturity)}"
+
+
+@dataclass(frozen=True)
+class NthToDefault:
+    """Protection on the nth default in a basket. Premiums stop then.
+
+    Parameters
+    ----------
+    n : int
+        1 for the first default. Names that default together count one each.
+    maturity, spread, upfront, accrual
+        As for `Tranche`.
+    names : sequence of str or int, optional
+        The basket; all names by default.
+    recovery : float, optional
+        The contract pays 1 less this. By default it is the names' own, which must then be equal.
+    """
+
+    n: int
+    maturity: float | date
+    spread: float = 0.0
+    upfront: float = 0.0
+    accrual: bool = True
+    names: tuple[str | int, ...] | None = None
+    recovery: float | None = None
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(n=integer(self.n, "n", 1), **_common_terms(self))
+        if self.names is not None:
+            self.__dict__["names"] = tuple(
+                self.names if is_collection(self.names) else [self.names]
+            )
+        if self.recovery is not None:
+            self.__dict__["recovery"] = number(self.recovery, "recovery", 0.0, 1.0)
+
+    def __str__(self) -> str:
+        return f"default {self.n} {maturity_label(self.maturity)}"
+
+
+Contract: TypeAlias = Tranche | CDS | NthToDefault
+
+
+def checked_maturity(value: Any) -> float | date:
+    """Return a maturity in years, or as a date."""
+    return (
+        as_date(value, "maturity") if is_date(value) else positive(value, "maturity", MAX_MATURITY)
+    )
+
+
+def maturity_label(maturity: float | date) -> str:
+    return str(maturity) if isinstance(maturity, date) else f"{maturity:g}y"
 
 
 def checked_spread(value: Any, name: str = "spread") -> float:
@@ -96,7 +150,7 @@ def checked_spread(value: Any, name: str = "spread") -> float:
     return spread
 
 
-def _common_terms(contract: Tranche | CDS) -> dict[str, Any]:
+def _common_terms(contract: Contract) -> dict[str, Any]:
     upfront = number(contract.upfront, "upfront")
     if abs(upfront) > 1:
         raise ValueError(
@@ -106,7 +160,7 @@ def _common_terms(contract: Tranche | CDS) -> dict[str, Any]:
     if not isinstance(contract.accrual, bool | np.bool_):
         raise ValueError(f"accrual must be True or False, not {brief(contract.accrual)}")
     return {
-        "maturity": positive(contract.maturity, "maturity", MAX_MATURITY),
+        "maturity": checked_maturity(contract.maturity),
         "spread": checked_spread(contract.spread),
         "upfront": upfront,
         "accrual": bool(contract.accrual),

@@ -22,12 +22,15 @@ class LossDistribution(Result):
     error : float or ndarray
         0 where losses lie on a lattice. Otherwise a bound on the root mean square of the
         rounding in the loss. It bounds the error of any tranche's expected loss too.
+    standard_error : ndarray or None
+        Of the probabilities, where they are means over simulated factors.
     """
 
     time: float | Floats
     losses: Floats
     probabilities: Floats
     error: float | Floats
+    standard_error: Floats | None = None
 
     @property
     def mean(self) -> float | Floats:

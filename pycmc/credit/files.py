@@ -3,12 +3,15 @@
 import os
 import re
 import warnings
+from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Bools, Floats
 from .._tables import Table, header_key, read_table, tenor_years, words
+from .calendar import standard_maturity
 from .contracts import MAX_MATURITY, MAX_SPREAD, Tranche
 from .quotes import SpreadQuotes
 
@@ -21,7 +24,16 @@ _RECOVERY = ("recovery", "recovery rate", "recoveries", "rec", "rec rate", "reco
 _NOTIONAL = ("notional", "notionals", "notional amount", "weight", "weights", "index weight")
 _ATTACH = ("attach", "attachment", "attachment point", "attach point", "ap", "lower", "k1")
 _DETACH = ("detach", "detachment", "detachment point", "detach point", "dp", "upper", "k2")
-_MATURITY = ("maturity", "tenor", "term", "years", "maturity years", "tenor years", "maturity y")
+_MATURITY = (
+    "maturity",
+    "tenor",
+    "term",
+    "years",
+    "maturity years",
+    "tenor years",
+    "maturity y",
+    "maturity date",
+)
 _UPFRONT = ("upfront", "upfront fee", "upfront payment", "points upfront", "uf", "puf")
 _SPREAD = ("spread", "running", "running spread", "par spread", "coupon", "running coupon")
 
@@ -76,18 +88,24 @@ def read_spreads(
 def read_tranches(
     path: str | os.PathLike[str],
     *,
+    trade_date: date | None = None,
+    date_order: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> list[Tranche]:
     """Read tranche quotes from a CSV or xlsx file with a row for each tranche.
 
-    The columns are ``attach`` and ``detach`` in percent, ``maturity`` in years or as a tenor,
-    the running ``spread`` in basis points and optionally ``upfront`` in percent.
+    The columns are ``attach`` and ``detach`` in percent, ``maturity`` in years, as a tenor or
+    as a date, the running ``spread`` in basis points and optionally ``upfront`` in percent.
 
     Parameters
     ----------
     path : str or path-like
+    trade_date : date, optional
+        With it, years and tenors become the standard maturities of that day.
+    date_order : {'dmy', 'mdy', 'ymd'}, optional
+        The order within dates, where the file does not show it.
     encoding, decimal, sheet
         As for `read_spreads`.
 
@@ -96,14 +114,21 @@ def read_tranches(
     list of Tranche
         In decimals, in the file's order.
     """
-    table = read_table(path, _heads_tranches, encoding=encoding, decimal=decimal, sheet=sheet)
+    table = read_table(
+        path,
+        _heads_tranches,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=sheet,
+    )
     attach, detach = _points(table)
-    maturity = _maturities(table)
+    maturity = _maturities(table, trade_date)
     column = table.require(*_SPREAD)
     spread = _spreads(table, column)
     _check_basis_points(table, [column], spread)
-    terms = np.column_stack([attach, detach, maturity, spread, _upfronts(table)])
-    return [Tranche(*row) for row in terms.tolist()]
+    terms = zip(attach, detach, maturity, spread, _upfronts(table), strict=True)
+    return [Tranche(*row) for row in terms]
 
 
 def _heads_spreads(cell: str) -> bool:
@@ -212,13 +237,14 @@ def _points(table: Table) -> tuple[Floats, Floats]:
     return attach, detach
 
 
-def _maturities(table: Table) -> Floats:
-    """Return each tranche's maturity in years."""
+def _maturities(table: Table, trade_date: date | None) -> Sequence[float | date]:
     column = table.require(*_MATURITY)
+    if table.holds_dates(column):
+        return table.dates(column)
     years = table.years(column)
     good = (years > 0) & (years <= MAX_MATURITY)
     _require(table, column, good, f"is not a maturity above 0 and up to {MAX_MATURITY:g} years")
-    return years
+    return [standard_maturity(trade_date, t) if trade_date else t for t in years.tolist()]
 
 
 def _upfronts(table: Table) -> Floats:

@@ -1,9 +1,9 @@
 """The common-shock model of Bielecki, Cousin, Crépey and Herbertsson."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +18,17 @@ from .._checks import (
     instances,
     integer,
     number,
+    positive,
     refuse_where,
 )
+from .._dates import as_years
 from .._frozen import Frozen
 from .._native.curves import exposures, within
+from .._parallel import Workers, run, stacked
+from .._random import Stream, path_count
 from ..curves import Curve
+from ._clocks import Clocks
+from ._dependence import default_correlations, joint_survival, state_law
 from ._lattice import MAX_POINTS, Lattice, find_lattice, n_points
 from ._recursion import EXACT, Recursion
 from ._structure import Structure
@@ -33,6 +39,7 @@ from .shocks import Shock
 if TYPE_CHECKING:
     from ..copulas import JointChain
 
+T = TypeVar("T")
 MAX_SHOCKS = 5_000
 MAX_DATES = 100_000
 
@@ -93,14 +100,14 @@ class CommonShockModel(Frozen):
         self._set(pool=pool, shocks=shocks, max_points=max_points, own_rates=Curve(knots, own))
         self._set(_hits=hits, _shock_rates=rates)
 
-    def default_counts(self, times: ArrayLike, now: float = 0.0, defaulted: Any = ()) -> Floats:
+    def default_counts(self, times: ArrayLike, now: Any = 0.0, defaulted: Any = ()) -> Floats:
         """Return the law of the number of defaults, past ones included.
 
         Parameters
         ----------
         times : array_like
-            Dates in years, none before `now`.
-        now : float
+            Years or dates, none before `now`.
+        now : float or date
         defaulted : sequence of str or int
             The names in default at `now`. All others are alive then.
 
@@ -110,22 +117,67 @@ class CommonShockModel(Frozen):
         """
         now, alive = self._state(now, defaulted)
         n_alive = int(np.count_nonzero(alive))
-        law = self._recursion(now, _dates(times, "times", now)).law(alive * 1.0, n_alive + 1)
+        dates = _dates(self._years(times, "times"), "times", now)
+        law = self._mean_law(now, dates, alive * 1.0, n_alive + 1)[0]
         return law if n_alive == len(alive) else np.pad(law, ((0, 0), (len(alive) - n_alive, 0)))
 
     def loss_distribution(
-        self, time: ArrayLike, now: float = 0.0, defaulted: Any = ()
+        self, time: ArrayLike, now: Any = 0.0, defaulted: Any = ()
     ) -> LossDistribution:
         """Return the law of the pool's loss at one date or several; see `default_counts`."""
         now, alive = self._state(now, defaulted)
-        times = _dates(time, "time", now)
+        times = _dates(self._years(time, "time"), "time", now)
         unit, sizes, _ = self._losses
-        law = self._recursion(now, times).law(sizes * alive, n_points(sizes * alive))
+        law, noise = self._mean_law(now, times, sizes * alive, n_points(sizes * alive))
         losses = unit * (sizes[~alive].sum() + np.arange(law.shape[1]))
         error = self._rounding_error(self._losses, now, alive, times)
         if np.ndim(time):
-            return LossDistribution(times.copy(), losses, law, error)
-        return LossDistribution(float(times[0]), losses, law[0], float(error[0]))
+            return LossDistribution(times.copy(), losses, law, error, noise)
+        return LossDistribution(
+            float(times[0]), losses, law[0], float(error[0]), None if noise is None else noise[0]
+        )
+
+    def state_probabilities(self, time: Any, now: Any = 0.0, defaulted: Any = ()) -> Floats:
+        """Return the law on all 2^n sets of names in default; bit i of the index is name i.
+
+        There may be at most 28 names, for which the result takes 2 GiB.
+        """
+        now, alive = self._state(now, defaulted)
+        when = _dates(number(self._years(time, "time"), "time"), "time", now)
+        return state_law(self, now, when, alive)
+
+    def joint_survival(self, times: ArrayLike, now: Any = 0.0, defaulted: Any = ()) -> Any:
+        """Return the chance that every name i outlives ``times[..., i]``.
+
+        A time up to `now` asks nothing of a living name, and a negative one nothing of any.
+        """
+        now, alive = self._state(now, defaulted)
+        return joint_survival(self, finite(times, "times", -np.inf, MAX_YEARS), now, alive)
+
+    def default_correlations(self, time: Any, now: Any = 0.0, defaulted: Any = ()) -> Floats:
+        """Return (n, n): the correlations of the indicators of default by `time`.
+
+        A name whose fate is certain has 0 with every other.
+        """
+        now, alive = self._state(now, defaulted)
+        when = _dates(number(self._years(time, "time"), "time"), "time", now)
+        return default_correlations(self, now, when, alive)
+
+    def simulate(self, n_paths: int, horizon: Any, rng: Any = None, workers: Workers = 1) -> Floats:
+        """Return exact default times, (n_paths, n), with inf for none by `horizon`.
+
+        Names that default in one shock have the same time.
+        """
+        horizon = positive(self._years(horizon, "horizon"), "horizon", MAX_YEARS)
+        n_paths, n = path_count(n_paths), len(self.pool)
+        check_size(n_paths * n, "the default times")
+        clocks = Clocks.of(self, np.array([0.0, horizon]))
+        job = partial(self._default_times, clocks)
+        return stacked(
+            run(job, clocks.streams(self, n_paths, rng), workers, "defaults"),
+            n_paths,
+            "the default times",
+        )
 
     def to_chain(self) -> "JointChain":
         """Return the model as a strong Markov copula, with name i as component i."""
@@ -142,18 +194,57 @@ class CommonShockModel(Frozen):
         shocks = zip(self.shocks, self._hits, strict=True)
         return common_jumps(names, [CommonJump(shock.rate, hit=hits) for shock, hits in shocks])
 
-    def _state(self, now: float, defaulted: Any) -> tuple[float, Bools]:
+    def _years(self, value: Any, name: str) -> Any:
+        return as_years(value, name, self.pool.trade_date, "the pool's trade_date")
+
+    def _state(self, now: Any, defaulted: Any) -> tuple[float, Bools]:
         """Return the checked time, and who is alive at it."""
+        now = number(now if type(now) is float else self._years(now, "now"), "now", 0.0, MAX_YEARS)
         if type(defaulted) is tuple and not defaulted:
-            return number(now, "now", 0.0, MAX_YEARS), self._everyone
+            return now, self._everyone
         alive = self._everyone.copy()
         alive[self.pool._positions(defaulted, "defaulted")] = False
-        return number(now, "now", 0.0, MAX_YEARS), alive
+        return now, alive
 
-    def _recursion(self, now: float, times: Floats, tolerance: float = EXACT) -> Recursion:
+    # What RandomIntensityModel overrides.
+
+    def _each(self, job: "Callable[[CommonShockModel], T]") -> list[T]:
+        """Return `job` of each batch of simulated paths; a model that needs none is one batch."""
+        return [job(self)]
+
+    def _own_integrals(self, now: float, times: Floats) -> Iterator[Floats]:
+        """Yield the own rates' integrals, (names, paths, dates), for all equally likely paths."""
+        yield (self.own_rates.rates @ exposures(self.own_rates.times, now, times))[:, None]
+
+    def _name_integrals(self, now: float, times: Floats) -> tuple[Floats, Floats | None]:
+        """Return minus the log of each name's survival, and its slope in the name's factor."""
+        hazards = self.pool.hazards
+        return hazards.rates @ exposures(hazards.times, now, times), None
+
+    def _own_rates_at(self, now: float) -> Floats:
+        return self.own_rates._rate_after(now)
+
+    def _noise(self, now: float) -> Floats | None:
+        """Return G, (noises, names), such that the factors' covariance per year is G.T @ G."""
+        return None
+
+    def _default_times(self, clocks: Clocks, stream: Stream) -> Floats:
+        return clocks.draw(clocks.own, stream)
+
+    def _mean_law(
+        self, now: float, times: Floats, sizes: Floats, count: int
+    ) -> tuple[Floats, Floats | None]:
+        return self._recursion(now, times).law(sizes, count), None
+
+    def _recursion(
+        self, now: float, times: Floats, tolerance: float = EXACT, slopes: bool = False
+    ) -> Recursion:
         check_size(sum(self._rates.shape) * len(times), "the rates at these dates")
         integrals = self._rates @ exposures(self.own_rates.times, now, times)
         return Recursion(self._structure, integrals, tolerance)
+
+    def _shock_integrals(self, now: float, times: Floats) -> Floats:
+        return self._shock_rates @ exposures(self.own_rates.times, now, times)
 
     def _with_rates(self, hits: Floats, rates: Floats) -> "CommonShockModel":
         """Return a trial for calibration: the same groups and times, with other hits and rates.
@@ -205,7 +296,7 @@ class CommonShockModel(Frozen):
     def __repr__(self) -> str:
         shocks = "".join(f"\n  {shock}" for shock in self.shocks[:12])
         more = f"\n  and {len(self.shocks) - 12} more" if len(self.shocks) > 12 else ""
-        return f"CommonShockModel on {self.pool}{shocks}{more}"
+        return f"{type(self).__name__} on {self.pool}{shocks}{more}"
 
 
 def _own_rates(pool: Portfolio, knots: Floats, shared: Floats) -> Floats:

@@ -2,17 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from datetime import date
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._checks import Bools, Floats, Ints, instance, instances, position
+from .._checks import Bools, Floats, instance, instances
 from .._results import Columns, Result, result
-from ..curves import Curve, as_discount
-from ._book import Book, tranche_weights
-from ._schedule import cds_legs, premium_schedule
-from .contracts import CDS, Tranche
+from ..curves import Curve
+from ..estimate import batch_error
+from ._book import Book
+from ._leg_weights import leg_weights
+from ._schedule import Schedule, cds_legs
+from ._swaps import Swaps, swap_names
+from .contracts import CDS, Contract, NthToDefault, Tranche
 from .model import CommonShockModel
-from .portfolio import Portfolio
 
 
 @result
@@ -30,28 +36,35 @@ class Prices(Result):
         ``protection / annuity``: the fair spread without an upfront. It is 0 for a contract
         that has no notional left.
     par_upfront : ndarray
-        ``protection - spread * annuity``: the fair upfront at the contract's spread.
+        The fair clean upfront at the contract's spread.
     value : ndarray
-        ``par_upfront - upfront``.
+        ``protection - spread * annuity - upfront``. A dated contract's upfront is discounted from
+        its settlement, three business days on.
+    accrued : ndarray
+        The premium that the buyer of a dated contract gets back; the dirty upfront is less by it.
     error : ndarray
         A bound on the error of `protection` from rounding losses to a grid; 0 on a lattice.
+    standard_error, par_spread_error : ndarray
+        Of `value` and of `par_spread`, where factors were simulated; else 0.
     """
 
-    contracts: tuple[Tranche | CDS, ...]
+    contracts: tuple[Contract, ...]
     protection: Floats
     annuity: Floats
     par_spread: Floats
     par_upfront: Floats
     value: Floats
+    accrued: Floats
     error: Floats
+    standard_error: Floats
+    par_spread_error: Floats
 
     def _title(self) -> str:
         return "Prices for the protection buyer"
 
     def _columns(self) -> Columns:
-        fields = ("protection", "annuity", "par_spread", "par_upfront", "value", "error")
         labels = [str(contract) for contract in self.contracts]
-        return {"contract": labels, **{field: getattr(self, field) for field in fields}}
+        return {"contract": labels, **{f.name: getattr(self, f.name) for f in fields(self)[1:]}}
 
     def _printed(self) -> Columns:
         return {
@@ -61,26 +74,30 @@ class Prices(Result):
             "par spread bp": 1e4 * self.par_spread,
             "par upfront %": (100 * self.par_upfront).round(10),
             "value %": (100 * self.value).round(10),
+            **({"accrued %": 100 * self.accrued} if self.accrued.any() else {}),
+            **(
+                {"standard error %": 100 * self.standard_error} if self.standard_error.any() else {}
+            ),
             **({"error bound %": 100 * self.error} if self.error.any() else {}),
         }
 
 
 def price(
     model: CommonShockModel,
-    contracts: Iterable[Tranche | CDS] | Tranche | CDS,
+    contracts: Iterable[Contract] | Contract,
     discount: Curve | float = 0.0,
-    now: float = 0.0,
+    now: float | date = 0.0,
     defaulted: object = (),
 ) -> Prices:
-    """Price tranches, the index (the 0-100% tranche) and CDS.
+    """Price tranches, the index (the 0-100% tranche), CDS and baskets.
 
     Parameters
     ----------
     model : CommonShockModel
-    contracts : sequence of Tranche or CDS
+    contracts : sequence of Tranche, CDS or NthToDefault
     discount : Curve or float
         Continuously compounded rates from time 0.
-    now : float
+    now : float or date
         Values are in money of this date, and clean: premium accrues from `now`, and a contract's
         upfront counts as paid at `now`.
     defaulted : sequence of str or int
@@ -88,49 +105,116 @@ def price(
 
     Examples
     --------
+    >>> from pycmc.credit import Portfolio
     >>> pool = Portfolio(Curve([5], np.full((100, 1), 0.01)))
     >>> prices = price(CommonShockModel(pool), [Tranche(0, 1, 5), CDS(7, 5)])
     >>> prices.par_spread.round(6)
     array([0.006, 0.006])
     """
     now, alive = instance(model, "model", CommonShockModel)._state(now, defaulted)
-    listed: tuple[Tranche | CDS, ...] = instances(contracts, "contracts", Tranche, CDS)
-    discount = discount_for(listed, discount)
-    legs = np.zeros((3, len(listed)))
-    single = np.array([isinstance(contract, CDS) for contract in listed], dtype=bool)
-    if swaps := [contract for contract in listed if isinstance(contract, CDS)]:
-        legs[:2, single] = single_name_legs(model.pool, swaps, discount, now, alive)[1]
-    if tranches := [contract for contract in listed if isinstance(contract, Tranche)]:
-        weights = tranche_weights(model, tranches, discount, now)
-        book = Book(model, tranches, weights, alive)
-        legs[:2, ~single] = book.legs(model._recursion(now, weights.times))
-        rounding = model._rounding_error(model._losses, now, alive, weights.times)
-        legs[2, ~single] = np.abs(weights.protection) @ rounding
-        legs[2, ~single] /= [tranche.detach - tranche.attach for tranche in tranches]
-    protection, annuity, error = legs
-    par_spread = np.divide(protection, annuity, out=np.zeros(len(listed)), where=annuity > 0)
-    par_upfront = protection - annuity * [contract.spread for contract in listed]
-    value = par_upfront - [contract.upfront for contract in listed]
-    return Prices(listed, protection, annuity, par_spread, par_upfront, value, error)
+    listed: tuple[Contract, ...] = instances(contracts, "contracts", Tranche, CDS, NthToDefault)
+    discount = model.pool._discount(listed, discount)
+    schedules = model.pool._schedules(listed, discount, now)
+    batches = np.array(model._each(partial(_legs, listed, schedules, discount, now, alive)))
+    protection, annuity, error, outstanding = batches.mean(axis=0)
+    spreads, upfronts = np.array([(c.spread, c.upfront) for c in listed]).reshape(-1, 2).T
+    accrued, settlement = np.array([(s.accrued, s.settlement) for s in schedules]).reshape(-1, 2).T
+    divisor = np.where(annuity > 0, annuity, np.inf)
+    par_spread, running_value = protection / divisor, protection - spreads * annuity
+    return Prices(
+        listed, protection, annuity, par_spread, running_value / settlement,
+        running_value - upfronts * settlement, spreads * accrued * outstanding, error,
+        standard_error=batch_error(batches[:, 0] - spreads * batches[:, 1]),
+        par_spread_error=batch_error(batches[:, 0] - par_spread * batches[:, 1]) / divisor,
+    )  # fmt: skip
 
 
-def discount_for(contracts: Iterable[Tranche | CDS], discount: Curve | float) -> Curve:
-    """Return the checked discount curve for `contracts`."""
-    return as_discount(discount, max((contract.maturity for contract in contracts), default=0.0))
+def _legs(
+    contracts: Sequence[Contract],
+    schedules: Sequence[Schedule],
+    discount: Curve,
+    now: float,
+    alive: Bools,
+    model: CommonShockModel,
+) -> Floats:
+    """Return rows of protection legs, annuities, rounding errors and outstanding notionals."""
+    legs = np.zeros((4, len(contracts)))
+    for kind, pricer in ((CDS, _swap_legs), (Tranche, _tranche_legs), (NthToDefault, _basket_legs)):
+        if which := [k for k, contract in enumerate(contracts) if isinstance(contract, kind)]:
+            chosen: list[Any] = [contracts[k] for k in which]
+            found = pricer(model, chosen, [schedules[k] for k in which], discount, now, alive)
+            legs[:, which] = np.broadcast_arrays(*found)
+    return legs
 
 
-def single_name_legs(
-    pool: Portfolio, swaps: Sequence[CDS], discount: Curve, now: float, alive: Bools
-) -> tuple[Ints, Floats]:
-    """Return each CDS's position in the pool, and (2, swaps): its protection leg and annuity."""
-    names = np.array([position(swap.name, "CDS", pool._lookup) for swap in swaps], dtype=np.intp)
-    alike = defaultdict(list)
-    for k, swap in enumerate(swaps):
-        alike[swap.maturity, swap.accrual].append(k)
-    legs = np.empty((2, len(swaps)))
-    for terms, which in alike.items():
-        schedule = premium_schedule(*terms, discount, now)
-        hazards = pool.hazards.rates[names[which]]
-        legs[:, which] = cds_legs(schedule, pool.hazards.times, hazards, discount)
-    legs[0] *= 1 - pool.recovery[names]
-    return names, legs * alive[names]
+def _swap_legs(
+    model: CommonShockModel,
+    swaps: list[CDS],
+    schedules: list[Schedule],
+    discount: Curve,
+    now: float,
+    alive: Bools,
+) -> tuple[Any, ...]:
+    pool, names = model.pool, swap_names(model, swaps)
+    if model._noise(now) is not None:
+        legs = Swaps(model, swaps, schedules, discount).legs(model)
+    else:
+        alike, legs = defaultdict(list), np.empty((2, len(swaps)))
+        for k, schedule in enumerate(schedules):
+            alike[id(schedule)].append(k)
+        for which in alike.values():
+            hazards = pool.hazards.rates[names[which]]
+            legs[:, which] = cds_legs(schedules[which[0]], pool.hazards.times, hazards, discount)
+        legs[0] *= 1 - pool.recovery[names]
+    return *(legs * alive[names]), 0.0, alive[names]
+
+
+def _tranche_legs(
+    model: CommonShockModel,
+    tranches: list[Tranche],
+    schedules: list[Schedule],
+    discount: Curve,
+    now: float,
+    alive: Bools,
+) -> tuple[Any, ...]:
+    weights = leg_weights(model, schedules, discount)
+    book = Book(model, tranches, weights, alive)
+    rounding = np.abs(weights.protection) @ model._rounding_error(
+        model._losses, now, alive, weights.times
+    )
+    widths = [tranche.detach - tranche.attach for tranche in tranches]
+    return *book.legs(model._recursion(now, weights.times)), rounding / widths, book.outstanding
+
+
+def _basket_legs(
+    model: CommonShockModel,
+    baskets: list[NthToDefault],
+    schedules: list[Schedule],
+    discount: Curve,
+    now: float,
+    alive: Bools,
+) -> tuple[Any, ...]:
+    pool, weights = model.pool, leg_weights(model, schedules, discount)
+    recursion, laws = model._recursion(now, weights.times), {}
+    struck, payment, live = np.empty_like(weights.protection), *np.empty((2, len(baskets)))
+    for k, basket in enumerate(baskets):
+        inside = np.full(len(pool), basket.names is None)
+        inside[pool._positions(basket.names or (), "names")] = True
+        if basket.n > inside.sum():
+            raise ValueError(f"n is {basket.n}, but the basket has {inside.sum()} names")
+        if basket.recovery is None and np.ptp(pool.recovery[inside]) > 0:
+            raise ValueError(f"the names of {basket} differ in recovery; give the contract its own")
+        if basket.names not in laws:
+            laws[basket.names] = recursion.law(
+                1.0 * (inside & alive), int((inside & alive).sum()) + 1
+            )
+        to_go = basket.n - int((inside & ~alive).sum())
+        struck[k], live[k] = laws[basket.names][:, max(to_go, 0) :].sum(axis=1), to_go > 0
+        payment[k] = 1 - (pool.recovery[inside][0] if basket.recovery is None else basket.recovery)
+    protection = payment * (weights.protection * struck).sum(axis=1)
+    return (
+        live * protection,
+        live * (weights.riskless - (weights.annuity * struck).sum(axis=1)),
+        0.0,
+        live,
+    )

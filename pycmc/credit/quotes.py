@@ -73,6 +73,57 @@ class SpreadQuotes(Frozen):
         return f"SpreadQuotes({len(self)} names, tenors={self.tenors.tolist()})"
 
 
+class UpfrontQuotes(Frozen):
+    """Clean upfronts of CDS that pay fixed coupons, on several names at the same tenors.
+
+    Parameters
+    ----------
+    upfronts : array_like, shape (n, K)
+        Decimals, positive where the protection buyer pays.
+    coupons : float or array_like, shape (n,)
+        The running spreads, such as 0.01 or 0.05.
+    tenors, recovery, notionals, names
+        As for `SpreadQuotes`.
+    """
+
+    tenors: Floats
+    upfronts: Floats
+    coupons: Floats
+    recovery: Floats
+    notionals: Floats
+    names: tuple[str, ...]
+
+    def __init__(
+        self,
+        tenors: ArrayLike,
+        upfronts: ArrayLike,
+        coupons: ArrayLike,
+        recovery: ArrayLike = 0.4,
+        notionals: ArrayLike | None = None,
+        names: Iterable[str] | None = None,
+    ) -> None:
+        tenors, upfronts = quote_grid(tenors, upfronts, "upfronts")
+        terms = name_terms(len(upfronts), recovery, notionals, names)
+        coupons, label = _each_name(coupons, "coupons", len(upfronts)), terms["names"]
+        refuse_where(
+            ~(np.abs(upfronts) <= 1),
+            "upfronts must be decimals from -1 to 1, not percent or NaN",
+            lambda i, k: f"{label[i]} at {tenors[k]:g}y is {upfronts[i, k]:g}",
+        )
+        refuse_where(
+            ~((coupons >= 0) & (coupons <= MAX_SPREAD)),
+            "coupons must be decimals (0.01 for 100 bp), not basis points, negative or NaN",
+            lambda i: f"{label[i]} has {coupons[i]:g}",
+        )
+        self._set(tenors=tenors, upfronts=upfronts, coupons=coupons, **terms)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"UpfrontQuotes({len(self)} names, tenors={self.tenors.tolist()})"
+
+
 def quote_grid(tenors: ArrayLike, quotes: ArrayLike, name: str) -> tuple[Floats, Floats]:
     """Return the tenors in order, and `quotes` as (names, tenors) to match."""
     tenors = finite(tenors, "tenors", 0.0, MAX_MATURITY, ndim=1)

@@ -1,15 +1,19 @@
 """Every name's jump to default and spread delta, from one adjoint sweep."""
 
 from collections.abc import Iterable
+from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 
 from .._checks import Floats, instance, instances
+from .._dates import DAYS
 from .._native.curves import exposures
 from .._results import Columns, Result, result
 from ..curves import Curve, as_discount
+from ..estimate import batch_error
 from ._book import Book, Sweep, tranche_weights
-from ._schedule import cds_legs, premium_schedule
+from ._schedule import cds_legs
 from .contracts import Tranche
 from .model import CommonShockModel
 from .portfolio import Portfolio
@@ -31,6 +35,8 @@ class Sensitivities(Result):
         The maturities of those par spreads: the hazard curve's times after `now`.
     tenor_deltas : ndarray, shape (tranches, names, K)
         The derivative in each par spread alone.
+    jump_error, delta_error : ndarray, shape (tranches, names)
+        Standard errors, where factors were simulated; else 0.
     """
 
     tranches: tuple[Tranche, ...]
@@ -39,6 +45,8 @@ class Sensitivities(Result):
     spread_delta: Floats
     tenors: Floats
     tenor_deltas: Floats
+    jump_error: Floats
+    delta_error: Floats
 
     def _title(self) -> str:
         return "Sensitivities of tranche protection"
@@ -65,7 +73,7 @@ def sensitivities(
     model: CommonShockModel,
     tranches: Iterable[Tranche] | Tranche,
     discount: Curve | float = 0.0,
-    now: float = 0.0,
+    now: float | date = 0.0,
     defaulted: object = (),
 ) -> Sensitivities:
     """Return every name's jump to default and spread delta. The arguments are `price`'s.
@@ -79,18 +87,29 @@ def sensitivities(
     """
     now, alive = instance(model, "model", CommonShockModel)._state(now, defaulted)
     tranches = some_tranches(tranches)
-    horizon = max(tranche.maturity for tranche in tranches)
-    knots = model.pool.hazards.times
-    discount = as_discount(discount, max(horizon, knots[-1]))
-    weights = tranche_weights(model, tranches, discount, now)
-    sweep = Sweep(Book(model, tranches, weights, alive), model._recursion(now, weights.times))
-
-    tenors = knots[knots > now + 1e-6] if knots[-1] > now + 1e-6 else np.array([horizon])
+    pool = model.pool
+    horizon = max(pool._years(tranche.maturity) for tranche in tranches)
+    discount = as_discount(discount, max(horizon, pool.hazards.times[-1]))
+    weights, tenors = tranche_weights(model, tranches, discount, now), pillars(pool, now, horizon)
     basis = np.vstack((np.ones(len(weights.times)), exposures(tenors, now, weights.times)))
-    slopes = sweep.slopes(basis).names
-    deltas = _per_spread(slopes[..., 1:], model.pool, tenors, discount, now)
-    jumps = slopes[..., 0].copy()
-    return Sensitivities(tranches, model.pool.names, jumps, deltas.sum(axis=2), tenors, deltas)
+    job = partial(_name_slopes, Book(model, tranches, weights, alive), now, basis)
+    slopes = np.array(model._each(job))
+    jumps, deltas = slopes[..., 0], per_spread(slopes[..., 1:], pool, tenors, discount, now)
+    parallel = deltas.sum(axis=-1)
+    return Sensitivities(
+        tranches, pool.names, jumps.mean(axis=0), parallel.mean(axis=0), tenors,
+        deltas.mean(axis=0), batch_error(jumps), batch_error(parallel),
+    )  # fmt: skip
+
+
+def _name_slopes(book: Book, now: float, basis: Floats, model: CommonShockModel) -> Floats:
+    return Sweep(book, model._recursion(now, book.weights.times)).slopes(basis).names
+
+
+def pillars(pool: Portfolio, now: float, horizon: float) -> Floats:
+    """Return the maturities whose par spreads stand for the hazard curves after `now`."""
+    knots = pool.hazards.times
+    return knots[knots > now + 1e-6] if knots[-1] > now + 1e-6 else np.array([horizon])
 
 
 def some_tranches(tranches: Iterable[Tranche] | Tranche) -> tuple[Tranche, ...]:
@@ -101,7 +120,7 @@ def some_tranches(tranches: Iterable[Tranche] | Tranche) -> tuple[Tranche, ...]:
     return listed
 
 
-def _per_spread(
+def per_spread(
     per_hazard: Floats, pool: Portfolio, tenors: Floats, discount: Curve, now: float
 ) -> Floats:
     """Turn slopes in the hazards' pieces into slopes in the par spreads at `tenors`.
@@ -112,7 +131,14 @@ def _per_spread(
     deltas = per_hazard.copy()
     for k in reversed(range(len(tenors))):
         slopes = np.zeros((2, *hazards.shape))
-        schedule = premium_schedule(tenors[k], True, discount, now)
+        end: float | date = float(tenors[k])
+        if (
+            pool.trade_date
+            and abs((days := tenors[k] * DAYS) - round(days)) < 1e-6
+            and days < 36500
+        ):
+            end = pool.trade_date + timedelta(round(days))
+        schedule = pool._schedule(end, discount, now)
         protection, annuity = cds_legs(schedule, tenors, hazards, discount, slopes)
         row = slopes[0] - (protection / annuity)[:, None] * slopes[1]
         row *= ((1 - pool.recovery) / annuity)[:, None]

@@ -31,6 +31,10 @@ def save_model(
     The `discount` curve that it was calibrated with, if given, is the command line's default.
     """
     pool = instance(model, "model", CommonShockModel).pool
+    if type(model) is not CommonShockModel:
+        raise ValueError(
+            "random intensities cannot be saved as JSON; save its base model, or pickle it"
+        )
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -40,6 +44,7 @@ def save_model(
             "notionals": pool.notionals,
             "hazards": pool.hazards,
             "scale": pool.scale,
+            "trade_date": pool.trade_date and pool.trade_date.isoformat(),
         },
         "shocks": [{"rate": s.rate, "names": s.names, "hit": s.hit} for s in model.shocks],
         "max_points": model.max_points,
@@ -82,7 +87,11 @@ def load_saved(path: str | os.PathLike[str]) -> Saved:
 def _rebuild(document: dict[str, Any]) -> Saved:
     terms = document["pool"]
     pool = Portfolio(
-        Curve(**terms["hazards"]), terms["recovery"], terms["notionals"], terms["names"]
+        Curve(**terms["hazards"]),
+        terms["recovery"],
+        terms["notionals"],
+        terms["names"],
+        terms["trade_date"],
     )
     scale = finite(terms["scale"], "scale", 0.0)
     pool._set(scale=scale if scale.ndim else float(scale))

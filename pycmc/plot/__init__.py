@@ -6,7 +6,15 @@ except ImportError as error:
     raise ImportError("plots need matplotlib, which the 'plot' extra installs") from error
 
 from .chains import matrix, state_probabilities
-from .credit import calibration, hedge, loss_distribution
+from .credit import backtest, calibration, hedge, loss_distribution
 from .samples import samples
 
-__all__ = ["calibration", "hedge", "loss_distribution", "matrix", "samples", "state_probabilities"]
+__all__ = [
+    "backtest",
+    "calibration",
+    "hedge",
+    "loss_distribution",
+    "matrix",
+    "samples",
+    "state_probabilities",
+]

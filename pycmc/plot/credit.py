@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._checks import instance
-from ..credit import Calibration, Hedge, LossDistribution
+from ..credit import Backtest, Calibration, Hedge, LossDistribution
 from ._axes import legend, literal, styled
+from .samples import samples
 
 _MOST_BARS, _MOST_LABELS = 130, 40
 
@@ -52,4 +53,15 @@ def hedge(positions: Hedge, ax: Axes | None = None) -> Axes:
     ax.set_xticks(ticks, [literal(swaps[k].name) for k in ticks], rotation=90, fontsize=7)
     ax.axhline(0, color="k", linewidth=0.8)
     legend(ax, lines, positions.tranches, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def backtest(result: Backtest, ax: Axes | None = None) -> Axes:
+    """Draw the law of the tracking error under each strategy."""
+    ax = samples(
+        instance(result, "result", Backtest)._strategies, ax, label="gain per unit of tranche"
+    )
+    ax.set_title(
+        f"Hedging {result.tranche} along {len(result.unhedged.values):,} paths", loc="left"
+    )
     return ax

@@ -123,7 +123,7 @@ def test_the_partial_gradient_agrees_with_finite_differences():
         Tranche(0.05, 0.2, 5, 0.01),
         Tranche(0.2, 1, 5, 1e-3),
     ]
-    fit = PartialFit(pool, Targets(tranches, Curve([1], [0.03])), np.array([3.0, 5.0]))
+    fit = PartialFit(pool, Targets(pool, tranches, Curve([1], [0.03])), np.array([3.0, 5.0]))
     x = fit.start().flat()
     x += rng.uniform(0, 0.05, len(x))
     steps = 1e-5 * np.eye(len(x))

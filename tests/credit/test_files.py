@@ -93,7 +93,7 @@ def test_tranches(saved, content):
         (HEADER + "7,3,5,0,90", "row 2, column 'attach': '7' is not below .* 3%"),
         (HEADER + "7,300,5,0,90", "'detach': '300'"),
         (HEADER + "0.03,0.07,5,0,90", "files give percent"),
-        (HEADER + "3,7,2030-12-20,0,90", "'2030-12-20' is not a number of years"),
+        (HEADER + "3,7,soon,0,90", "'soon' is not a number of years"),
         (HEADER + "3,7,2030,0,90", "'2030' is not a maturity"),
         (HEADER + "3,7,5,250,90", "'upfront': '250'"),
         (TRANCHES.replace("upfront", "upfront mid"), "'upfront mid' is not understood"),

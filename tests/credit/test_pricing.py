@@ -89,7 +89,7 @@ def test_a_contract_with_no_notional_left_is_worth_nothing():
         (lambda: Tranche(0, 0.03, float("nan")), "maturity is NaN"),
         (lambda: price(small_model("none"), CDS("X", 5)), "unknown label 'X'"),
         (lambda: price(small_model("none"), CDS(0, 5), now=5), "has ended"),
-        (lambda: price(small_model("none"), [5]), r"contracts\[0\] must be a Tranche or CDS"),
+        (lambda: price(small_model("none"), [5]), r"contracts\[0\] must be a Tranche or CDS or"),
     ],
 )
 def test_bad_input(call, message):

@@ -24,6 +24,7 @@ def test_a_model_survives_exactly(tmp_path):
 def test_format_version_1_opens_whole():
     model = load_model(SAMPLE)
     assert model.pool.names == ("Ærø", "=B", "C")
+    assert str(model.pool.trade_date) == "2025-11-19"
     assert (model.pool.scale, model.max_points) == (pytest.approx(0.9), 1000)
     assert_allclose(model.own_rates.rate(4), [0.027 - 0.008, 0.018 - 0.013, 0.009 - 0.002])
 

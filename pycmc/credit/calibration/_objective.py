@@ -10,6 +10,7 @@ from ...curves import Curve
 from .._book import Book, Slopes, Sweep, tranche_weights
 from ..contracts import Tranche
 from ..model import CommonShockModel
+from ..portfolio import Portfolio
 
 # The rule's order, and the probability of scenarios left out: to search, and to finish.
 ROUGH, FINE = (2, 1e-5), (4, 1e-10)
@@ -18,13 +19,14 @@ ROUGH, FINE = (2, 1e-5), (4, 1e-10)
 class Targets:
     """The quotes to fit: the upfront where one is quoted, else the spread."""
 
-    def __init__(self, tranches: Sequence[Tranche], discount: Curve) -> None:
+    def __init__(self, pool: Portfolio, tranches: Sequence[Tranche], discount: Curve) -> None:
         self.tranches, self.discount = tranches, discount
         self.spreads = np.array([tranche.spread for tranche in tranches])
         upfronts = np.array([tranche.upfront for tranche in tranches])
         self.by_upfront = upfronts != 0
         self.quotes = np.where(self.by_upfront, upfronts, self.spreads)
-        self.maturities = np.unique([tranche.maturity for tranche in tranches])
+        self.maturities = np.unique([pool._years(tranche.maturity) for tranche in tranches])
+        self.settlement = np.array([s.settlement for s in pool._schedules(tranches, discount, 0.0)])
         refuse_where(
             np.abs(self.quotes) < 1e-12,
             "a tranche needs a spread or an upfront to calibrate to",
@@ -34,7 +36,8 @@ class Targets:
     def implied(self, protection: Floats, annuity: Floats) -> Floats:
         """Return the model's counterpart of each quote."""
         par_spread = protection / np.maximum(annuity, 1e-12)
-        return np.where(self.by_upfront, protection - self.spreads * annuity, par_spread)
+        upfront = (protection - self.spreads * annuity) / self.settlement
+        return np.where(self.by_upfront, upfront, par_spread)
 
     def errors(self, implied: Floats) -> Floats:
         """Return the relative errors, positive where the model is above the quote."""
@@ -61,5 +64,7 @@ class Objective:
         implied = targets.implied(protection, annuity)
         # A par spread moves as the value at that spread does, over the annuity.
         slopes = sweep.slopes(self._basis, np.where(targets.by_upfront, targets.spreads, implied))
-        scale = np.abs(targets.quotes) * np.where(targets.by_upfront, 1, np.maximum(annuity, 1e-12))
+        scale = np.abs(targets.quotes) * np.where(
+            targets.by_upfront, targets.settlement, np.maximum(annuity, 1e-12)
+        )
         return targets.errors(implied), Slopes(*((slope.T / scale).T for slope in slopes))

@@ -12,7 +12,7 @@ from ...curves import Curve
 from ..contracts import Tranche
 from ..model import CommonShockModel
 from ..portfolio import Portfolio
-from ..pricing import discount_for, price
+from ..pricing import price
 from ..risk import some_tranches
 from ._groups import fit_given_groups, fit_nested, nested_members
 from ._objective import Targets
@@ -154,7 +154,7 @@ def calibrate(
         raise ValueError("groups cannot be given with structure='partial'")
     if exempt and structure != "nested" and groups is None:
         raise ValueError("exempt needs structure='nested' or groups")
-    targets = Targets(tranches, discount_for(tranches, discount))
+    targets = Targets(pool, tranches, pool._discount(tranches, discount))
     horizon = targets.maturities[-1]
     order = pool._by_risk(horizon)
     bound = order.argsort() < len(pool) - exempt
@@ -162,7 +162,8 @@ def calibrate(
     def judged(model: CommonShockModel, kind: str) -> Calibration:
         prices = price(model, tranches, discount)
         implied = targets.implied(prices.protection, prices.annuity)
-        moved = model.pool.par_spreads(horizon, discount) - pool.par_spreads(horizon, discount)
+        last = max((tranche.maturity for tranche in tranches), key=pool._years)
+        moved = model.pool.par_spreads(last, discount) - pool.par_spreads(last, discount)
         moved[moved < 1e-14] = 0.0
         errors = targets.errors(implied)
         return Calibration(model, kind, tranches, targets.quotes, implied, errors, tolerance, moved)
