@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from .._checks import MAX_YEARS
 from .._dates import as_date, as_years
 from .._tables import header_key, read_table
 from ..curves import Curve
@@ -44,6 +45,8 @@ def read_discount_curve(
     values, order = table.numbers(column, "%" * (factor is None)), np.argsort(years, kind="stable")
     for row in order[(years[order] < 0) | (np.diff(years[order], prepend=-1) == 0)].tolist():
         raise table.error(row, when, "is repeated, or is before the trade date")
+    for row in np.flatnonzero(years > MAX_YEARS).tolist():
+        raise table.error(row, when, "is not a number of years; write a date as 2030-12-20")
     low, high = (-1, 1) if factor is None else (1e-100, 3)
     for row in np.flatnonzero((values < low) | (values > high)).tolist():
         raise table.error(row, column, "is out of range")

@@ -64,11 +64,11 @@ def test_a_factor_with_no_volatility_gives_the_deterministic_answers(kind, corre
     [
         (FACTORS, 0),
         (FACTORS, 0.9),
-        (Diffusion(lambda t, x: 0.02 - x, lambda t, x: 0.4 * x, 0.02), 0.9),
+        (Diffusion(lambda t, x: 0.02 - x, lambda t, x: 0.4 * x, 0.02, 1 / 12), 0.9),
     ],
 )
 def test_laws_agree_with_simulated_defaults(factors, correlation):
-    model = RandomIntensityModel(BASE, factors, correlation, horizon=4, n_paths=2048, rng=0).given(
+    model = RandomIntensityModel(BASE, factors, correlation, horizon=4, n_paths=512, rng=0).given(
         0.06
     )
     times = model.simulate(30_000, 4, rng=1)
@@ -79,7 +79,15 @@ def test_laws_agree_with_simulated_defaults(factors, correlation):
     if not correlation:
         assert_frequencies((times <= 3) @ (1 << np.arange(7)), model.state_probabilities(3), 4.5)
     else:
-        assert model.default_correlations(4)[5, 6] > BASE.default_correlations(4)[5, 6]
+        both = np.where(np.arange(7) > 4, 4, -1)
+        survival = model.estimate(lambda m: m.joint_survival(both))
+        error = np.hypot(survival.standard_error, np.sqrt(survival.mean / 30_000))
+        assert_within((times > both).all(axis=1).mean(), error, survival.mean)
+
+
+def test_correlated_factors_correlate_the_defaults():
+    model = RandomIntensityModel(BASE, FACTORS, 0.9, n_paths=512, rng=0)
+    assert model.default_correlations(4)[5, 6] > 1.1 * BASE.default_correlations(4)[5, 6]
 
 
 def test_a_later_value_is_a_martingale_in_the_factor():
