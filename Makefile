@@ -41,5 +41,5 @@ $(VENV)/extra-%: pyproject.toml | $(VENV)/pyvenv.cfg
 # These peers need older versions of NumPy and numba.
 .venv-peers/ready:
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip --quiet install financepy==1.1.2
+	.venv-peers/bin/python -m pip --quiet install financepy==1.1.2 particles==0.3
 	touch $@

@@ -54,6 +54,12 @@ def progress(items: Iterable[T], total: int, title: str) -> Iterator[T]:
     return iter(tqdm(items, title, total, leave=False, delay=1, bar_format=layout))
 
 
+def check_workers(workers: Workers) -> None:
+    """Refuse bad `workers` even where the work turns out too small to share."""
+    if not isinstance(workers, Executor):
+        thread_count(workers)
+
+
 def thread_count(workers: object) -> int:
     """Return how many threads a number of `workers` asks for."""
     if isinstance(workers, int | np.integer) and not isinstance(workers, bool):

@@ -50,6 +50,23 @@ INLINE void normal_pair(const Stream *s, isize offset, uint32_t draw, vec *x, ve
     *x *= radius, *y *= radius;
 }
 
+/* One normal for each of `count` <= NORMALS paths from `offset` on. Paths 8 apart share a pair,
+ * which halves the cost. Returns where they start in `buffer`, which has NORMALS + 32 doubles. */
+#define NORMALS 512
+
+INLINE const double *single_normals(const Stream *s, isize offset, isize count, uint32_t draw,
+                                    double *buffer)
+{
+    isize lead = (isize)((s->first + (uint64_t)offset) % 16);
+    for (isize group = 0; group < lead + count; group += 16)
+        for (isize i = group; i < group + 8; i += LANES) {
+            vec x, y;
+            normal_pair(s, offset - lead + i, draw, &x, &y);
+            store(buffer + i, x), store(buffer + i + 8, y);
+        }
+    return buffer + lead;
+}
+
 /* Gamma variates of unit scale, by Marsaglia and Tsang. Uses the draws from `draw` on. */
 static inline vec gamma_variate(const Stream *s, isize offset, uint32_t draw, vec shape)
 {

@@ -98,14 +98,18 @@ void KERNEL(diffuse)(int kind, const double *parameters, isize n_sets, double h,
                      double *out)
 {
     Step step = step_of(kind, parameters, n_sets, 0, h);
+    double buffer[NORMALS + 32];
+    const double *drawn = NULL;
     for (isize i = 0; i < n; i += LANES) {
+        if (!normals && kind != SQUARE_ROOT && i % NORMALS == 0)
+            drawn = single_normals(stream, i, MIN(n - i, NORMALS), 0, buffer);
         if (n_sets > 1)
             step = step_of(kind, parameters, n_sets, i, h);
-        vec now = load_some(x + i, n - i), z = splat(0), next, unused;
+        vec now = load_some(x + i, n - i), z = splat(0), next;
         if (normals)
             z = load_some(normals + i, n - i);
-        else if (kind != SQUARE_ROOT)
-            normal_pair(stream, i, 0, &z, &unused);
+        else if (drawn)
+            z = load_some(drawn + i % NORMALS, n - i);
         if (kind == ORNSTEIN_UHLENBECK)
             next = step.keep * now + step.pull + step.spread * z;
         else if (kind == GEOMETRIC)
@@ -115,5 +119,52 @@ void KERNEL(diffuse)(int kind, const double *parameters, isize n_sets, double h,
         else
             next = exact_square_root(step, now, stream, i);
         store_some(out + i, n - i, next);
+    }
+}
+
+void KERNEL(switch_regimes)(const Regimes *r, double h, isize n_steps, const Stream *stream,
+                            const double *x, isize n, double *out)
+{
+    isize m = r->n_regimes, d = r->d;
+    vec edge[MOST_REGIMES], keep[MOST_REGIMES], spread[MOST_REGIMES];
+    vec pull[MOST_REGIMES][MOST_REGIMES], now[MOST_REGIMES], spare = splat(0);
+    for (isize i = 0; i < n; i += LANES) {
+        if (i == 0 || r->n_sets > 1) {
+            const double *p = r->parameters + i;
+            isize row = r->n_sets, left = r->n_sets - i;
+            vec sigma = load_some(p + (m * (d + 2) - 1) * row, left);
+            for (isize k = 0; k < m; k++) {
+                vec speed = load_some(p + k * row, left);
+                keep[k] = vexp(-speed * h);
+                spread[k] = sigma * vsqrt(h * mean_decay(2 * speed * h));
+                for (isize c = 0; c < d; c++)
+                    pull[k][c] = load_some(p + (m + k * d + c) * row, left) * h * mean_decay(speed * h);
+                if (k)
+                    edge[k] = load_some(p + (m * (d + 1) + k - 1) * row, left);
+            }
+        }
+        for (isize c = 0; c < d; c++)
+            now[c] = load_some(x + c * n + i, n - i);
+        for (isize step = 0, draw = 0; step < n_steps; step++) {
+            vec place = now[0];
+            if (r->by_norm) {
+                place = splat(0);
+                for (isize c = 0; c < d; c++)
+                    place += now[c] * now[c];
+                place = vsqrt(place);
+            }
+            for (isize c = 0; c < d; c++, draw++) {
+                vec z = spare;
+                if (stream && draw % 2 == 0)
+                    normal_pair(stream, i, (uint32_t)(draw / 2), &z, &spare);
+                vec next = keep[0] * now[c] + pull[0][c] + spread[0] * z;
+                for (isize k = 1; k < m; k++)
+                    next = choose(less(place, edge[k]), next,
+                                  keep[k] * now[c] + pull[k][c] + spread[k] * z);
+                now[c] = next;
+            }
+        }
+        for (isize c = 0; c < d; c++)
+            store_some(out + c * n + i, n - i, now[c]);
     }
 }

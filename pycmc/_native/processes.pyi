@@ -4,6 +4,7 @@ from .._random import Stream
 OU: int
 CIR: int
 GBM: int
+MAX_REGIMES: int
 
 def fill(source: Stream, normal: bool, out: Floats) -> None: ...
 def advance(
@@ -12,6 +13,16 @@ def advance(
     step: float,
     source: Stream,
     normals: Floats | None,
+    x: Floats,
+    out: Floats,
+) -> None: ...
+def switch(
+    n_regimes: int,
+    by_norm: bool,
+    parameters: Floats,
+    step: float,
+    n_steps: int,
+    source: Stream | None,
     x: Floats,
     out: Floats,
 ) -> None: ...

@@ -84,6 +84,8 @@ def rate_along(rate: Any, name: str, paths: Floats, several: bool, low: float = 
     if rate.factor >= paths.shape[1]:
         raise ValueError(f"{name} reads factor {rate.factor}, but there are {paths.shape[1]}")
     values = rate._of(paths[:, rate.factor])
+    if values.min() < low:
+        raise ValueError(f"{name}, {rate}, reaches {values.min():g}; its least is {low:g}")
     if not values.max() < 1e100:
         raise ValueError(f"{name}, {rate}, overflows: the factor reaches {np.abs(paths).max():g}")
     return values

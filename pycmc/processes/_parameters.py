@@ -16,47 +16,76 @@ def is_prior(value: Any) -> bool:
 
 
 class Parametric(Process):
-    """A one-dimensional process. Each path draws its unknown parameters once, at the start."""
+    """A process whose paths each draw their unknown parameters once, at the start."""
 
-    _bounds: ClassVar[dict[str, tuple[float, float]]]  # in the kernel's order, with `start` last
+    _bounds: ClassVar[dict[str, tuple[float, float]]]
+    _values: dict[str, Any]  # each number or prior; those in lists as 'name[k]'
+    _takes_lists: ClassVar[bool] = False
     start: Any
+    sigma: Any
 
-    def _set_parameters(self, **values: Any) -> None:
-        for name, value in values.items():
-            low, high = self._bounds[name]
-            if not is_prior(value):
-                values[name] = number(value, name, low, high)
-                continue
-            try:
-                ends = np.asarray(value.ppf([1e-9, 1 - 1e-9]), dtype=float)
-            except (TypeError, ValueError):
-                ends = np.empty(0)
-            if ends.shape != (2,) or not ends[0] <= ends[1]:
-                raise ValueError(f"the prior of {name} must be one frozen scipy.stats distribution")
-            if ends[0] < low:
-                raise ValueError(
-                    f"the prior of {name} reaches {ends[0]:g}, below its least {low:g}"
-                )
-        self._set(**values)
+    def _set_parameters(self, **given: Any) -> None:
+        flat: dict[str, Any] = {}
+
+        def checked(value: Any, label: str, name: str) -> Any:
+            if isinstance(value, tuple) and self._takes_lists:
+                return tuple(checked(item, f"{label}[{k}]", name) for k, item in enumerate(value))
+            flat[label] = _number_or_prior(value, label, *self._bounds[name])
+            return flat[label]
+
+        self._set(
+            **{name: checked(value, name, name) for name, value in given.items()}, _values=flat
+        )
 
     @property
     def _unknown(self) -> list[str]:
         """The parameters that have priors, the start among them."""
-        return [name for name in self._bounds if is_prior(getattr(self, name))]
+        return [name for name, value in self._values.items() if is_prior(value)]
 
-    def _from_levels(self, levels: Floats) -> tuple[Floats, Floats]:
-        """Return `_start`'s result, given each unknown's probability level under its prior."""
-        values = {name: np.array([getattr(self, name)]) for name in self._bounds}
-        for name, level in zip(self._unknown, levels, strict=True):
-            values[name] = np.clip(getattr(self, name).ppf(level), *self._bounds[name])
-        start = np.broadcast_to(values.pop("start"), (1, levels.shape[1])).astype(float)
-        return start, np.array(np.broadcast_arrays(*values.values(), [0.0])[:-1], dtype=float)
+    def _quantiles(self, name: str, levels: Floats) -> Floats:
+        return np.clip(self._values[name].ppf(levels), *self._bounds[name.partition("[")[0]])
+
+    def _rows(self, values: dict[str, Any]) -> list[Any]:
+        """Return the kernel's parameters, from a number or an array for each of `_values`."""
+        return [value for name, value in values.items() if name != "start"]
+
+    def _parameters(self, drawn: dict[str, Floats]) -> Floats:
+        rows = self._rows(self._values | drawn)
+        return np.array(np.broadcast_arrays(*rows, [0.0])[:-1], dtype=float)
+
+    def _first(self, drawn: dict[str, Floats], n: int) -> Floats:
+        starts = [
+            value for name, value in (self._values | drawn).items() if name.startswith("start")
+        ]
+        return np.array([np.broadcast_to(start, n) for start in starts], dtype=float)
 
     def _start(self, stream: Stream) -> tuple[Floats, Floats]:
-        n_unknown = len(self._unknown)
-        return self._from_levels(stream.uniforms(max(n_unknown, 1))[:n_unknown])
+        levels = stream.uniforms(len(self._unknown) + 1)
+        drawn = {
+            name: self._quantiles(name, u) for name, u in zip(self._unknown, levels, strict=False)
+        }
+        return self._first(drawn, stream.n), self._parameters(drawn)
+
+    def _mean_step(self, x: Floats, parameters: Floats, t: float, step: float) -> Floats:
+        """Return where one short step leads without noise. Only for a constant `sigma`."""
+        raise ValueError(f"the noise of {self} depends on its value, which is not allowed here")
 
     def __repr__(self) -> str:
-        values = {name: getattr(self, name) for name in self._bounds}
-        shown = (f"{k}={'prior' if is_prior(v) else format(v, 'g')}" for k, v in values.items())
+        shown = (
+            f"{k}={'prior' if is_prior(v) else format(v, 'g')}" for k, v in self._values.items()
+        )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _number_or_prior(value: Any, name: str, low: float, high: float) -> Any:
+    if not is_prior(value):
+        return number(value, name, low, high)
+    try:
+        ends = np.asarray(value.ppf([1e-9, 1 - 1e-9]), dtype=float)
+    except (TypeError, ValueError):
+        ends = np.empty(0)
+    if ends.shape != (2,) or not ends[0] <= ends[1]:
+        raise ValueError(f"the prior of {name} must be one frozen scipy.stats distribution")
+    if ends[0] < low:
+        raise ValueError(f"the prior of {name} reaches {ends[0]:g}, below its least {low:g}")
+    return value

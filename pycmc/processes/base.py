@@ -1,12 +1,13 @@
-"""What every factor can do, and factors given as arrays."""
+"""What every factor can do, and factors given as arrays or functions."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_YEARS, Floats, check_size, finite, increasing
+from .._checks import MAX_YEARS, Floats, called, check_size, finite, function, increasing
 from .._frozen import Frozen
 from .._parallel import Workers, run, stacked
 from .._random import Channel, Stream, path_count, streams
@@ -115,3 +116,43 @@ class Scenarios(Process):
 
     def __repr__(self) -> str:
         return f"Scenarios(values of shape {self.values.shape})"
+
+
+class Custom(Process):
+    """A Markov process given by your own vectorised functions.
+
+    Parameters
+    ----------
+    start : callable
+        ``start(n, rng)`` returns n first values, (n,) or (n, m). `rng` is a NumPy generator.
+    step : callable
+        ``step(x, t, dt, rng)`` returns the values `dt` years after they are `x` at time `t`.
+
+    Examples
+    --------
+    >>> walk = Custom(lambda n, rng: np.zeros(n), lambda x, t, dt, rng: x + rng.poisson(dt, len(x)))
+    >>> walk.simulate(3, [1, 2], rng=0).shape
+    (3, 2)
+    """
+
+    start: Callable[..., ArrayLike]
+    step: Callable[..., ArrayLike]
+
+    def __init__(self, start: Callable[..., ArrayLike], step: Callable[..., ArrayLike]) -> None:
+        first = finite(function(start, "start")(2, np.random.default_rng(0)), "the result of start")
+        if first.ndim not in (1, 2) or len(first) != 2 or not first.size:
+            raise ValueError(f"start(2, rng) returned shape {first.shape}, not (2,) or (2, m)")
+        self._set(start=start, step=function(step, "step"), shape=first.shape[1:])
+
+    def _start(self, stream: Stream) -> tuple[Floats, Any]:
+        first = called(self.start, "start", (stream.n, *self.shape), stream.n, stream.generator())
+        return np.array(first.reshape(stream.n, -1).T, order="C"), None
+
+    def _advance(
+        self, x: Floats, parameters: Any, t: float, step: float, stream: Stream, out: Floats
+    ) -> None:
+        now = self._public(x[None])[:, 0].copy()
+        out[:] = called(self.step, "step", now.shape, now, t, step, stream.generator()).T
+
+    def __repr__(self) -> str:
+        return "Custom()"

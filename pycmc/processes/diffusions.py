@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._checks import Floats, called, function, positive
+from .._checks import Floats, called, function, number, positive
 from .._native import processes
 from .._random import Stream
 from ._parameters import LARGEST, Parametric
@@ -52,6 +53,9 @@ class OrnsteinUhlenbeck(Drivable):
     def __init__(self, speed: Any, level: Any, sigma: Any, start: Any) -> None:
         self._set_parameters(speed=speed, level=level, sigma=sigma, start=start)
 
+    def _mean_step(self, x: Floats, parameters: Floats, t: float, step: float) -> Floats:
+        return self.level + (x - self.level) * math.exp(-self.speed * step)
+
 
 class CIR(Drivable):
     """``dX = speed (level - X) dt + sigma sqrt(X) dW``, of Cox, Ingersoll and Ross.
@@ -80,9 +84,8 @@ class GBM(Drivable):
     def __init__(self, drift: Any, sigma: Any, start: Any = 1.0) -> None:
         self._set_parameters(drift=drift, sigma=sigma, start=start)
 
-    def _from_levels(self, levels: Floats) -> tuple[Floats, Floats]:
-        start, parameters = super()._from_levels(levels)
-        return start, parameters[[0, 0, 1]]  # the kernel's first row, the speed, is not read
+    def _rows(self, values: dict[str, Any]) -> list[Any]:
+        return [0.0, values["drift"], values["sigma"]]
 
 
 class Diffusion(Drivable):
@@ -91,7 +94,8 @@ class Diffusion(Drivable):
     Parameters
     ----------
     drift, volatility : callable
-        They take a time and an array of values, and return an array or a number.
+        They take a time and an array of values, and return an array or a number. The volatility
+        may also be a number.
     start : float or prior
     max_step : float
         The longest step of the scheme, in years.
@@ -105,11 +109,13 @@ class Diffusion(Drivable):
     def __init__(
         self,
         drift: Callable[[float, Floats], Any],
-        volatility: Callable[[float, Floats], Any],
+        volatility: Callable[[float, Floats], Any] | float,
         start: Any,
         max_step: float = 1 / 52,
     ) -> None:
-        self._set(drift=function(drift, "drift"), volatility=function(volatility, "volatility"))
+        sigma = None if callable(volatility) else number(volatility, "volatility", 0.0)
+        self._set(drift=function(drift, "drift"), sigma=sigma)
+        self._set(volatility=volatility if sigma is None else partial(_constant, sigma))
         self._set(max_step=positive(max_step, "max_step"))
         self._set_parameters(start=start)
 
@@ -132,6 +138,15 @@ class Diffusion(Drivable):
             volatility = called(self.volatility, "volatility", value.shape, t + k * h, value)
             value = value + drift * h + volatility * math.sqrt(h) * np.asarray(noise)
         out[0] = value
+
+    def _mean_step(self, x: Floats, parameters: Floats, t: float, step: float) -> Floats:
+        if self.sigma is None:
+            return super()._mean_step(x, parameters, t, step)
+        return x + step * called(self.drift, "drift", x.shape[1:], t, x[0])
+
+
+def _constant(value: float, t: float, x: Floats) -> float:
+    return value
 
 
 def euler_steps(span: float, max_step: float) -> int:

@@ -1,0 +1,220 @@
+"""Weighted particles, and the steps of the filter on them."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Floats, Ints
+from .._native import particles
+from .._parallel import Workers, run
+from .._random import Channel, Stream
+from ..processes import Process
+from ..processes._parameters import Parametric
+from ._steps import Interval, View
+from .observations import Observation
+
+CHUNK = 1 << 17  # particles; fewer are not worth a thread
+BLOCKS = 32
+_SCORES = np.linspace(-6, 6, 4801)
+
+
+class Scheme(NamedTuple):
+    """All that stays the same from one interval to the next."""
+
+    signal: Process
+    substeps: int
+    rule: str
+    resample: bool
+    quantiles: Floats
+    expectations: dict[str, Any]
+
+
+class Particles(NamedTuple):
+    x: Floats  # (coordinates, n)
+    parameters: Any  # as the signal's `_advance` takes them
+    unknown: dict[str, Floats]
+    logs: Floats
+    stream: Stream
+    shared: bool = False
+
+
+class Cloud:
+    """The filter's state. Its size depends on the number of particles alone.
+
+    Resampling keeps the particles in order, so neighbours are relatives and blocks of them are
+    nearly independent. That gives the standard errors.
+    """
+
+    def __init__(self, scheme: Scheme, key: int, n: int) -> None:
+        self.scheme, self.key, self.n, self.time, self.step = scheme, key, n, 0.0, 0
+        signal, stream = scheme.signal, Stream(key, 0, n, 0, Channel.FACTOR)
+        self.x, self.parameters = signal._start(stream)
+        names = signal._unknown if isinstance(signal, Parametric) else []
+        self.unknown: dict[str, Floats] = {}
+        self._scores: Floats = np.empty((0, n))  # each unknown's normal score under its prior
+        if static := [k for k, name in enumerate(names) if not name.startswith("start")]:
+            from scipy.special import ndtr, ndtri
+
+            assert isinstance(signal, Parametric)
+            levels = stream.uniforms(len(names) + 1)[static]
+            self._scores = ndtri(levels)
+            self.unknown = {
+                names[k]: signal._quantiles(names[k], u)
+                for k, u in zip(static, levels, strict=True)
+            }
+            self._tables = {name: signal._quantiles(name, ndtr(_SCORES)) for name in self.unknown}
+        self.logs: Floats = np.zeros(n)
+        self.weights, self.total, self.ess = np.ones(n), float(n), float(n)
+        self.log_ratio = self._offset = self.log_reference = 0.0
+        self._families: Ints = np.arange(BLOCKS + 1) * n // BLOCKS  # of the first particles' blocks
+
+    def observe(self, observation: Observation, interval: Interval, workers: Workers) -> Floats:
+        """Move to the interval's end and take in its data.
+
+        Returns (rows, 3): the mean, deviation and standard error of each coordinate and unknown.
+        """
+        if self.scheme.resample and self.ess < self.n / 2:
+            self._resample()
+        nodes = interval.nodes(self.scheme.substeps, self.scheme.rule)
+        job = partial(_moved, self.scheme.signal, observation, interval, nodes)
+        parts = (
+            list(run(job, self._chunks(), workers, "particles"))
+            if self.n > CHUNK
+            else [job(self._chunks()[0])]
+        )
+        self.x, self.logs, constant = parts[0]
+        if len(parts) > 1:
+            self.x, self.logs = (
+                np.concatenate([part[k] for part in parts], axis=-1) for k in (0, 1)
+            )
+        self.time, self.step = interval.end, self.step + len(nodes)
+        if interval.datum is not None:
+            self._offset += constant
+            self.log_reference += observation._reference(interval)
+        return self._summary()
+
+    def view(self) -> View:
+        return View(self.x, self.unknown, bool(self.scheme.signal.shape))
+
+    def likelihood_error(self) -> float:
+        """Estimate the log-likelihood's standard error from the weight left to each first family."""
+        shares = np.diff(np.append(0.0, self.weights.cumsum())[self._families]) / self.total
+        expected = np.diff(np.arange(BLOCKS + 1) * self.n // BLOCKS) / self.n
+        return math.sqrt(((shares - expected) ** 2).sum() * BLOCKS / (BLOCKS - 1))
+
+    def _chunks(self) -> list[Particles]:
+        if self.n <= CHUNK:
+            return [
+                Particles(
+                    self.x,
+                    self.parameters,
+                    self.unknown,
+                    self.logs,
+                    Stream(self.key, 0, self.n, self.step),
+                )
+            ]
+        return [
+            Particles(
+                self.x[:, part],
+                np.ascontiguousarray(self.parameters[:, part]) if self.unknown else self.parameters,
+                {name: values[part] for name, values in self.unknown.items()},
+                self.logs[part],
+                Stream(self.key, part.start, len(self.logs[part]), self.step),
+                shared=True,
+            )
+            for part in (slice(first, first + CHUNK) for first in range(0, self.n, CHUNK))
+        ]
+
+    def _summary(self) -> Floats:
+        rows = [*self.x, *self.unknown.values()]
+        sums = np.empty((len(rows), BLOCKS, 4))
+        top = particles.block_sums(self.logs, self.weights, rows[0], sums[0])
+        for row, block_sums in zip(rows[1:], sums[1:], strict=True):
+            particles.block_sums(None, self.weights, row, block_sums)
+        if top == -np.inf:
+            raise ValueError(f"the data at time {self.time:g} is impossible for every particle")
+        totals = sums.sum(axis=1)
+        if not np.isfinite(totals).all() or not math.isfinite(top):
+            raise ValueError(
+                f"the signal or its likelihood leaves the range of floats by time {self.time:g}"
+            )
+        self.total, self.ess = totals[0, 0], totals[0, 0] ** 2 / totals[0, 1]
+        self.log_ratio = self._offset + top + math.log(self.total / self.n)
+        means = totals[:, 2] / self.total
+        spreads = np.sqrt(np.maximum(totals[:, 3] / self.total - means**2, 0.0))
+        gaps = sums[..., 2] - means[:, None] * sums[..., 0]
+        errors = np.sqrt((gaps**2).sum(axis=1) * BLOCKS / (BLOCKS - 1)) / self.total
+        return np.array([means + [row[0] for row in rows], spreads, errors]).T
+
+    def _resample(self) -> None:
+        stream, room = (
+            Stream(self.key, 0, 1, self.step, Channel.RESAMPLING),
+            np.empty(self.n + 1, np.intp),
+        )
+        particles.choose_ancestors(self.weights, self.total, stream.uniforms(1)[0, 0], room)
+        ancestors = room[:-1]
+        self.x, self._families = (
+            self.x.take(ancestors, axis=1, mode="clip"),
+            ancestors.searchsorted(self._families),
+        )
+        self.logs[:], self._offset = 0.0, self.log_ratio
+        if self.unknown:
+            self._scores = self._scores[:, ancestors]
+            self._move()
+
+    def _move(self) -> None:
+        """Liu and West's move on the scores, given the signal, which keeps means and covariances.
+
+        Its width shrinks with the number of particles, so the filter stays consistent.
+        """
+        signal, (p, n) = self.scheme.signal, self._scores.shape
+        assert isinstance(signal, Parametric)
+        x, mean = (
+            self.x - self.x.mean(axis=1, keepdims=True),
+            self._scores.mean(axis=1, keepdims=True),
+        )
+        gaps = self._scores - mean
+        gaps -= (gaps @ x.T) @ np.linalg.pinv(x @ x.T) @ x
+        values, vectors = np.linalg.eigh(gaps @ gaps.T / n)
+        root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+        width = min((4 / (n * (p + 2))) ** (1 / (p + 4)), 0.5)
+        noise = Stream(self.key, 0, n, self.step, Channel.MOVES).normals(p)
+        self._scores += width * root @ noise - (1 - math.sqrt(1 - width**2)) * gaps
+        place = np.clip(
+            (self._scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 1.001
+        )
+        self.unknown = {}
+        for (name, table), at in zip(self._tables.items(), place, strict=True):
+            k, continuous = at.astype(np.intp), hasattr(signal._values[name], "pdf")
+            self.unknown[name] = table[k] + continuous * (at - k) * np.diff(table)[k]
+        self.parameters = signal._parameters(self.unknown)
+
+
+def _moved(
+    signal: Process,
+    observation: Observation,
+    interval: Interval,
+    nodes: list[tuple[float, float, float]],
+    chunk: Particles,
+) -> tuple[Floats, Floats, float]:
+    """Return the particles and log-weights at the interval's end, and the term common to all."""
+    x, logs = chunk.x, chunk.logs
+    if chunk.shared:  # an executor may run a chunk twice
+        x, logs = x.copy(), logs.copy()
+    view, seen, constant = (
+        View(x, chunk.unknown, bool(signal.shape)),
+        interval.datum is not None,
+        0.0,
+    )
+    sums = np.zeros((observation._n_sums(sum(weight > 0 for _, weight, _ in nodes)), len(logs)))
+    now = interval.start
+    for k, (t, weight, marks) in enumerate(nodes):
+        if t > now:
+            stream = chunk.stream.at(chunk.stream.step + k, Channel.FACTOR)
+            signal._advance(x, chunk.parameters, now, t - now, stream, x)
+        if seen and (weight or marks):
+            constant += observation._add(interval, view, weight, marks, sums, logs)
+        now = t
+    return x, logs, constant + (observation._close(interval, view, sums, logs) if seen else 0.0)

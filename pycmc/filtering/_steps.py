@@ -1,0 +1,66 @@
+"""What an observation sees: intervals of data, and the particles at each node inside them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Floats, called
+from .._native import particles
+from ..processes.links import Link
+
+IDENTITY = particles.LINEAR, 0.0, 1.0, -np.inf
+NO_EVENTS = np.empty(0)
+
+
+class Interval(NamedTuple):
+    """The data from just after `start` up to `end`."""
+
+    start: float
+    end: float
+    datum: Any  # None if missing
+    events: Floats = NO_EVENTS  # their times
+    marks: Floats = NO_EVENTS  # what each event contributes
+
+    def nodes(self, substeps: int, rule: str) -> list[tuple[float, float, float]]:
+        """Return each node's time, its weight in integrals, and the marks of the events at it."""
+        if substeps == 1 and rule == "end" and not len(self.events):
+            return [(self.start, 0.0, 0.0), (self.end, self.end - self.start, 0.0)]
+        times = np.union1d(np.linspace(self.start, self.end, substeps + 1), self.events)
+        weights = np.diff(times, prepend=self.start)
+        if rule == "trapezoid":
+            weights = (weights + np.roll(weights, -1)) / 2
+        marks = np.bincount(times.searchsorted(self.events), self.marks, len(times))
+        return list(zip(times.tolist(), weights.tolist(), marks.tolist(), strict=True))
+
+
+class View(NamedTuple):
+    """Particles at one time."""
+
+    x: Floats  # (coordinates, particles)
+    unknown: dict[str, Floats]
+    several: bool  # whether users see an axis for the coordinates
+
+    def public(self) -> Floats:
+        return self.x.T.copy() if self.several else self.x[0].copy()
+
+    def add(
+        self, link: Any, name: str, out: Floats, weight: float, count: float = 0.0, low: float = 0.0
+    ) -> None:
+        """Add ``count * log(link) + weight * link`` to `out`."""
+        if isinstance(link, Link):
+            if link.factor >= len(self.x):
+                raise ValueError(
+                    f"{name} reads coordinate {link.factor}, but there are {len(self.x)}"
+                )
+            least = particles.add(link._native, self.x[link.factor], count, weight, out)
+        else:
+            least = particles.add(IDENTITY, self._values(link, name), count, weight, out)
+        if least < low:
+            raise ValueError(f"{name} reaches {least:g}; it must not be negative")
+
+    def _values(self, link: Any, name: str) -> Floats:
+        if hasattr(link, "_of_view"):
+            return link._of_view(self)
+        if not callable(link):
+            return np.full(self.x.shape[1], link)
+        return np.ascontiguousarray(called(link, name, self.x.shape[1:], self.public()))

@@ -1,0 +1,179 @@
+"""The generalised Cox process: drift, Brownian noise and marked jumps."""
+
+import math
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    MAX_YEARS,
+    Floats,
+    finite,
+    increasing,
+    instance,
+    instances,
+    integer,
+    is_collection,
+)
+from .._random import as_generator
+from ..processes import Process
+from ._steps import Interval, View
+from .jumps import TruncatedStable, UniformBox
+from .observations import Observation, as_link, events_by_interval, series
+
+
+class CoxData(NamedTuple):
+    """A path of a `CoxProcess`.
+
+    Attributes
+    ----------
+    increments : array_like, shape (times, m), or None
+        Of the continuous part over each interval, that is, without the jumps. NaN is missing.
+    jump_times : array_like, shape (J,)
+    jump_sizes : array_like, shape (J, m)
+    """
+
+    increments: Any
+    jump_times: Any = ()
+    jump_sizes: Any = ()
+
+
+class CoxProcess(Observation):
+    """``dY = drift(X) dt + dB + jumps``, which is (6) of Baños et al.
+
+    The data is a `CoxData`, or the increments alone if no jump was seen.
+
+    Parameters
+    ----------
+    drift : link, callable, or a sequence of them, optional
+        One for each coordinate of Y. None means that Y has jumps only.
+    covariance : float or array_like, shape (m, m)
+        Of the Brownian noise B, per year.
+    intensity : link or callable, optional
+        How the jumps depend on the signal; see the measure.
+    jumps : UniformBox or TruncatedStable, optional
+
+    Examples
+    --------
+    >>> from pycmc.processes import Linear, OrnsteinUhlenbeck
+    >>> seen = CoxProcess(Linear(floor=None), covariance=0.04)
+    >>> signal, data = seen.simulate(OrnsteinUhlenbeck(1, 0, 1, 0), [1, 2, 3], rng=0)
+    >>> data.increments.shape
+    (3, 1)
+    """
+
+    drift: tuple[Any, ...]
+    covariance: Floats
+    intensity: Any
+    jumps: UniformBox | TruncatedStable | None
+
+    def __init__(
+        self,
+        drift: Any = None,
+        covariance: ArrayLike = 1.0,
+        intensity: Any = None,
+        jumps: UniformBox | TruncatedStable | None = None,
+    ) -> None:
+        if (intensity is None) != (jumps is None) or (drift is None and jumps is None):
+            raise ValueError("give a drift, or both an intensity and jumps, or all three")
+        listed = () if drift is None else drift if is_collection(drift) else [drift]
+        drifts = tuple(as_link(item, "drift") for item in listed)
+        matrix = finite(covariance, "covariance")
+        matrix = matrix * np.eye(len(drifts)) if matrix.ndim == 0 else matrix
+        if matrix.shape != (len(drifts),) * 2 or not np.allclose(matrix, matrix.T, 1e-10, 0):
+            raise ValueError(
+                f"covariance must be a number or a symmetric matrix of size {len(drifts)}"
+            )
+        if drifts and np.linalg.eigvalsh(matrix)[0] <= 0:
+            raise ValueError("covariance must be positive definite")
+        if jumps is not None:
+            instances([jumps], "jumps", UniformBox, TruncatedStable)
+            intensity = as_link(intensity, "intensity")
+        self._set(drift=drifts, covariance=matrix, intensity=intensity, jumps=jumps)
+
+    def simulate(
+        self, signal: Process, times: ArrayLike, rng: Any = None, substeps: int = 1
+    ) -> tuple[Floats, CoxData]:
+        """Return one path of the signal at `times`, and the data that it gives.
+
+        As in the filter, the signal's value at the end of a substep holds throughout it.
+        """
+        edges, generator = (
+            np.append(0.0, increasing(times, "times", 1e-300, MAX_YEARS)),
+            as_generator(rng),
+        )
+        substeps = integer(substeps, "substeps", 1, 10**7 // len(edges))
+        grid = np.linspace(edges[:-1], edges[1:], substeps + 1)[1:].T.ravel()
+        path = instance(signal, "signal", Process).simulate(1, grid, generator)[0]
+        view = View(np.ascontiguousarray(path.reshape(len(grid), -1).T), {}, bool(signal.shape))
+        widths, values = np.diff(grid, prepend=0.0), np.zeros((len(self.drift) + 1, len(grid)))
+        for link, row in zip((*self.drift, self.intensity or 0.0), values, strict=True):
+            view.add(link, "a link", row, 1.0, low=-np.inf)
+        data = CoxData(None)
+        if self.drift:
+            means = (values[:-1] * widths).reshape(len(self.drift), -1, substeps).sum(axis=2).T
+            noise = generator.standard_normal(means.shape) @ np.linalg.cholesky(self.covariance).T
+            data = CoxData(means + np.sqrt(np.diff(edges))[:, None] * noise)
+        if self.jumps is not None:
+            steps, sizes = self.jumps._draw(values[-1], widths, generator)
+            when = grid[steps] - widths[steps] * generator.random(len(steps))
+            data = CoxData(data.increments, np.sort(when), sizes[when.argsort()])
+        return path[substeps - 1 :: substeps], data
+
+    def _intervals(self, edges: Floats, data: Any) -> list[Interval]:
+        increments, jump_times, jump_sizes = data if isinstance(data, CoxData) else CoxData(data)
+        rows = (
+            series(increments, len(edges) - 1, len(self.drift))
+            if self.drift
+            else np.empty((len(edges) - 1, 0))
+        )
+        times, parts = events_by_interval(jump_times, "jump_times", edges)
+        sizes, width = finite(jump_sizes, "jump_sizes"), self.jumps._width if self.jumps else 0
+        if sizes.size != len(times) * width or (
+            len(times) and not (width and len(sizes) == len(times))
+        ):
+            raise ValueError(
+                f"{len(times)} jumps with sizes of shape {sizes.shape} do not fit {self.jumps}"
+            )
+        sizes = sizes.reshape(len(times), width)
+        marks = self.jumps._marks(sizes) if self.jumps else times
+        return [
+            Interval(a, b, (row if b > a else row * np.nan, sizes[part]), times[part], marks[part])
+            for (a, b), row, part in zip(pairwise(edges.tolist()), rows, parts, strict=True)
+        ]
+
+    def _n_sums(self, n_nodes: int) -> int:
+        return len(self.drift)
+
+    def _add(
+        self, interval: Interval, view: View, weight: float, marks: float, sums: Floats, out: Floats
+    ) -> float:
+        for link, total in zip(self.drift, sums, strict=True):
+            view.add(link, "the drift", total, weight, low=-np.inf)
+        return self.jumps._add(self.intensity, view, weight, marks, out) if self.jumps else 0.0
+
+    def _close(self, interval: Interval, last: View, sums: Floats, out: Floats) -> float:
+        seen, whiten, increment = self._whitened(interval)
+        for row, target in zip(whiten, increment, strict=True):
+            with np.errstate(over="ignore"):
+                out -= 0.5 * (row @ (sums if seen.all() else sums[seen]) - target) ** 2
+        return 0.5 * float(increment @ increment)
+
+    def _reference(self, interval: Interval) -> float:
+        _, whiten, increment = self._whitened(interval)
+        noise = (
+            np.log(whiten.diagonal() / math.sqrt(2 * math.pi)).sum() - 0.5 * increment @ increment
+        )
+        years = interval.end - interval.start
+        return float(
+            noise + (self.jumps._reference(interval.datum[1], years) if self.jumps else 0.0)
+        )
+
+    def _whitened(self, interval: Interval) -> tuple[np.ndarray, Floats, Floats]:
+        """Return which coordinates were seen, what makes their noise standard, and them times it."""
+        seen = ~np.isnan(interval.datum[0])
+        covariance = self.covariance[np.ix_(seen, seen)] * (interval.end - interval.start)
+        whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+        return seen, whiten, whiten @ interval.datum[0][seen]
