@@ -3,10 +3,11 @@
 from .cashflows import CashFlows
 from .chain import MarkovChain
 from .conditional import ConditionalChain
-from .diagnostics import Equivalence, MartingaleCheck, Witness, check_martingales, equivalent
 from .embedding import GeneratorFit, RepairWarning, nearest_generator
+from .equivalence import Equivalence, Witness, equivalent
 from .estimation import GeneratorEstimate, estimate_generator
 from .linear import LinearGenerator
+from .martingales import MartingaleCheck, check_martingales
 from .migrations import MigrationMatrix, read_migrations
 from .paths import Paths
 from .pathwise import present_values

@@ -8,7 +8,7 @@ from .._checks import MAX_YEARS, Bools, Floats, Ints, check_size, instances, int
 from .._random import new_key
 from .._results import Columns, Result, result
 from ..chains import Witness
-from ..chains.diagnostics import reachable
+from ..chains.equivalence import reachable
 from ._coupled import Coupled
 from .joint import ConditionalJointChain, JointChain, averaged, into_groups
 

@@ -99,7 +99,7 @@ class Cloud:
         return View(self.x, self.unknown, bool(self.scheme.signal.shape))
 
     def likelihood_error(self) -> float:
-        """Estimate the log-likelihood's standard error from the weight left to each first family."""
+        """Estimate the log-likelihood's error from the weight left to each first family."""
         shares = np.diff(np.append(0.0, self.weights.cumsum())[self._families]) / self.total
         expected = np.diff(np.arange(BLOCKS + 1) * self.n // BLOCKS) / self.n
         return math.sqrt(((shares - expected) ** 2).sum() * BLOCKS / (BLOCKS - 1))

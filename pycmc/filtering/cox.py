@@ -172,7 +172,7 @@ class CoxProcess(Observation):
         )
 
     def _whitened(self, interval: Interval) -> tuple[np.ndarray, Floats, Floats]:
-        """Return which coordinates were seen, what makes their noise standard, and them times it."""
+        """Return which coordinates were seen, the matrix that whitens them, and the result."""
         seen = ~np.isnan(interval.datum[0])
         covariance = self.covariance[np.ix_(seen, seen)] * (interval.end - interval.start)
         whiten = np.linalg.inv(np.linalg.cholesky(covariance))

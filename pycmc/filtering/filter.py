@@ -183,9 +183,13 @@ def particle_filter(
     check_size(4 * n * (signal._width + len(getattr(signal, "_values", ()))) / 2, "the particles")
     functions = {str(k): function(f, "an expectation") for k, f in dict(expectations or {}).items()}
     scheme = Scheme(
-        signal, integer(substeps, "substeps", 1, MAX_SUBSTEPS), one_of(rule, "rule", ("end", "trapezoid")),
-        bool(resample), finite(quantiles, "quantiles", 0.0, 1.0, ndim=1), functions,
-    )  # fmt: skip
+        signal,
+        integer(substeps, "substeps", 1, MAX_SUBSTEPS),
+        one_of(rule, "rule", ("end", "trapezoid")),
+        bool(resample),
+        finite(quantiles, "quantiles", 0.0, 1.0, ndim=1),
+        functions,
+    )
     return _filtered(Cloud(scheme, new_key(rng), n), observation, times, data, workers)
 
 
@@ -222,11 +226,21 @@ def _filtered(
         dict(zip(cloud.unknown, summaries[:, width:, j].T, strict=True)) for j in range(2)
     )
     return FilterResult(
-        when, mean, std, error, ess, quantiles, means, deviations,
+        when,
+        mean,
+        std,
+        error,
+        ess,
+        quantiles,
+        means,
+        deviations,
         {name: np.array(values) for name, values in expectations.items()},
-        float(cloud.log_ratio + cloud.log_reference), cloud.likelihood_error(), float(cloud.log_ratio),
-        cloud, observation,
-    )  # fmt: skip
+        float(cloud.log_ratio + cloud.log_reference),
+        cloud.likelihood_error(),
+        float(cloud.log_ratio),
+        cloud,
+        observation,
+    )
 
 
 def _copied(cloud: Cloud) -> Cloud:

@@ -190,7 +190,7 @@ def as_link(value: Any, name: str) -> Any:
 
 
 def series(data: Any, n_times: int, width: int) -> Floats:
-    """Return data with a row for each time, of `width` numbers or, for 0, of one. NaN is missing."""
+    """Return a row of `width` numbers for each time, or for 0 one number. NaN is missing."""
     values = as_floats(
         data.filled(np.nan) if np.ma.isMaskedArray(data) and data.dtype == float else data, "data"
     )

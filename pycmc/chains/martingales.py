@@ -1,14 +1,11 @@
-"""Checks of a generator against paths, and against another generator."""
+"""Checking a generator against paths."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import (
-    MAX_YEARS,
-    Bools,
     Floats,
     check_size,
     increasing,
@@ -16,9 +13,7 @@ from .._checks import (
     instances,
     positive,
 )
-from .._random import new_key
 from .._results import Columns, Result, result
-from ._rates import combined
 from ._simulation import Steps
 from .chain import MarkovChain
 from .conditional import ConditionalChain
@@ -146,125 +141,3 @@ def _scenario_steps(chain: ConditionalChain, paths: Paths, first: int, stop: int
         )
     factors = np.ascontiguousarray(np.atleast_3d(paths.factors[first:stop]).transpose(1, 2, 0))
     return Steps(np.append(chain.times[:n_steps], horizon), chain._batch(factors))
-
-
-@result
-class Witness(Result):
-    """Two rates, or probabilities, that ought to be equal and are not.
-
-    Attributes
-    ----------
-    time : float
-    target : str
-        The state moved to.
-    sources : pair of str
-        The two states, or histories, moved from.
-    rates : pair of float
-    scenario : int or None
-        For a random generator, the first scenario in which they differ.
-    """
-
-    time: float
-    target: str
-    sources: tuple[str, str]
-    rates: tuple[float, float]
-    scenario: int | None = None
-
-    def _title(self) -> str:
-        scenario = "" if self.scenario is None else f" in scenario {self.scenario}"
-        return f"At time {self.time:.6g}{scenario}, the rates into {self.target} differ"
-
-    def _columns(self) -> Columns:
-        return {"from": self.sources, "rate": self.rates}
-
-
-@result
-class Equivalence(Result):
-    """Whether two generators are equivalent. It is true or false as `equivalent` is.
-
-    Attributes
-    ----------
-    equivalent : bool
-    witness : Witness or None
-    n_scenarios : int
-        How many scenarios of a random generator were checked; 0 for a deterministic one.
-    """
-
-    equivalent: bool
-    witness: Witness | None
-    n_scenarios: int
-
-    def __bool__(self) -> bool:
-        return self.equivalent
-
-    def _title(self) -> str:
-        if self.witness is not None:
-            return f"Not equivalent. {self.witness._title()}"
-        return (
-            f"Equivalent in each of {self.n_scenarios} scenarios"
-            if self.n_scenarios
-            else "Equivalent"
-        )
-
-    def _columns(self) -> Columns:
-        return self.witness._columns() if self.witness else {}
-
-
-def equivalent(
-    chain: MarkovChain | ConditionalChain,
-    other: MarkovChain | ConditionalChain,
-    horizon: float,
-    n_paths: int | None = 100,
-    rng: Any = None,
-) -> Equivalence:
-    """Check that two generators agree wherever `chain` can be, given its initial law.
-
-    This is Definition 2.5 of Bielecki et al.: they then give `chain` the same law. Smooth
-    generators are compared at 256 or more times, and random ones in `n_paths` scenarios of their
-    factor.
-    """
-    horizon = positive(horizon, "horizon", MAX_YEARS)
-    if isinstance(chain, ConditionalChain):
-        if instance(other, "other", ConditionalChain).factor is not chain.factor:
-            raise ValueError("conditional chains can be compared only if they share one factor")
-        assert isinstance(other, ConditionalChain)
-        chain._within(other._within(horizon))
-        key, n_paths = new_key(rng), chain.factor._count(n_paths)
-        pairs = zip(chain.scenarios(n_paths, key), other.scenarios(n_paths, key), strict=True)
-        found = (_difference(*pair, horizon, k) for k, pair in enumerate(pairs))
-        witness = next(filter(None, found), None)
-        return Equivalence(witness is None, witness, n_paths)
-    witness = _difference(
-        instance(chain, "chain", MarkovChain), instance(other, "other", MarkovChain), horizon
-    )
-    return Equivalence(witness is None, witness, 0)
-
-
-def _difference(
-    chain: MarkovChain, other: MarkovChain, horizon: float, scenario: int | None = None
-) -> Witness | None:
-    if len(chain.states) != len(other.states):
-        raise ValueError(f"the chains have {len(chain.states)} and {len(other.states)} states")
-    both = [chain._rates, other._rates]
-    times = combined(lambda t: np.zeros((len(t), 1, 1)), both).probes(horizon)
-    first, second = (np.maximum(rates.at(times), 0.0) for rates in both)
-    differ = (np.abs(first - second) > 1e-10 * (first + second)) & reachable(first, chain.initial)[
-        ..., None
-    ]
-    for k, i, j in np.argwhere(differ):
-        sources = f"{chain.states[i]} in the first", f"{chain.states[i]} in the second"
-        rates = float(first[k, i, j]), float(second[k, i, j])
-        return Witness(float(times[k]), chain.states[j], sources, rates, scenario)
-    return None
-
-
-def reachable(generators: Floats, initial: Floats) -> Bools:
-    """Return (pieces, d): the states that have positive probability during each piece."""
-    out, seen = np.empty(generators.shape[:2], dtype=bool), initial > 0
-    for k, moves in enumerate(generators > 0):
-        new = seen
-        while new.any():
-            new = moves[new].any(axis=0) & ~seen
-            seen = seen | new
-        out[k] = seen
-    return out
