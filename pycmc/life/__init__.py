@@ -1,0 +1,28 @@
+"""Mortality: death counts, Gompertz-Makeham curves, forecasts, life tables and policy values."""
+
+from .data import MortalityData
+from .files import read_hmd, read_mortality
+from .forecast import Forecast
+from .gompertz import GompertzMakeham, gompertz_makeham
+from .jumps import find_jumps
+from .model import MortalityModel, fit
+from .pure_jump import PureJumpModel, fit_pure_jump
+from .synthetic import synthetic_population
+from .tables import LifeTable, life_table
+
+__all__ = [
+    "Forecast",
+    "GompertzMakeham",
+    "LifeTable",
+    "MortalityData",
+    "MortalityModel",
+    "PureJumpModel",
+    "find_jumps",
+    "fit",
+    "fit_pure_jump",
+    "gompertz_makeham",
+    "life_table",
+    "read_hmd",
+    "read_mortality",
+    "synthetic_population",
+]

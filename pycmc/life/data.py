@@ -1,0 +1,187 @@
+"""Deaths and exposures by year and age."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Bools, Floats, Ints, as_floats, brief, finite, integer
+from .._frozen import Frozen
+from .._results import Columns, Result, format_table
+from ._grid import MAX_AGE, MAX_YEAR, age_labels, age_widths, whole_increasing
+from .tables import LifeTable, life_table
+
+_LARGEST = 1e15
+_SMALLEST_EXPOSURE = 1e-9
+
+
+class MortalityData(Frozen, Result):
+    """Deaths and exposures of one population.
+
+    Parameters
+    ----------
+    years : array_like of int
+        Increasing. There may be gaps.
+    ages : array_like of int
+        Increasing. Each is the first age of a group that runs up to the next.
+    deaths, exposures : array_like, shape (years, ages)
+        Exposures are in person-years. NaN marks a cell that was not observed.
+    name : str
+    last_width : float, optional
+        The width of the last age group: inf for an open one such as 110+. By default it is that
+        of the group before.
+
+    Attributes
+    ----------
+    widths : ndarray, shape (ages,)
+
+    Examples
+    --------
+    >>> data = MortalityData([2000, 2001], [70, 71], [[20, 22], [19, 21]], np.full((2, 2), 1000))
+    >>> data.select(years=(2001, 2001)).rates
+    array([[0.019, 0.021]])
+    """
+
+    years: Ints
+    ages: Ints
+    deaths: Floats
+    exposures: Floats
+    widths: Floats
+    name: str
+
+    def __init__(
+        self,
+        years: ArrayLike,
+        ages: ArrayLike,
+        deaths: ArrayLike,
+        exposures: ArrayLike,
+        name: str = "",
+        *,
+        last_width: float | None = None,
+    ) -> None:
+        years = whole_increasing(years, "years", MAX_YEAR)
+        ages = whole_increasing(ages, "ages", MAX_AGE)
+        self._set(years=years, ages=ages, widths=age_widths(ages, last_width), name=str(name))
+        self._set(deaths=self._counts(deaths, "deaths"))
+        self._set(exposures=self._counts(exposures, "exposures"))
+        self._check_match()
+
+    @property
+    def rates(self) -> Floats:
+        """Central death rates (years, ages); NaN where a cell is missing or nobody was exposed."""
+        out = np.full(self.deaths.shape, np.nan)
+        return np.divide(self.deaths, self.exposures, out=out, where=self._seen)
+
+    def select(self, years: Any = None, ages: Any = None) -> "MortalityData":
+        """Return the part within `years` and `ages`, each a pair (first, last) with both included.
+
+        None stands for no bound. An age group is kept if its first age is in the range.
+        """
+        rows = _within(self.years, years, "years", self.years[-1])
+        columns = _within(self.ages, ages, "ages", self.ages[-1] + self.widths[-1] - 1)
+        return MortalityData(
+            self.years[rows],
+            self.ages[columns],
+            self.deaths[rows][:, columns],
+            self.exposures[rows][:, columns],
+            self.name,
+            last_width=self.widths[columns][-1],
+        )
+
+    def life_table(self, year: int) -> LifeTable:
+        """Return the period life table of `year`.
+
+        The oldest ages are pooled into an open group if some of them have no rate, or if the last
+        has no deaths.
+        """
+        year = integer(year, "year", int(self.years[0]), int(self.years[-1]))
+        deaths, exposures = (counts[self.years == year].ravel() for counts in self._observed())
+        if not deaths.any():
+            raise ValueError(f"no deaths were observed in {year}")
+        last = int(np.flatnonzero(deaths)[-1])
+        for j in np.flatnonzero(exposures[:last] == 0)[:1]:
+            if self.ages[j] < 95 or j == 0:
+                raise ValueError(f"there is no rate in {year} at age {self.ages[j]}")
+            last = int(j) - 1
+        rates = deaths[: last + 1] / exposures[: last + 1]
+        rates[-1] = deaths[last:].sum() / exposures[last:].sum()
+        width = self.widths[-1] if last == len(self.ages) - 1 else np.inf
+        return life_table(rates, self.ages[: last + 1], last_width=width)
+
+    @property
+    def _seen(self) -> Bools:
+        return (self.exposures >= _SMALLEST_EXPOSURE) & ~np.isnan(self.deaths)
+
+    def _observed(self) -> tuple[Floats, Floats]:
+        """Return deaths and exposures, both 0 in the cells that give no rate."""
+        return np.where(self._seen, self.deaths, 0.0), np.where(self._seen, self.exposures, 0.0)
+
+    def _counts(self, values: ArrayLike, name: str) -> Floats:
+        counts, shape = as_floats(values, name), (len(self.years), len(self.ages))
+        if counts.shape != shape:
+            raise ValueError(
+                f"{name} has shape {counts.shape}, but there are {shape[0]} years and "
+                f"{shape[1]} ages"
+            )
+        for i, j in np.argwhere((counts < 0) | (counts > _LARGEST))[:1]:
+            rule = "not be negative" if counts[i, j] < 0 else f"be at most {_LARGEST:g}"
+            raise ValueError(
+                f"{name} in {self._place(i, j)} are {counts[i, j]:g}; they must {rule}"
+            )
+        return counts
+
+    def _check_match(self) -> None:
+        deaths, exposures = self._observed()
+        # Rates pass 1 only at the very oldest ages, where a few deaths meet almost no exposure.
+        younger = self.ages < 95
+        total, exposed = deaths[:, younger].sum(), exposures[:, younger].sum()
+        if total >= max(exposed, 20):
+            how = "the same numbers" if total == exposed else "swapped"
+            raise ValueError(
+                f"{total:,.0f} deaths in {exposed:,.0f} person-years from {self.years[0]} to "
+                f"{self.years[-1]}: deaths and exposures seem to be {how}"
+            )
+        for i, j in np.argwhere(self.deaths > 20 + 10 * self.exposures)[:1]:
+            raise ValueError(
+                f"deaths and exposures do not match in {self._place(i, j)}: "
+                f"{self.deaths[i, j]:g} deaths in {self.exposures[i, j]:g} person-years"
+            )
+
+    def _place(self, i: int, j: int) -> str:
+        return f"{self.years[i]} at age {age_labels(self.ages, self.widths)[j]}"
+
+    def _title(self) -> str:
+        labels = age_labels(self.ages, self.widths)
+        span = f"{self.years[0]}-{self.years[-1]}, ages {labels[0]} to {labels[-1]}"
+        return f"{self.name or 'Mortality data'}: {span}"
+
+    def _columns(self) -> Columns:
+        return {
+            "year": np.repeat(self.years, len(self.ages)),
+            "age": np.tile(self.ages, len(self.years)),
+            "deaths": self.deaths.ravel(),
+            "exposure": self.exposures.ravel(),
+            "rate": self.rates.ravel(),
+        }
+
+    def __repr__(self) -> str:
+        deaths, exposures = (counts.sum(axis=1) for counts in self._observed())
+        totals = {"year": self.years, "deaths": deaths, "person-years": exposures}
+        return f"{self._title()}\n{format_table(totals, 10)}"
+
+
+def _within(values: Ints, bounds: Any, name: str, end: float) -> Bools:
+    if bounds is None:
+        bounds = (None, None)
+    if not isinstance(bounds, tuple | list | np.ndarray) or getattr(bounds, "ndim", 1) != 1:
+        bounds = (bounds,)
+    if len(bounds) != 2:
+        raise ValueError(f"{name} must be a pair (first, last), not {brief(bounds)}")
+    ends = (values[0], values[-1])
+    first, last = finite([e if b is None else b for b, e in zip(bounds, ends, strict=True)], name)
+    chosen = (values >= first) & (values <= last)
+    if first < values[0] or last > end or not chosen.any():
+        raise ValueError(
+            f"{name} {first:g} to {last:g} are asked for, but the data has {ends[0]} to {ends[1]}"
+        )
+    return chosen

@@ -1,0 +1,220 @@
+"""Gompertz-Makeham curves, fitted to each year by Poisson likelihood."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Legendre, Polynomial, legendre, polynomial
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, Ints, check_size, finite, instance, integer
+from .._results import Columns, Result, result
+from ._grid import MAX_AGE, central_ages
+from .data import MortalityData
+
+_MAX_DEGREE = 6
+_MAX_STEPS = 150
+_SWEEPS = 6
+_RIDGE = 1e-6  # keeps the optimum finite where deaths are too few to place the exponent
+_EXPONENT_RANGE = (-200.0, 30.0)
+
+
+@result
+class GompertzMakeham(Result):
+    """``rate(x) = a0 + ... + ar x**r + exp(b0 + ... + bs x**s)`` for each year.
+
+    Attributes
+    ----------
+    years : ndarray
+        Those with enough observed ages to fit.
+    ages : ndarray
+        The x of each column of the data: its age, or the middle age of its group.
+    makeham, gompertz : ndarray, shapes (years, r + 1) and (years, s + 1)
+        The a and the b, for plain age in years, lowest power first.
+    rates : ndarray, shape (years, ages)
+    deviance : ndarray, shape (years,)
+        The Poisson deviance.
+    """
+
+    years: Ints
+    ages: Floats
+    makeham: Floats
+    gompertz: Floats
+    rates: Floats
+    deviance: Floats
+
+    @property
+    def coefficients(self) -> Floats:
+        """The a and then the b: (years, r + s + 2)."""
+        return np.hstack([self.makeham, self.gompertz])
+
+    def at(self, ages: ArrayLike) -> Floats:
+        """Return the rates (years, len(ages)). Beyond the fitted ages, a Makeham part below 0 is 0."""
+        ages = finite(ages, "ages", 0, MAX_AGE, ndim=1)
+        check_size(len(self.years) * len(ages), "the rates")
+        return curve(self.makeham, self.gompertz, ages)
+
+    def _title(self) -> str:
+        return f"GM({self.makeham.shape[1] - 1}, {self.gompertz.shape[1] - 1}) by year"
+
+    def _columns(self) -> Columns:
+        a = {f"a{k}": column for k, column in enumerate(self.makeham.T)}
+        b = {f"b{k}": column for k, column in enumerate(self.gompertz.T)}
+        return {"year": self.years, **a, **b, "deviance": self.deviance}
+
+
+def curve(makeham: Floats, gompertz: Floats, ages: Floats) -> Floats:
+    """Return the rates (..., ages) of coefficients (..., r + 1) and (..., s + 1)."""
+    base, exponent = (
+        part @ polynomial.polyvander(ages, part.shape[-1] - 1).T for part in (makeham, gompertz)
+    )
+    return np.maximum(base, 0.0) + np.exp(np.clip(exponent, *_EXPONENT_RANGE))
+
+
+def gompertz_makeham(data: MortalityData, r: int = 1, s: int = 2) -> GompertzMakeham:
+    """Fit GM(r, s) to every year, with a Makeham part that is not negative at the data's ages.
+
+    Each year is started afresh three times and then from its neighbours' fits, and keeps the best
+    likelihood. The search uses scaled age, with Bernstein polynomials for the Makeham part and
+    Legendre's for the exponent. A year with fewer observed ages than coefficients, or with no
+    deaths, is left out of `years`.
+
+    Parameters
+    ----------
+    data : MortalityData
+    r, s : int
+        The degrees of the Makeham polynomial and of the exponent, 0 to 6.
+
+    Examples
+    --------
+    >>> from pycmc.life import synthetic_population
+    >>> curves = gompertz_makeham(synthetic_population().select(ages=(30, 95)), r=0, s=1)
+    >>> (a0, b0, b1), x = curves.coefficients[0], curves.ages
+    >>> np.allclose(a0 + np.exp(b0 + b1 * x), curves.rates[0])
+    True
+    """
+    instance(data, "data", MortalityData)
+    r, s = integer(r, "r", 0, _MAX_DEGREE), integer(s, "s", 0, _MAX_DEGREE)
+    deaths, exposures = data._observed()
+    usable = ((exposures > 0).sum(axis=1) >= r + s + 2) & (deaths.sum(axis=1) > 1e-6)
+    if not usable.any():
+        raise ValueError(
+            f"{data._title()}: too few ages; GM({r}, {s}) needs a year with deaths and at least "
+            f"{r + s + 2} observed ages, and there are at most {(exposures > 0).sum(axis=1).max()}"
+        )
+    x = central_ages(data.ages, data.widths)
+    u = Polynomial([-x[0], 1.0]) / (x[-1] - x[0])
+    bernstein = [math.comb(r, k) * u**k * (1 - u) ** (r - k) for k in range(r + 1)]
+    orthogonal = [Legendre.basis(k).convert(kind=Polynomial)(2 * u - 1) for k in range(s + 1)]
+    problem = _Problem(
+        deaths[usable],
+        exposures[usable],
+        np.maximum(np.column_stack([p(x) for p in bernstein]), 0.0),
+        legendre.legvander(2 * u(x) - 1, s),
+    )
+    best = _search(problem)
+    makeham = best[:, : r + 1] @ _powers(bernstein)
+    gompertz = best[:, r + 1 :] @ _powers(orthogonal)
+    rates = curve(makeham, gompertz, x)
+    return GompertzMakeham(data.years[usable], x, makeham, gompertz, rates, problem.deviance(rates))
+
+
+def _powers(basis: list[Polynomial]) -> Floats:
+    return np.array([np.pad(p.coef, (0, len(basis) - len(p.coef))) for p in basis])
+
+
+class _Problem(NamedTuple):
+    """The likelihoods of several years, which are maximised side by side."""
+
+    deaths: Floats  # (years, ages)
+    exposures: Floats
+    linear: Floats  # (ages, r + 1)
+    exponent: Floats  # (ages, s + 1)
+
+    def rows(self, rows: Ints) -> "_Problem":
+        return self._replace(deaths=self.deaths[rows], exposures=self.exposures[rows])
+
+    def parts(self, theta: Floats) -> tuple[Floats, Floats]:
+        k = self.linear.shape[1]
+        growth = np.exp(np.clip(theta[:, k:] @ self.exponent.T, *_EXPONENT_RANGE))
+        return theta[:, :k] @ self.linear.T + growth, growth
+
+    def deviance(self, rates: Floats) -> Floats:
+        expected = rates * self.exposures
+        ratio = np.divide(self.deaths, expected, out=np.ones_like(rates), where=self.deaths > 1e-99)
+        return 2 * (self.deaths * np.log(ratio) - self.deaths + expected).sum(axis=1)
+
+    def loss(self, theta: Floats) -> Floats:
+        ridge = _RIDGE * (theta[:, self.linear.shape[1] :] ** 2).sum(axis=1)
+        return self.deviance(self.parts(theta)[0]) + ridge
+
+    def step(self, theta: Floats, damping: Floats) -> Floats:
+        """Return `theta` after a damped step of Fisher scoring, kept within the bounds."""
+        k, size = self.linear.shape[1], theta.shape[1]
+        rates, growth = self.parts(theta)
+        slopes = np.empty((*rates.shape, size))
+        slopes[..., :k], slopes[..., k:] = self.linear, growth[..., None] * self.exponent
+        ridge = _RIDGE * (np.arange(size) >= k)
+        score = ((self.deaths / rates - self.exposures)[:, None] @ slopes)[:, 0] - ridge * theta
+        information = slopes.transpose(0, 2, 1) * (self.exposures / rates)[:, None] @ slopes
+        information += np.diag(ridge)
+        scale = 1 / np.sqrt(np.einsum("nii->ni", information) + 1e-100)
+        scale[:, :k] *= (theta[:, :k] > 0) | (score[:, :k] > 0)
+        system = information * scale[:, :, None] * scale[:, None]
+        system += damping[:, None, None] * np.eye(size)
+        moved = theta + scale * np.linalg.solve(system, (scale * score)[..., None])[..., 0]
+        moved[:, :k] = np.maximum(moved[:, :k], 0.0)
+        return moved
+
+
+def _search(problem: _Problem) -> Floats:
+    n = len(problem.deaths)
+    best, loss = _descend(problem, _fresh(problem, 0.0))
+
+    def improve(rows: Ints, starts: Floats) -> Ints:
+        theta, found = _descend(problem.rows(rows), starts)
+        better = found < loss[rows] - 1e-3
+        best[rows[better]], loss[rows[better]] = theta[better], found[better]
+        return rows[better]
+
+    changed: Ints = np.arange(n)
+    for share in (0.5, 0.95):
+        improve(changed, _fresh(problem, share))
+    for _ in range(_SWEEPS):
+        later, earlier = changed[changed < n - 1], changed[changed > 0]
+        changed = np.union1d(improve(later + 1, best[later]), improve(earlier - 1, best[earlier]))
+    return best
+
+
+def _fresh(problem: _Problem, share: float) -> Floats:
+    """Start with `share` of a low rate as the Makeham part, and regress the log of the rest."""
+    deaths, exposures, linear, exponent = problem
+    crude = deaths.sum(axis=1, keepdims=True) / exposures.sum(axis=1, keepdims=True)
+    rates = (deaths + 0.5) / (exposures + 0.5 / crude)
+    base = share * np.quantile(rates, 0.1, axis=1, keepdims=True)
+    weights = deaths + 0.01
+    if share > 0.9:  # follow old age alone, for the optimum that leaves childhood to Makeham
+        weights = weights * np.linspace(1e-2, 1, rates.shape[1]) ** 6
+    weighted = exponent.T * (weights / weights.sum(axis=1, keepdims=True))[:, None]
+    normal = weighted @ exponent + 1e-10 * np.eye(exponent.shape[1])
+    logs = np.log(np.maximum(rates - base, 0.05 * rates))
+    fitted = np.linalg.solve(normal, weighted @ logs[..., None])[..., 0]
+    return np.hstack([np.repeat(base, linear.shape[1], axis=1), fitted])
+
+
+def _descend(problem: _Problem, start: Floats) -> tuple[Floats, Floats]:
+    theta, loss = start.copy(), problem.loss(start)
+    damping, active = np.full(len(theta), 1e-4), np.arange(len(theta))
+    for _ in range(_MAX_STEPS):
+        if not active.size:
+            break
+        part = problem.rows(active)
+        trial = part.step(theta[active], damping[active])
+        found = part.loss(trial)
+        gain = loss[active] - found
+        better = gain > 0
+        theta[active[better]], loss[active[better]] = trial[better], found[better]
+        damping[active] = np.maximum(damping[active] * np.where(better, 0.2, 6.0), 1e-12)
+        settled = (np.abs(gain) < 1e-9 * (1 + loss[active])) | (damping[active] > 1e10)
+        active = active[~settled]
+    return theta, loss

@@ -1,0 +1,118 @@
+"""Years in which mortality jumped, and the shocks that came and went."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Bools, Floats, Ints, instance, number, one_of
+from ._surface import Surface
+from .data import MortalityData
+from .gompertz import GompertzMakeham, gompertz_makeham
+
+RULES = ("robust", "paper")
+_THRESHOLD = 3.0
+_WINDOW = 15  # years behind a local trend, so that a war of six stands out from it
+_LEAST_SCALE = 0.015  # of a yearly change in log rates: an ordinary winter is no jump
+
+
+class Shocks(NamedTuple):
+    """The passing excess in a surface."""
+
+    excess: Floats  # (years, ages) in log rates; 0 in ordinary years
+    onsets: Bools  # (years,)
+    peaks: Floats  # (episodes, ages): the excess in each episode's worst year
+
+
+def find_jumps(data: MortalityData, rule: str = "robust", threshold: float | None = None) -> Ints:
+    """Return the years whose mortality jumped, up or down, from the observed year before.
+
+    Parameters
+    ----------
+    data : MortalityData
+    rule : {'robust', 'paper'}
+        'robust' takes the change in log rates of each ten-year band of ages, in units of that
+        band's usual change (a median deviation, and at least the Poisson noise). A year is flagged
+        if the root mean square over the bands passes `threshold`. 'paper' is rule (74): the change
+        in the GM(1, 2) coefficients is longer than the mean change plus `threshold`.
+    threshold : float, optional
+        By default 3 for 'robust' and 0 for 'paper'.
+
+    Examples
+    --------
+    >>> from pycmc.life import synthetic_population
+    >>> find_jumps(synthetic_population())
+    array([1968, 1969])
+    """
+    instance(data, "data", MortalityData)
+    if threshold is not None:
+        threshold = number(threshold, "threshold", 0.0)
+    if one_of(rule, "rule", RULES) == "paper":
+        curves = gompertz_makeham(data)
+        require_years(data, curves.years, 3)
+        return coefficient_jumps(curves, threshold or 0.0)
+    surface = Surface.of(data)
+    require_years(data, surface.years, 3)
+    return rate_jumps(surface, _THRESHOLD if threshold is None else threshold)
+
+
+def require_years(data: MortalityData, years: Ints, least: int) -> None:
+    """Refuse data that has fewer than `least` usable `years`."""
+    if len(years) < least:
+        raise ValueError(
+            f"{data._title()}: too few years; {len(years)} have data, and {least} are needed"
+        )
+
+
+def coefficient_jumps(curves: GompertzMakeham, margin: float) -> Ints:
+    """Apply rule (74)."""
+    sizes = np.linalg.norm(np.diff(curves.coefficients, axis=0), axis=1)
+    return curves.years[1:][sizes > sizes.mean() + margin]
+
+
+def rate_jumps(surface: Surface, threshold: float = _THRESHOLD) -> Ints:
+    """Apply the robust rule."""
+    surprises, scales = _surprises(surface)
+    scores = surprises / (scales[1:] * np.sqrt(np.diff(surface.years))[:, None])
+    return surface.years[1:][_root_mean_square(scores) > threshold]
+
+
+def passing_shocks(surface: Surface) -> Shocks:
+    """Find the runs of years that stand well above the local trend."""
+    bands = surface.bands()
+    levels = surface.logs @ bands
+    excess = np.maximum(levels - _local_trend(surface.years, levels), 0.0)
+    scores = _root_mean_square(excess / _surprises(surface)[1])
+    raised = scores > _THRESHOLD / 2
+    starts = raised & ~np.append(False, raised[:-1])
+    run = np.cumsum(starts) * raised
+    struck = np.unique(run[scores > _THRESHOLD])
+    shocked = np.isin(run, struck)
+    centres = surface.ages @ bands
+    spread = np.array([np.interp(surface.ages, centres, unit) for unit in np.eye(len(centres))])
+    by_age = (excess * shocked[:, None]) @ spread
+    worst = np.array([np.argmax(scores * (run == k)) for k in struck], dtype=np.intp)
+    return Shocks(by_age, starts & shocked, by_age[worst])
+
+
+def _surprises(surface: Surface) -> tuple[Floats, Floats]:
+    """Return each band's changes less the usual one, and their usual size in each year."""
+    bands, gaps = surface.bands(), np.diff(surface.years)[:, None]
+    changes = np.diff(surface.logs @ bands, axis=0)
+    surprises = changes - gaps * np.median(changes / gaps, axis=0)
+    usual = np.maximum(1.4826 * np.median(np.abs(surprises), axis=0), _LEAST_SCALE)
+    return surprises, np.maximum(usual, np.sqrt(2 * surface.noise @ bands**2))
+
+
+def _local_trend(years: Ints, levels: Floats) -> Floats:
+    """Return Siegel's repeated-median line through each year's window, at that year."""
+    n, width = len(years), min(_WINDOW, len(years))
+    rows = np.clip(np.arange(n) - width // 2, 0, n - width)[:, None] + np.arange(width)
+    t, y = (years[rows] - years[:, None])[..., None], levels[rows]
+    others = (np.arange(width)[:, None] + np.arange(1, width)) % width
+    slopes = (y[:, others] - y[:, :, None]) / (t[:, others] - t[:, :, None])
+    slope = np.median(np.median(slopes, axis=2), axis=1, keepdims=True)
+    return np.median(y - slope * t, axis=1)
+
+
+def _root_mean_square(values: Floats) -> Floats:
+    return np.sqrt((values**2).mean(axis=1))
