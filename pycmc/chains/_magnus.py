@@ -11,6 +11,7 @@ from ._generators import with_diagonal
 
 MAX_INTERVALS = 200_000
 _ROUNDING = 2e-15
+_EARLIEST = 1e-100  # time 0 is read here, since a rate such as 1 / sqrt(t) has no value there
 
 
 class Mesh(NamedTuple):
@@ -34,7 +35,7 @@ class Mesh(NamedTuple):
         starts = np.concatenate([times[:-1:4] for times in pieces])
         for times in pieces:  # the rates may jump at a cut, so stay just inside
             times[0], times[-1] = np.nextafter(times[[0, -1]], times[[-1, 0]])
-            times[0] = max(times[0], 1e-30 * times[-1])
+            times[0] = max(times[0], _EARLIEST)
         values = [
             rates(times)[4 * np.arange(n)[:, None] + np.arange(5)]
             for times, n in zip(pieces, counts, strict=True)
@@ -58,8 +59,17 @@ class Mesh(NamedTuple):
         values[:, 1::2] = rates(times.ravel()).reshape(values[:, 1::2].shape)
         return Mesh(starts, widths, values)
 
+    def unresolved(self) -> Bools:
+        """Return where Simpson's rule has not begun to converge. Steps there may agree by chance."""
+        fine, coarse = (
+            np.einsum("hk,nkij->hnij", [[1, 4, 2, 4, 1], [2, 0, 8, 0, 2]], self.values) / 12
+        )
+        gaps = np.abs(fine - coarse)
+        wild = (gaps * self.widths[:, None, None] > 0.01) & (gaps > 0.01 * np.abs(fine))
+        return wild.any(axis=(1, 2)) & self.splittable()
+
     def splittable(self) -> Bools:
-        return self.widths > 1e-15 * np.maximum(self.starts, 1e-15)
+        return self.widths > 1e-15 * self.starts + _EARLIEST
 
 
 def transition(rates: Callable[[Floats], Floats], cuts: Floats, tolerance: float) -> Floats:
@@ -70,6 +80,8 @@ def transition(rates: Callable[[Floats], Floats], cuts: Floats, tolerance: float
     transitions mostly do not, which is what makes stiff generators affordable.
     """
     mesh = Mesh.over(rates, cuts)
+    while (chosen := mesh.unresolved()).any():
+        mesh = Mesh(*_merged(chosen, mesh, mesh.halved(rates, chosen)))
     fine, gaps = _steps(mesh)
     while True:
         eye = np.eye(fine.shape[-1])[None]

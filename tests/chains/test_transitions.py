@@ -98,6 +98,14 @@ def test_a_smooth_generator_with_stiff_and_tiny_rates():
     assert_allclose(found, exact_product([q], [10 * np.expm1(1)]), rtol=1e-9)
 
 
+@pytest.mark.parametrize("shape", [0.2, 0.5, 3])
+def test_a_weibull_rate_may_be_infinite_at_time_0(shape):
+    chain = MarkovChain(lambda t: generator([[0, shape * t ** (shape - 1)], [0, 0]]))
+    assert chain.transition(0, 2)[0, 0] == pytest.approx(np.exp(-(2**shape)), rel=1e-9)
+    edges, rates = chain._rates.stepwise(0, 2)
+    assert rates[:, 0, 1] @ np.diff(edges) == pytest.approx(2**shape, rel=1e-6)
+
+
 def test_a_fast_equilibrium_that_moves():
     """The first state's share follows the ratio of the fast rates, with a lag of 1e-7 years."""
     chain = MarkovChain(lambda t: generator([[0, 1e7 * t], [1e7 * (4 - t), 0]]))

@@ -8,6 +8,7 @@ from ..._checks import Floats, refuse_where
 from ..._native.curves import exposures
 from ...curves import Curve
 from .._book import Book, Slopes, Sweep, tranche_weights
+from .._lattice import n_points
 from ..contracts import Tranche
 from ..model import CommonShockModel
 from ..portfolio import Portfolio
@@ -51,6 +52,10 @@ class Objective:
         self, template: CommonShockModel, targets: Targets, accuracy: tuple[int, float]
     ) -> None:
         order, self._tolerance = accuracy
+        if accuracy == ROUGH and n_points(template._losses.sizes) > (
+            most := 8 * len(template.pool) + 256
+        ):
+            template = CommonShockModel(template.pool, template.shocks, max_points=most)
         self._template, self._targets = template, targets
         weights = tranche_weights(template, targets.tranches, targets.discount, 0.0, order)
         self._book = Book(template, targets.tranches, weights, template._everyone)
