@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from . import credit, demo, ratings
+from . import credit, demo, mortality, ratings
 from ._output import check_outputs
 
 __all__ = ["main"]
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"pycmc {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, credit, ratings):
+    for module in (demo, credit, ratings, mortality):
         module.add_commands(commands)
     args = parser.parse_args(argv)
     try:

@@ -9,6 +9,7 @@ from ._surface import Surface, pooled
 
 _MEMORY = 15.0  # years over which the weight of a change falls by e
 _AGE_REACH = 4.0  # years of age over which improvement is smoothed
+_PACES = ([80, 100], [1.0, 0.15])  # ages and their relative improvement, slower among the oldest
 _LAG = 4  # years of the longer differences, which tell lasting noise from passing
 _FIELD_REACH = 10.0  # years of age over which departures from the common trend go together
 
@@ -20,7 +21,9 @@ class Trend(NamedTuple):
     variances: Floats  # (years - 1,): of a fall about the drift, per year
     walk: float  # standard deviation of the index's lasting yearly noise
     flutter: float  # and of its passing noise
-    tilt: Floats  # (ages,): yearly improvement beyond the index's
+    pace: float  # of the index, relative to that of the younger ages
+    loading: Floats  # (ages,): an age's fall for a unit of the index's drift
+    tilt: Floats  # (ages,): yearly improvement beyond that
     tilt_error: Floats  # (ages,): its standard error from Poisson noise
     age_walk: float  # standard deviation of an age's lasting yearly departure from the index
 
@@ -35,7 +38,9 @@ class Trend(NamedTuple):
         flutter = (short[-1] - walk) / 2
         variances = short * (walk + 2 * flutter / _LAG) / short[-1]
 
-        departures = logs - index[:, None]
+        paces = np.interp(ages, *_PACES)
+        pace = float(paces @ shares)
+        departures = logs - index[:, None] * paces / pace
         recency = np.exp((years - years[-1]) / _MEMORY)[:, None] / (noise + 0.02**2) + 1e-300
         centred = years[:, None] - (recency * years[:, None]).sum(axis=0) / recency.sum(axis=0)
         spread = (recency * centred**2).sum(axis=0)
@@ -48,7 +53,15 @@ class Trend(NamedTuple):
         precision = surface.weights**2
         age_walk = max(lasting @ precision / precision.sum() / (_LAG * gaps.mean()), 0.005**2)
         return cls(
-            -np.diff(index), variances, walk**0.5, flutter**0.5, tilt, tilt_error, age_walk**0.5
+            -np.diff(index),
+            variances,
+            walk**0.5,
+            flutter**0.5,
+            pace,
+            paces / pace,
+            tilt,
+            tilt_error,
+            age_walk**0.5,
         )
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -111,10 +112,18 @@ def read_mortality(
     table = read_table(
         path, lambda cell: header_key(cell) in keys, encoding=encoding, decimal=decimal, sheet=sheet
     )
+    if "(period" in table.header or {"Female", "Male", "Total"} <= set(table.header):
+        raise ValueError(
+            f"{table.source} looks like an HMD file; read_hmd, or the command, needs both the "
+            "deaths and the exposures"
+        )
     year, age, deaths, exposure = (table.require(*spellings) for spellings in _HEADERS.values())
     places = [table.place(row) for row in range(len(table))]
     layout = _arrange(table.source, places, table.numbers(year).tolist(), table.texts(age))
     counts = [table.numbers(column, missing=np.nan)[layout.order] for column in (deaths, exposure)]
+    for column, values in zip((deaths, exposure), counts, strict=True):
+        if np.isnan(values).all():
+            raise ValueError(f"{table.source}: column {table.header[column]!r} has no values")
     return _data(table.source, layout, counts[0], counts[1], Path(table.source).stem)
 
 
@@ -239,7 +248,7 @@ def _arrange(
         firsts.append(age)
     all_years, rows = np.unique(np.array(years, dtype=np.int64), return_inverse=True)
     all_ages, columns = np.unique(firsts, return_inverse=True)
-    for age, following in zip(all_ages[:-1], all_ages[1:], strict=True):
+    for age, following in pairwise(all_ages):
         if widths[age] not in (None, following - age):
             raise ValueError(f"{source}: the group from age {age} does not end at age {following}")
     order = np.full((len(all_years), len(all_ages)), -1)

@@ -48,7 +48,7 @@ class Forecast(Result):
     >>> forecast.quantile([0.05, 0.95]).shape
     (2, 20, 41)
     >>> round(forecast.annuity(65, term=20, discount=0.03).mean)
-    13
+    14
     """
 
     years: Ints
@@ -160,6 +160,13 @@ class Forecast(Result):
     def _age(self, age: int) -> int:
         oldest = min(self.ages[-1] + self.data.widths[-1] - 1, MAX_AGE)
         return integer(age, "age", int(self.ages[0]), int(oldest))
+
+    def _columns_of(self, ages: ArrayLike | None) -> Ints:
+        """Return the columns that hold `ages`; None is three spread over the data's."""
+        if ages is None:
+            return np.unique((len(self.ages) * np.array([0.2, 0.5, 0.8])).astype(np.intp))
+        chosen = [self._age(age) for age in finite(ages, "ages", ndim=1).tolist()]
+        return np.unique(self.ages.searchsorted(chosen, "right") - 1)
 
     def _term(self, age: int, term: int | None) -> int:
         return max(CLOSING_AGE - age, 1) if term is None else integer(term, "term", 1, MAX_HORIZON)

@@ -49,7 +49,7 @@ class GompertzMakeham(Result):
         return np.hstack([self.makeham, self.gompertz])
 
     def at(self, ages: ArrayLike) -> Floats:
-        """Return the rates (years, len(ages)). Beyond the fitted ages, a Makeham part below 0 is 0."""
+        """Return the rates (years, len(ages)). A Makeham part extended below 0 counts as 0."""
         ages = finite(ages, "ages", 0, MAX_AGE, ndim=1)
         check_size(len(self.years) * len(ages), "the rates")
         return curve(self.makeham, self.gompertz, ages)

@@ -12,6 +12,7 @@ from .gompertz import GompertzMakeham, gompertz_makeham
 RULES = ("robust", "paper")
 _THRESHOLD = 3.0
 _WINDOW = 15  # years behind a local trend, so that a war of six stands out from it
+_ERA = 51  # years behind the usual size of a change, which has shrunk over the centuries
 _LEAST_SCALE = 0.015  # of a yearly change in log rates: an ordinary winter is no jump
 
 
@@ -32,8 +33,9 @@ def find_jumps(data: MortalityData, rule: str = "robust", threshold: float | Non
     rule : {'robust', 'paper'}
         'robust' takes the change in log rates of each ten-year band of ages, in units of that
         band's usual change (a median deviation, and at least the Poisson noise). A year is flagged
-        if the root mean square over the bands passes `threshold`. 'paper' is rule (74): the change
-        in the GM(1, 2) coefficients is longer than the mean change plus `threshold`.
+        if the root mean square over the bands, or 0.6 of the largest, passes `threshold`. 'paper'
+        is rule (74): the change in the GM(1, 2) coefficients is longer than the mean change plus
+        `threshold`.
     threshold : float, optional
         By default 3 for 'robust' and 0 for 'paper'.
 
@@ -73,7 +75,7 @@ def rate_jumps(surface: Surface, threshold: float = _THRESHOLD) -> Ints:
     """Apply the robust rule."""
     surprises, scales = _surprises(surface)
     scores = surprises / (scales[1:] * np.sqrt(np.diff(surface.years))[:, None])
-    return surface.years[1:][_root_mean_square(scores) > threshold]
+    return surface.years[1:][_overall(scores) > threshold]
 
 
 def passing_shocks(surface: Surface) -> Shocks:
@@ -81,7 +83,7 @@ def passing_shocks(surface: Surface) -> Shocks:
     bands = surface.bands()
     levels = surface.logs @ bands
     excess = np.maximum(levels - _local_trend(surface.years, levels), 0.0)
-    scores = _root_mean_square(excess / _surprises(surface)[1])
+    scores = _overall(excess / _surprises(surface)[1])
     raised = scores > _THRESHOLD / 2
     starts = raised & ~np.append(False, raised[:-1])
     run = np.cumsum(starts) * raised
@@ -99,14 +101,16 @@ def _surprises(surface: Surface) -> tuple[Floats, Floats]:
     bands, gaps = surface.bands(), np.diff(surface.years)[:, None]
     changes = np.diff(surface.logs @ bands, axis=0)
     surprises = changes - gaps * np.median(changes / gaps, axis=0)
-    usual = np.maximum(1.4826 * np.median(np.abs(surprises), axis=0), _LEAST_SCALE)
+    nearby = np.abs(surprises)[_windows(len(surprises), _ERA)]
+    usual = np.maximum(1.4826 * np.median(nearby, axis=1), _LEAST_SCALE)
+    usual = np.vstack([usual[:1], usual])
     return surprises, np.maximum(usual, np.sqrt(2 * surface.noise @ bands**2))
 
 
 def _local_trend(years: Ints, levels: Floats) -> Floats:
     """Return Siegel's repeated-median line through each year's window, at that year."""
-    n, width = len(years), min(_WINDOW, len(years))
-    rows = np.clip(np.arange(n) - width // 2, 0, n - width)[:, None] + np.arange(width)
+    rows = _windows(len(years), _WINDOW)
+    width = rows.shape[1]
     t, y = (years[rows] - years[:, None])[..., None], levels[rows]
     others = (np.arange(width)[:, None] + np.arange(1, width)) % width
     slopes = (y[:, others] - y[:, :, None]) / (t[:, others] - t[:, :, None])
@@ -114,5 +118,12 @@ def _local_trend(years: Ints, levels: Floats) -> Floats:
     return np.median(y - slope * t, axis=1)
 
 
-def _root_mean_square(values: Floats) -> Floats:
-    return np.sqrt((values**2).mean(axis=1))
+def _windows(n: int, width: int) -> Ints:
+    """Return the `width` rows around each of n, moved inwards at the ends."""
+    width = min(width, n)
+    return np.clip(np.arange(n) - width // 2, 0, n - width)[:, None] + np.arange(width)
+
+
+def _overall(scores: Floats) -> Floats:
+    """Return each year's score, which a shock to all bands or a larger one to a single raises."""
+    return np.maximum(np.sqrt((scores**2).mean(axis=1)), 0.6 * np.abs(scores).max(axis=1))

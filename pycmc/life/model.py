@@ -23,9 +23,9 @@ _CHUNK_VALUES = 500_000
 _POSTERIOR_DRAWS = 4096
 
 # Chosen by the backtests of docs/life.md. Drifts are yearly falls in log rates.
-_SLOW, _FAST, _LEVEL_SPREAD, _BOUNDARY = 0.012, 0.022, 0.005, 0.012
+_SLOW, _FAST, _LEVEL_SPREAD, _BOUNDARY = 0.015, 0.022, 0.005, 0.015
 _TILT_KEPT = 0.97  # share of an age's own improvement that is left after a year
-_TILT_SPREAD = 0.003  # standard deviation of an age's drift about its estimate
+_TILT_SPREAD = 0.002  # standard deviation of an age's drift about its estimate
 _SHOCK_KEPT = 0.4  # share of a shock that is left after a year
 _SHOCK_SPEED, _SHOCK_SIGMA = 0.03, 0.15  # of the log intensity of shocks
 _PRIOR_SHOCK = 0.12  # a shock at all ages, which joins those that the data has shown
@@ -172,8 +172,8 @@ def _filter_drift(times: Floats, trend: Trend, n_particles: int, rng: Any) -> Fi
 
     signal = RegimeSwitching(
         speed=stats.uniform(0.02, 0.1),
-        level=(stats.norm(_SLOW, _LEVEL_SPREAD), stats.norm(_FAST, _LEVEL_SPREAD)),
-        threshold=_BOUNDARY,
+        level=[stats.norm(trend.pace * level, _LEVEL_SPREAD) for level in (_SLOW, _FAST)],
+        threshold=trend.pace * _BOUNDARY,
         sigma=stats.uniform(0.0015, 0.0025),
         start=stats.norm(0.01, 0.012),
         max_step=1.0,
@@ -226,9 +226,9 @@ def _simulate(model: _Dynamics, n_years: int, stream: Stream) -> Floats:
     logs = np.empty((n, n_years, shape[1]))
     for k in range(n_years):
         normals = rng.standard_normal((4, n))
-        target = np.where(drift >= _BOUNDARY, fast, slow)
+        target = np.where(drift >= trend.pace * _BOUNDARY, fast, slow)
         drift = target + kept * (drift - target) + step * normals[0]
-        level -= (drift + trend.walk * normals[1])[:, None]
+        level -= drift[:, None] * trend.loading + trend.walk * normals[1, :, None]
         level -= _TILT_KEPT**k * trend.tilt + error
         level += trend.age_walk * (rng.standard_normal(shape) @ model.field)
 

@@ -7,11 +7,13 @@ except ImportError as error:
 
 from .chains import matrix, state_probabilities
 from .credit import backtest, calibration, hedge, loss_distribution
+from .life import fan
 from .samples import samples
 
 __all__ = [
     "backtest",
     "calibration",
+    "fan",
     "hedge",
     "loss_distribution",
     "matrix",
