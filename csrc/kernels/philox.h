@@ -57,12 +57,22 @@ INLINE void normal_pair(const Stream *s, isize offset, uint32_t draw, vec *x, ve
 INLINE const double *single_normals(const Stream *s, isize offset, isize count, uint32_t draw,
                                     double *buffer)
 {
-    isize lead = (isize)((s->first + (uint64_t)offset) % 16);
-    for (isize group = 0; group < lead + count; group += 16)
+    isize lead = (isize)((s->first + (uint64_t)offset) % 16), end = lead + count;
+    /* Three short loops, not one long one, so that the processor can overlap their iterations. */
+    for (isize group = 0; group < end; group += 16)
         for (isize i = group; i < group + 8; i += LANES) {
-            vec x, y;
-            normal_pair(s, offset - lead + i, draw, &x, &y);
-            store(buffer + i, x), store(buffer + i + 8, y);
+            vec u, v;
+            uniform_pair(s, offset - lead + i, draw, &u, &v);
+            store(buffer + i, u), store(buffer + i + 8, v);
+        }
+    for (isize group = 0; group < end; group += 16)
+        for (isize i = group; i < group + 8; i += LANES)
+            store(buffer + i, -2 * vlog(load(buffer + i)));
+    for (isize group = 0; group < end; group += 16)
+        for (isize i = group; i < group + 8; i += LANES) {
+            vec radius = vsqrt(load(buffer + i)), x, y;
+            sin_cos_turns(load(buffer + i + 8), &x, &y);
+            store(buffer + i, radius * x), store(buffer + i + 8, radius * y);
         }
     return buffer + lead;
 }

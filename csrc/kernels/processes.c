@@ -103,6 +103,10 @@ void KERNEL(diffuse)(int kind, const double *parameters, isize n_sets, double h,
     for (isize i = 0; i < n; i += LANES) {
         if (!normals && kind != SQUARE_ROOT && i % NORMALS == 0)
             drawn = single_normals(stream, i, MIN(n - i, NORMALS), 0, buffer);
+        if (drawn && n_sets == 1 && kind == ORNSTEIN_UHLENBECK) /* the filter's usual case */
+            for (; i + LANES < n && (i + LANES) % NORMALS; i += LANES)
+                store(out + i, step.keep * load(x + i) + step.pull +
+                                   step.spread * load(drawn + i % NORMALS));
         if (n_sets > 1)
             step = step_of(kind, parameters, n_sets, i, h);
         vec now = load_some(x + i, n - i), z = splat(0), next;
