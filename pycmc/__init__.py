@@ -12,7 +12,16 @@ from .estimate import Estimate, Sample
 __version__ = "0.1.0"
 __all__ = ["Curve", "Estimate", "Sample"]
 
-_PACKAGES = ("chains", "copulas", "credit", "filtering", "life", "plot", "processes")
+_PACKAGES = (
+    "chains",
+    "copulas",
+    "counterparty",
+    "credit",
+    "filtering",
+    "life",
+    "plot",
+    "processes",
+)
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -60,7 +60,7 @@ class Mesh(NamedTuple):
         return Mesh(starts, widths, values)
 
     def unresolved(self) -> Bools:
-        """Return where Simpson's rule has not begun to converge. Steps there may agree by chance."""
+        """Return where Simpson's rule has not begun to converge. Steps may agree by chance."""
         fine, coarse = (
             np.einsum("hk,nkij->hnij", [[1, 4, 2, 4, 1], [2, 0, 8, 0, 2]], self.values) / 12
         )

@@ -6,6 +6,7 @@ except ImportError as error:
     raise ImportError("plots need matplotlib, which the 'plot' extra installs") from error
 
 from .chains import matrix, state_probabilities
+from .counterparty import exposure, wrong_way
 from .credit import backtest, calibration, hedge, loss_distribution
 from .life import fan
 from .samples import samples
@@ -13,10 +14,12 @@ from .samples import samples
 __all__ = [
     "backtest",
     "calibration",
+    "exposure",
     "fan",
     "hedge",
     "loss_distribution",
     "matrix",
     "samples",
     "state_probabilities",
+    "wrong_way",
 ]

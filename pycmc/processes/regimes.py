@@ -90,7 +90,8 @@ class RegimeSwitching(Switching):
             [values.get(f"{name}[{k}]", values.get(name)) for k in (0, 1)]
             for name in ("speed", "level")
         )
-        return [*speeds, *map(np.multiply, speeds, levels), values["threshold"], values["sigma"]]
+        pulls: Any = zip(speeds, levels, strict=True)
+        return [*speeds, *(speed * level for speed, level in pulls), values["threshold"], values["sigma"]]
 
 
 class ThresholdDrift(Switching):

@@ -1,0 +1,267 @@
+"""The Monte Carlo pricer, against which the deterministic one can be checked."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, instance, integer, number, positive
+from .._frozen import Frozen
+from .._parallel import Workers, check_workers, run, stacked
+from .._random import Stream, new_key, streams
+from ..curves import Curve
+from ..estimate import Estimate
+from ._paths import Simulation
+from ._setting import Setting, Terms
+from .model import TwoNameModel, law_question
+from .pricing import Exposure, checked_contract, exposure_times
+from .state import State
+
+
+class MonteCarlo(Frozen):
+    """Every figure of the model by simulation, as an `Estimate` with its standard error.
+
+    The methods take the arguments of the functions and methods of the same names, for one time
+    each. All use the same random numbers.
+
+    Parameters
+    ----------
+    model : TwoNameModel
+    n_paths : int
+        Up to 50 million.
+    rng, workers
+    step : float, optional
+        The longest step in years, with a bias of second order in it. By default a month, or less
+        where the volatility or the drift is high.
+    inner : int
+        The paths that value the CDS at the seller's default, for each outer one. The jackknife
+        takes out the bias of their noise.
+
+    Examples
+    --------
+    >>> model = TwoNameModel((0.01, 0.015), (0.02, 0.01), (0.02, 0, -0.03), (0.5, 0.3, 0.4))
+    >>> round(MonteCarlo(model, 20_000, rng=0).par_premium(5, 0.6).mean, 3)
+    0.018
+    """
+
+    model: TwoNameModel
+    n_paths: int
+    step: float
+    inner: int
+    _key: int
+    _workers: Workers
+
+    def __init__(
+        self,
+        model: TwoNameModel,
+        n_paths: int = 100_000,
+        rng: Any = None,
+        workers: Workers = 1,
+        *,
+        step: float | None = None,
+        inner: int = 64,
+    ) -> None:
+        instance(model, "model", TwoNameModel)
+        check_workers(workers)
+        fine = min(
+            1 / 12, 0.1 / max(model.volatility) ** 2, 0.02 / max(*map(abs, model.drift), 1e-9)
+        )
+        self._set(
+            model=model,
+            n_paths=integer(n_paths, "n_paths", 2, 50_000_000),
+            _key=new_key(rng),
+            _workers=workers,
+        )
+        self._set(
+            step=fine if step is None else number(step, "step", 1e-4),
+            inner=2 * (integer(inner, "inner", 2, 4096) // 2),
+        )
+
+    def survival(
+        self,
+        u: float,
+        v: float = 0.0,
+        *,
+        state: State | None = None,
+        other_default: float | None = None,
+    ) -> Estimate:
+        """See `TwoNameModel.survival`."""
+        return self._law((u, v), (False, False), state, other_default)
+
+    def density(
+        self,
+        u: float | None = None,
+        v: float | None = None,
+        *,
+        state: State | None = None,
+        other_default: float | None = None,
+    ) -> Estimate:
+        """See `TwoNameModel.density`."""
+        if u is None and v is None:
+            raise ValueError("give u, v or both")
+        return self._law((u or 0.0, v or 0.0), (u is not None, v is not None), state, other_default)
+
+    def par_premium(
+        self,
+        maturity: float,
+        payoff: Any,
+        other_default: float | None = None,
+        counterparty_recovery: Any = None,
+        *,
+        discount: Curve | float = 0.0,
+        state: State | None = None,
+    ) -> Estimate:
+        """See `par_premium`."""
+        setting, terms = checked_contract(
+            self.model, maturity, payoff, other_default, counterparty_recovery, discount, state
+        )
+        if terms.ended:
+            raise ValueError(
+                "a name has defaulted, so the contract has ended and has no par premium"
+            )
+        values, _ = self._values(setting, terms)
+        premium, span = 0.0, 1e-4 * max(abs(values(0.0).mean()), 1e-300) / terms.years
+        for _ in range(30):
+            at = values(premium)
+            annuity = (at.mean() - values(premium + span).mean()) / span
+            premium += (move := at.mean() / annuity if at.any() else 0.0)
+            if abs(move) <= 1e-8 * abs(premium):
+                break
+        error = _ratio(values(premium), np.full(self.n_paths, annuity or 1.0)).standard_error
+        return Estimate(float(premium), error, self.n_paths)
+
+    def price(
+        self,
+        maturity: float,
+        payoff: Any,
+        premium: float,
+        other_default: float | None = None,
+        counterparty_recovery: Any = None,
+        *,
+        discount: Curve | float = 0.0,
+        state: State | None = None,
+    ) -> Estimate:
+        """See `price`."""
+        setting, terms = checked_contract(
+            self.model, maturity, payoff, other_default, counterparty_recovery, discount, state
+        )
+        premium = number(premium, "premium", -1e100, 1e100)
+        if terms.ended:
+            return Estimate(0.0, 0.0, 0)
+        values, weights = self._values(setting, terms)
+        return _ratio(values(premium), weights)
+
+    def cva(
+        self,
+        maturity: float,
+        payoff: Any,
+        premium: float,
+        counterparty_recovery: Any,
+        other_default: float | None = None,
+        *,
+        discount: Curve | float = 0.0,
+        state: State | None = None,
+    ) -> Estimate:
+        """See `cva`."""
+        if counterparty_recovery is None:
+            raise ValueError("counterparty_recovery must be a number or a function, not None")
+        setting, terms = checked_contract(
+            self.model, maturity, payoff, other_default, counterparty_recovery, discount, state
+        )
+        premium = number(premium, "premium", -1e100, 1e100)
+        if terms.ended or (terms.other_default or 0.0) >= terms.years:
+            return Estimate(0.0, 0.0, 0)
+        rows, exposed, weights = self._at_default(setting, terms)
+        return _ratio(exposed * _positive_part(rows, premium), weights)
+
+    def exposure(
+        self,
+        maturity: float,
+        payoff: Any,
+        premium: float,
+        times: ArrayLike,
+        *,
+        discount: Curve | float = 0.0,
+        state: State | None = None,
+    ) -> Exposure:
+        """See `exposure`."""
+        setting, terms = checked_contract(self.model, maturity, payoff, None, 0.0, discount, state)
+        when, premium, figures = (
+            exposure_times(setting, terms, times),
+            number(premium, "premium", -1e100, 1e100),
+            [],
+        )
+        for years in np.minimum(when - terms.start, terms.years).tolist():
+            rows = self._rows(Simulation.closeout, setting, terms.years * self.inner, terms, years)
+            exposed = rows[4] * _positive_part(rows, premium)
+            plain, given = (
+                _ratio(exposed, np.ones(self.n_paths)),
+                _ratio(exposed * rows[5], rows[5]),
+            )
+            figures.append((plain.mean, given.mean, plain.standard_error, given.standard_error))
+        return Exposure(when, *np.transpose(figures))
+
+    def _law(
+        self,
+        times: tuple[float, float],
+        at: tuple[bool, bool],
+        state: State | None,
+        other_default: float | None,
+    ) -> Estimate:
+        setting = Setting.of(self.model, state)
+        checked = [
+            setting.ahead(t, name) + setting.state.time for t, name in zip(times, "uv", strict=True)
+        ]
+        if (question := law_question(setting, checked, at, other_default)) is None:
+            return Estimate(0.0, 0.0, 0)
+        joint, other = self._rows(Simulation.law, setting, max(question[0]), *question[:2])
+        return _ratio(joint, other if question[2] else np.ones(self.n_paths))
+
+    def _values(self, setting: Setting, terms: Terms) -> tuple[Callable[[float], Floats], Floats]:
+        """Return the paths' weighted values as a function of the premium, and their weights."""
+        if terms.recovery is None or (terms.other_default or 0.0) >= terms.years:
+            span = max(terms.years, terms.other_default or 0.0)
+            protection, annuity, weights = self._rows(Simulation.legs, setting, span, terms)
+            return lambda premium: protection - premium * annuity, weights
+        rows, exposed, weights = self._at_default(setting, terms)
+        return (
+            lambda premium: (
+                weights * (rows[7] - premium * rows[8]) - exposed * _positive_part(rows, premium)
+            ),
+            weights,
+        )
+
+    def _at_default(self, setting: Setting, terms: Terms) -> tuple[Floats, Floats, Floats]:
+        """Return the close-out's rows, the multipliers of their positive parts, and weights."""
+        rows = self._rows(
+            Simulation.closeout, setting, terms.years * self.inner, terms, terms.other_default
+        )
+        if terms.other_default is None:
+            return rows, terms.years * rows[4:7].prod(axis=0), np.ones(self.n_paths)
+        return rows, rows[4:7].prod(axis=0), rows[5]
+
+    def _rows(self, method: Any, setting: Setting, years: float, *args: Any) -> Floats:
+        job = partial(_by_path, partial(method, Simulation(setting, self.step, self.inner), *args))
+        chunks = streams(
+            self._key, self.n_paths, np.clip(4e6 * self.step / max(years, 1e-9), 1, 8192)
+        )
+        return stacked(run(job, chunks, self._workers, "paths"), self.n_paths, "the paths").T
+
+
+def _by_path(rows: Callable[[Stream], Floats], stream: Stream) -> Floats:
+    return rows(stream).T
+
+
+def _positive_part(rows: Floats, premium: float) -> Floats:
+    first, second = rows[0] - premium * rows[1], rows[2] - premium * rows[3]
+    return np.maximum(first + second, 0.0) - (np.maximum(first, 0.0) + np.maximum(second, 0.0)) / 2
+
+
+def _ratio(values: Floats, weights: Floats) -> Estimate:
+    """Return the ratio of the means, with its standard error by the delta method."""
+    scale = positive(abs(weights.mean()), "the mean weight of the paths")
+    mean = values.mean() / weights.mean()
+    error = (values - mean * weights).std(ddof=1) / np.sqrt(len(values)) / scale
+    return Estimate(float(mean), float(error), len(values))
