@@ -30,6 +30,11 @@ def best_time(job, seconds=1.0):
 
 
 @pytest.fixture
+def timed():
+    return best_time
+
+
+@pytest.fixture
 def race(benchmark, request):
     """race(job, {peer: (its job or its seconds, least ratio or None)}) returns job's seconds."""
 

@@ -1,5 +1,4 @@
 import numpy as np
-from conftest import best_time
 
 from pycmc.counterparty import TwoNameModel, cva, par_premium
 
@@ -23,11 +22,11 @@ def numpy_error(n_paths, steps=60):
     return gaps.std() / annuity.mean() / np.sqrt(n_paths)
 
 
-def test_par_premium(race):
-    seconds = best_time(lambda: numpy_error(20_000)) * (numpy_error(20_000) / 1e-6) ** 2
+def test_par_premium(race, timed):
+    seconds = timed(lambda: numpy_error(20_000)) * (numpy_error(20_000) / 1e-6) ** 2
     race(lambda: par_premium(MODEL, 5, 0.6), {"NumPy to 0.01 bp, extrapolated": (seconds, 1000)})
 
 
-def test_cva(race):
-    premium = best_time(lambda: par_premium(MODEL, 5, 0.6))
+def test_cva(race, timed):
+    premium = timed(lambda: par_premium(MODEL, 5, 0.6))
     race(lambda: cva(MODEL, 5, 0.6, 0.0181155, 0.4), {"20 par premiums": (20 * premium, 1)})

@@ -21,6 +21,7 @@ _PACKAGES = (
     "life",
     "plot",
     "processes",
+    "termstructure",
 )
 
 

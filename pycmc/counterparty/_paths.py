@@ -1,8 +1,7 @@
 """One chunk of Monte Carlo paths. Nothing here is shared with the deterministic solver."""
 
 import math
-from typing import Any
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 

@@ -38,6 +38,14 @@ def leg_weights(
     """Return the weights for contracts with the given schedules, which start at the same time."""
     distinct = {id(schedule): schedule for schedule in schedules}
     edges = _interval_edges(model, list(distinct.values()), discount)
+    return weights_between(edges, schedules, discount, order)
+
+
+def weights_between(
+    edges: Floats, schedules: Sequence[Schedule], discount: Curve, order: int = ORDER
+) -> LegWeights:
+    """Return the weights for write-downs that are smooth between `edges`."""
+    distinct = {id(schedule): schedule for schedule in schedules}
     nodes, node_weights = _lobatto(order)
     widths = np.diff(edges)
     middles = edges[:-1] + widths / 2

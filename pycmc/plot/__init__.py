@@ -10,10 +10,12 @@ from .counterparty import exposure, wrong_way
 from .credit import backtest, calibration, hedge, loss_distribution
 from .life import fan
 from .samples import samples
+from .termstructure import evolution, surface
 
 __all__ = [
     "backtest",
     "calibration",
+    "evolution",
     "exposure",
     "fan",
     "hedge",
@@ -21,5 +23,6 @@ __all__ = [
     "matrix",
     "samples",
     "state_probabilities",
+    "surface",
     "wrong_way",
 ]

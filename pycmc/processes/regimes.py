@@ -91,7 +91,12 @@ class RegimeSwitching(Switching):
             for name in ("speed", "level")
         )
         pulls: Any = zip(speeds, levels, strict=True)
-        return [*speeds, *(speed * level for speed, level in pulls), values["threshold"], values["sigma"]]
+        return [
+            *speeds,
+            *(speed * level for speed, level in pulls),
+            values["threshold"],
+            values["sigma"],
+        ]
 
 
 class ThresholdDrift(Switching):

@@ -27,10 +27,15 @@ def test_reference_values(simd):
     np.testing.assert_allclose(found, [6.055401651621, 0.05450956932746], rtol=1e-11)
 
 
+def test_the_least_variance(simd):
+    """by_yor gives this figure with 1,740 digits, which takes a minute."""
+    found = gbm_integral_density(0.5, 1, 0.5, 0, 0.1)
+    assert found == pytest.approx(220.38983362456472, rel=1e-9)
+
+
 @pytest.mark.parametrize(
     "point",
     [
-        (0.5, 1.0, 0.5, 0.0, 0.1),
         (1, 1.3, 1.05, 0.05, 0.25),
         (1, 0.7, 1.0, -0.1, 0.4),
         (4, 2.5, 3.0, 0.02, 0.5),

@@ -3,7 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pycmc.counterparty import (Firms, MonteCarlo, State, TwoNameModel, cva, exposure, par_premium, price)
+from pycmc.counterparty import (
+    Firms,
+    MonteCarlo,
+    State,
+    TwoNameModel,
+    cva,
+    exposure,
+    par_premium,
+    price,
+)
 
 from ..montecarlo import assert_within
 
@@ -30,7 +39,9 @@ def test_premiums_on_random_parameters(seed):
     model = TwoNameModel(*scales, drift, volatility, FIRMS)
     simulated = MonteCarlo(model, 3000, rng)
     for terms in ((maturity, 0.6), (maturity, 0.6, maturity / 10), (maturity, shortfall)):
-        agree(simulated.par_premium(*terms, discount=0.03), par_premium(model, *terms, discount=0.03))
+        agree(
+            simulated.par_premium(*terms, discount=0.03), par_premium(model, *terms, discount=0.03)
+        )
 
 
 def test_laws_from_a_later_state(simd):
@@ -62,4 +73,7 @@ def test_the_risky_price_premium_and_exposure():
 
 def test_a_cva_with_wild_factors_over_a_long_time():
     model = replace(MODEL, volatility=(1.5, 0.05, 1.0))
-    agree(MonteCarlo(model, 12_000, 4, inner=16).cva(10, 0.6, 0.01, 0.4), cva(model, 10, 0.6, 0.01, 0.4))
+    agree(
+        MonteCarlo(model, 12_000, 4, inner=16).cva(10, 0.6, 0.01, 0.4),
+        cva(model, 10, 0.6, 0.01, 0.4),
+    )

@@ -5,7 +5,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pycmc.counterparty import (Firms, State, TwoNameModel, cva, exposure, fit, par_premium, price, wrong_way)
+from pycmc.counterparty import (
+    Firms,
+    State,
+    TwoNameModel,
+    cva,
+    exposure,
+    fit,
+    par_premium,
+    price,
+    wrong_way,
+)
 
 MODEL = TwoNameModel((0.01, 0.015), (0.02, 0.01), (0.02, 0, -0.03), (0.5, 0.3, 0.4))
 

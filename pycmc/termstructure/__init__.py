@@ -1,0 +1,27 @@
+"""Forward surfaces over maturity and quality, and their dynamics without arbitrage."""
+
+from .conditions import DriftCheck, PositivityCheck, check_drift, no_arbitrage_drift
+from .market import LossMarket, MortalityMarket, NameMarket
+from .paths import LossPaths, MortalityPaths, NamePaths, Violations
+from .shapes import Constant, Custom, Exponential, Jumps, Proportional
+from .surface import ForwardSurface
+
+__all__ = [
+    "Constant",
+    "Custom",
+    "DriftCheck",
+    "Exponential",
+    "ForwardSurface",
+    "Jumps",
+    "LossMarket",
+    "LossPaths",
+    "MortalityMarket",
+    "MortalityPaths",
+    "NameMarket",
+    "NamePaths",
+    "PositivityCheck",
+    "Proportional",
+    "Violations",
+    "check_drift",
+    "no_arbitrage_drift",
+]

@@ -1,0 +1,246 @@
+"""A surface with the noises that move it."""
+
+from collections.abc import Iterable
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    Floats,
+    check_size,
+    instance,
+    instances,
+    integer,
+    number,
+    one_of,
+    positive,
+    refuse_where,
+)
+from .._frozen import Frozen
+from .._parallel import Workers, check_workers
+from .._random import new_key, path_count
+from ._engine import Defaults, Engine, brownian, jumping
+from ._grid import TOLERANCE, interpolated, merged, subdivided
+from .conditions import (
+    DriftCheck,
+    PositivityCheck,
+    check_shapes,
+    drift_gaps,
+    no_arbitrage_drift,
+    target,
+)
+from .paths import LossPaths, MortalityPaths, NamePaths
+from .shapes import Exponential, Jumps, Shape
+from .surface import MAX_CELLS, ForwardSurface
+
+MAX_NOISES, MAX_PERIODS = 256, 2000
+
+
+class _Market(Frozen):
+    surface: ForwardSurface
+    volatility: tuple[Shape, ...]
+    jumps: tuple[Jumps, ...]
+    contagion: tuple[Shape, ...]
+    _defaults: Defaults
+
+    def __init__(
+        self,
+        surface: ForwardSurface,
+        volatility: Iterable[Shape] | Shape = (),
+        jumps: Iterable[Jumps] | Jumps = (),
+        contagion: Shape | None = None,
+    ) -> None:
+        if instance(surface, "surface", ForwardSurface).ordered != (
+            self._defaults == Defaults.ORDERED
+        ):
+            raise ValueError(
+                f"{type(self).__name__} needs a surface with ordered={not surface.ordered}"
+            )
+        self._set(
+            surface=surface,
+            volatility=instances(volatility, "volatility", Shape),
+            jumps=instances(jumps, "jumps", Jumps),
+            contagion=() if contagion is None else (instance(contagion, "contagion", Shape),),
+        )
+        shapes = [*self.volatility, *(jump.size for jump in self.jumps), *self.contagion]
+        integer(len(shapes), "the number of noises", 0, MAX_NOISES)
+        for shape in shapes:
+            if isinstance(shape, Exponential) and np.shape(shape.sigma) not in (
+                (),
+                surface.levels.shape,
+            ):
+                raise ValueError(
+                    f"sigma has {len(shape.sigma)} entries, but there are {len(surface.levels)} "
+                    "levels"
+                )
+        if self.contagion and (
+            self.contagion[0].on != "spreads" or self._defaults == Defaults.NONE
+        ):
+            raise ValueError('contagion needs defaults, and a shape with on="spreads"')
+
+    def drift(self) -> Floats:
+        """Return today's drift (22) of the forward rates, at the middle of each period."""
+        surface = self.surface
+        short = surface.intensities()
+        total = short.max() if surface.ordered else short.sum()
+
+        def today(shape: Shape) -> Floats:
+            levels, values = target(surface, shape.on)
+            ahead = surface.times - np.diff(surface._knots) / 2
+            return shape._at(0.0, ahead, levels, values[None])[0] + np.zeros(len(short))
+
+        sizes = [*(jump.size for jump in self.jumps), *self.contagion]
+        rates = [*(jump.rate for jump in self.jumps), *[total] * len(self.contagion)]
+        survival = np.ones((len(sizes), len(short)))
+        survival[len(self.jumps) :] -= short / (total or 1.0)
+        return no_arbitrage_drift(
+            surface, [*map(today, self.volatility)], [*map(today, sizes)], rates, survival
+        )
+
+    def check_drift(self, drift: ArrayLike) -> DriftCheck:
+        """Report how far `drift`, (times, levels), is from this market's."""
+        return drift_gaps(self.surface, drift, self.drift())
+
+    def check_positivity(self) -> PositivityCheck:
+        """Check (41) to (44), on the spreads and on the risk-free rates each by themselves."""
+        sizes = [jump.size for jump in self.jumps if jump.rate]
+        pairs = [pair for pair in product(sizes, self.contagion) if pair[0].on == "spreads"]
+        cases: list[tuple[int, Any]] = [
+            *((41, [shape]) for shape in self.volatility),
+            *((42, shapes) for shapes in (*zip(sizes), *zip(self.contagion), *pairs)),
+            *((43, [shape]) for shape in sizes),
+            *((44, [shape]) for shape in self.contagion),
+        ]
+        checks = (check_shapes(self.surface, *case) for case in cases)
+        return next((check for check in checks if not check), PositivityCheck())
+
+    def _paths(
+        self, horizon: float, n_paths: int, rng: Any, workers: Workers, step: float, drift: bool
+    ) -> tuple[Engine, float, int, int, Workers]:
+        surface, n_levels = self.surface, len(self.surface.levels)
+        end = positive(horizon, "horizon", surface.times[-1] + TOLERANCE)
+        times = subdivided(merged(surface._edges, end), number(step, "step", 1e-3))
+        integer(len(times) - 1, "the number of periods", 1, min(MAX_PERIODS, MAX_CELLS // n_levels))
+        check_size(len(times) ** 2 * (len(self.volatility) + len(self.jumps)), "the loadings")
+        check_workers(workers)
+
+        def keeps(shape: Shape, *conditions: int) -> bool:
+            return all(check_shapes(surface, condition, [shape]) for condition in conditions)
+
+        noises = [
+            *(brownian(shape, times, n_levels, keeps(shape, 41)) for shape in self.volatility),
+            *(jumping(j.size, times, n_levels, keeps(j.size, 42, 43), j.rate) for j in self.jumps),
+            *(
+                jumping(shape, times, n_levels, keeps(shape, 42, 44), None)
+                for shape in self.contagion
+            ),
+        ]
+        engine = Engine(surface, times, noises, self._defaults, bool(drift))
+        return engine, end, path_count(n_paths), new_key(rng), workers
+
+
+class LossMarket(_Market):
+    """The dynamics (27) of a surface over a pool's losses, which jump at the rates (26).
+
+    Parameters
+    ----------
+    surface : ForwardSurface
+    volatility : sequence of shapes
+        One for each independent Brownian factor.
+    jumps : sequence of Jumps
+    contagion : shape, optional
+        Added to the spreads at each loss.
+    crossing : {"refuse", "allow"}
+        Where a level's forward spread exceeds a lower level's, the loss would one day need a
+        negative jump rate. If that is allowed, each bond is still a martingale, and
+        `LossPaths.violations` counts the paths that meet it.
+
+    Examples
+    --------
+    >>> from pycmc.termstructure import Proportional
+    >>> surface = ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+    >>> paths = LossMarket(surface, [Proportional(0.5, 0.1)]).simulate(1, 50_000, rng=0)
+    >>> print(f"{paths.discounted_bond(1, 2, 0.1).mean():.2f}")
+    0.97
+    """
+
+    _defaults = Defaults.ORDERED
+
+    def __init__(
+        self,
+        surface: ForwardSurface,
+        volatility: Iterable[Shape] | Shape = (),
+        jumps: Iterable[Jumps] | Jumps = (),
+        contagion: Shape | None = None,
+        *,
+        crossing: str = "refuse",
+    ) -> None:
+        super().__init__(surface, volatility, jumps, contagion)
+        if one_of(crossing, "crossing", ("refuse", "allow")) == "refuse":
+            hazards = interpolated(surface._knots, surface._hazards, surface._edges)
+            excess = np.diff(np.diff(hazards, axis=0)) * np.exp(-hazards[:-1, :-1])
+            refuse_where(
+                excess > 1e-10,
+                "forward spreads that rise with the level imply a negative jump rate "
+                '(see crossing="allow")',
+                lambda k, m: f"maturity {surface._edges[k + 1]:g}, level {surface.levels[m + 1]:g}",
+            )
+
+    def simulate(
+        self,
+        horizon: float,
+        n_paths: int,
+        rng: Any = None,
+        workers: Workers = 1,
+        *,
+        step: float = 0.25,
+        drift: bool = True,
+    ) -> LossPaths:
+        """Return paths to `horizon`, on the surface's dates and at most `step` years apart.
+
+        `drift=False` leaves the drift out, to see what it is worth.
+        """
+        return LossPaths(*self._paths(horizon, n_paths, rng, workers, step, drift))
+
+
+class NameMarket(_Market):
+    """Single names that default at their spreads' short ends (section 5.3).
+
+    The arguments are those of `LossMarket`. Contagion makes the defaults self-exciting.
+    """
+
+    _defaults = Defaults.UNORDERED
+
+    def simulate(
+        self,
+        horizon: float,
+        n_paths: int,
+        rng: Any = None,
+        workers: Workers = 1,
+        *,
+        step: float = 0.25,
+        drift: bool = True,
+    ) -> NamePaths:
+        """See `LossMarket.simulate`."""
+        return NamePaths(*self._paths(horizon, n_paths, rng, workers, step, drift))
+
+
+class MortalityMarket(_Market):
+    """Forward mortality by cohort (section 5.4). See `LossMarket`; there is no contagion."""
+
+    _defaults = Defaults.NONE
+
+    def simulate(
+        self,
+        horizon: float,
+        n_paths: int,
+        rng: Any = None,
+        workers: Workers = 1,
+        *,
+        step: float = 0.25,
+        drift: bool = True,
+    ) -> MortalityPaths:
+        """See `LossMarket.simulate`."""
+        return MortalityPaths(*self._paths(horizon, n_paths, rng, workers, step, drift))

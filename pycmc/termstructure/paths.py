@@ -1,0 +1,243 @@
+"""Simulated surfaces. A question runs the same paths again in chunks, and keeps only its answer."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, Ints, check_size, finite, integer, number, one_of
+from .._frozen import Frozen
+from .._parallel import Workers, run, stacked
+from .._random import Stream, streams
+from .._results import Columns, Result, result
+from ..credit import Tranche
+from ..estimate import Sample
+from . import _readings
+from ._engine import BLOCK, Chunk, Defaults, Engine
+from ._grid import TOLERANCE, located
+from ._tranches import level_weights, years_of
+
+_CHUNK_CELLS = 200_000
+
+
+@result
+class Violations(Result):
+    """How many paths ever break a condition, at a level that has not defaulted.
+
+    Attributes
+    ----------
+    n_paths : int
+    positivity : int
+        A negative spread or risk-free rate.
+    monotonicity : int
+        A bond that is worth less than one of a lower level.
+    jump_rates : int
+        A short end that gives a negative rate in (26).
+    """
+
+    n_paths: int
+    positivity: int
+    monotonicity: int
+    jump_rates: int
+
+    def _columns(self) -> Columns:
+        return {name: [count] for name, count in vars(self).items()}
+
+
+class _Paths(Frozen):
+    times: Floats
+    n_paths: int
+    _engine: Engine
+    _key: int
+    _workers: Workers
+
+    def __init__(
+        self, engine: Engine, horizon: float, n_paths: int, key: int, workers: Workers
+    ) -> None:
+        self._set(times=engine.times[engine.times <= horizon + TOLERANCE], n_paths=n_paths)
+        self._set(_engine=engine, _key=key, _workers=workers)
+
+    def bond(self, t: float, maturity: ArrayLike, level: ArrayLike) -> Floats:
+        """Return the prices at `t`, one of `times`, with a first axis for the paths.
+
+        `maturity` and `level` broadcast, and follow the rules of `ForwardSurface`.
+        """
+        return self._bonds(t, maturity, level, discounted=False)
+
+    def discounted_bond(self, t: float, maturity: ArrayLike, level: ArrayLike) -> Floats:
+        """Return `bond` over the bank account. On the grid, its mean is today's price."""
+        return self._bonds(t, maturity, level, discounted=True)
+
+    def forwards(self, t: float) -> tuple[Floats, Floats]:
+        """Return the ends of the periods after `t`, and their rates (paths, periods, levels).
+
+        A level that has defaulted has NaN.
+        """
+        ends = self._engine.times[self._step(t) + 1 :]
+        check_size(self.n_paths * len(ends) * len(self._engine.surface.levels), "the forward rates")
+        return ends, self._read(_readings.forwards, t)
+
+    def violations(self) -> Violations:
+        """Count the paths that lose positivity, monotonicity in quality or valid jump rates."""
+        counts = self._read(_readings.faults, self.times[-1], check=True).sum(axis=0)
+        return Violations(self.n_paths, *map(int, counts))
+
+    def _step(self, t: float) -> int:
+        return int(located(self.times, number(t, "t"), "time"))
+
+    def _needed(self, columns: Any) -> Ints:
+        """Return the columns to simulate for the sake of `columns`."""
+        every = np.arange(len(self._engine.surface.levels) + 1)
+        return every if columns is None or self._engine.coupled else np.union1d(0, columns)
+
+    def _bonds(
+        self,
+        t: float,
+        maturity: ArrayLike,
+        level: ArrayLike,
+        discounted: bool,
+        riskless: bool = True,
+    ) -> Floats:
+        surface = self._engine.surface
+        when = finite(
+            surface._maturities(maturity), "maturity", self.times[self._step(t)] - TOLERANCE
+        )
+        asked = surface._columns(level)
+        check_size(self.n_paths * np.broadcast(when, asked).size, "the bond prices")
+        when, asked = np.broadcast_arrays(when, asked)
+        columns, cohorts = self._needed(asked), self._engine.defaults == Defaults.NONE
+        reading = partial(
+            _readings.bonds,
+            when.ravel(),
+            columns.searchsorted(asked.ravel()),
+            discounted,
+            riskless,
+            cohorts,
+        )
+        return self._read(reading, t, columns, when.max(initial=t)).reshape(
+            self.n_paths, *when.shape
+        )
+
+    def _read(
+        self,
+        reading: Callable[[Chunk], Floats],
+        t: float,
+        columns: Any = None,
+        until: float = np.inf,
+        check: bool = False,
+    ) -> Floats:
+        engine, columns = self._engine, self._needed(columns)
+        n_periods = engine.times[:-1].searchsorted(np.inf if engine.coupled else until - TOLERANCE)
+        start = engine.start(columns, max(int(n_periods), 1))
+        job = partial(_chunk, engine, start, columns, self._step(t), check, reading)
+        chunks = streams(
+            self._key, self.n_paths, np.clip(_CHUNK_CELLS * BLOCK / start.size, BLOCK, 8192)
+        )
+        return stacked(run(job, chunks, self._workers, "paths"), self.n_paths, "the paths")
+
+
+def _chunk(
+    engine: Engine,
+    start: Floats,
+    columns: Ints,
+    last: int,
+    check: bool,
+    reading: Callable[[Chunk], Floats],
+    stream: Stream,
+) -> Floats:
+    chunk = engine.run(start, columns, last, stream, check)
+    if not np.isfinite(chunk.blocks[:, :, -1]).all():
+        raise ValueError("the forward rates overflow; the volatilities or jumps are too large")
+    return reading(chunk)
+
+
+class NamePaths(_Paths):
+    """Paths of a `NameMarket`.
+
+    Attributes
+    ----------
+    times : ndarray
+    n_paths : int
+    """
+
+    def default_times(self) -> Floats:
+        """Return when each level defaults, (paths, levels); infinite if not by the horizon.
+
+        Where the levels of a `LossMarket` count defaults, these are the ordered times of 5.2.
+        """
+        return self._read(_readings.default_times, self.times[-1], until=self.times[-1])
+
+
+class LossPaths(NamePaths):
+    """Paths of a `LossMarket`. Contracts' values are discounted to today, for the protection buyer.
+
+    Attributes
+    ----------
+    times : ndarray
+    n_paths : int
+    """
+
+    def losses(self, t: float) -> Floats:
+        """Return each path's loss at `t`: the lowest level not passed, or 1."""
+        return self._read(partial(_readings.losses, self._engine.surface.levels), t, until=t)
+
+    def forward_tranche(self, start: float, tranche: Tranche, *, reset: bool = False) -> Sample:
+        """Return the value of what is left of `tranche` at `start`; earlier losses are not paid.
+
+        Its upfront is due then, on the notional left. With `reset`, both its points first move up
+        by the loss so far.
+        """
+        surface, end = self._engine.surface, years_of(tranche)
+        if not self.times[self._step(start)] + TOLERANCE < surface._maturities(end):
+            raise ValueError(f"{tranche} has ended by {start:g}")
+        inside = level_weights(surface.levels, surface.recovery, tranche).any(axis=0)
+        columns = self._needed(None if reset else np.flatnonzero(inside) + 1)
+        reading = partial(
+            _readings.tranche_legs,
+            surface.levels,
+            surface.recovery,
+            tranche,
+            columns[1:] - 1,
+            bool(reset),
+        )
+        return Sample(
+            self._read(reading, start, columns, end) @ [1, -tranche.spread, -tranche.upfront]
+        )
+
+    def tranche_option(self, expiry: float, tranche: Tranche, kind: str = "payer") -> Sample:
+        """Return the value of the right to buy ("payer") or sell ("receiver") `forward_tranche`."""
+        sign = 1 if one_of(kind, "kind", ("payer", "receiver")) == "payer" else -1
+        return Sample(np.maximum(sign * self.forward_tranche(expiry, tranche).values, 0.0))
+
+
+class MortalityPaths(_Paths):
+    """Paths of a `MortalityMarket`. Levels are today's ages, and a bond pays the share that lives.
+
+    Attributes
+    ----------
+    times : ndarray
+    n_paths : int
+    """
+
+    def survival(self, t: float, maturity: ArrayLike, age: ArrayLike) -> Floats:
+        """Return the forward survival probabilities from today to `maturity`, as seen at `t`."""
+        return self._bonds(t, maturity, age, discounted=False, riskless=False)
+
+    def survivor_bond(self, t: float, maturity: int, age: int) -> Sample:
+        """Return the discounted value at `t` of the share alive, paid in each later year."""
+        first = int(self.times[self._step(t)] + TOLERANCE) + 1
+        years = np.arange(first, integer(maturity, "maturity", first, 150) + 1)
+        return Sample(self.discounted_bond(t, years, number(age, "age")).sum(axis=1))
+
+    def q_forward(self, maturity: float, age: int, strike: float) -> Sample:
+        """Return the value of `strike` less the cohort's death probability in the last year.
+
+        That is the side of one who hedges longevity. It is paid at `maturity`.
+        """
+        column = self._engine.surface._columns(number(age, "age"))
+        columns, first = self._needed(column), self._step(number(maturity, "maturity", 1.0) - 1)
+        reading = partial(_readings.death_probability, first, int(columns.searchsorted(column)))
+        factor, died = self._read(reading, maturity, columns, maturity).T
+        return Sample(factor * (number(strike, "strike", 0.0, 1.0) - died))
