@@ -4,13 +4,13 @@ BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
 NATIVE = setup.py pyproject.toml $(wildcard csrc/*.p* csrc/kernels/*)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench wheel sanitize clean
 
 demo: $(VENV)/built
 	$(BIN)/pycmc demo
 
 test: $(VENV)/built $(VENV)/extra-test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/extra-test $(VENV)/extra-lint
 	$(BIN)/ruff check .
@@ -20,6 +20,23 @@ lint: $(VENV)/extra-test $(VENV)/extra-lint
 
 bench: $(VENV)/built $(VENV)/extra-bench .venv-peers/ready
 	PEERS_PYTHON=.venv-peers/bin/python $(BIN)/python -m pytest -q benchmarks
+
+# The wheel is built from the sdist, and lands beside it in dist/.
+wheel: $(VENV)/extra-wheel
+	rm -rf dist
+	$(BIN)/python -m build
+	mkdir dist/raw && mv dist/*.whl dist/raw
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip --wheel-dir dist dist/raw/*.whl
+	rm -r dist/raw
+
+# Builds in a copy, so that the usual build stays. Python itself leaks, so leaks are not sought.
+sanitize: $(VENV)/extra-test $(VENV)/extra-wheel
+	mkdir -p build/sanitize
+	git ls-files | tar -cT - | tar -xC build/sanitize
+	cd build/sanitize && PYCMC_BUILD=sanitize $(abspath $(BIN))/python setup.py -q build_ext --inplace
+	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		$(abspath $(BIN))/python -m pytest -q --capture sys --numprocesses auto --maxprocesses 4
 
 clean:
 	rm -rf build dist .venv* *.egg-info pycmc/_native/*.so

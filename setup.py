@@ -43,11 +43,14 @@ class BuildVariants(build_ext):
             if MODE == "sanitize":
                 flags += SANITIZERS
                 ext.extra_link_args = SANITIZERS
-            if MODE != "scalar" and sysconfig.get_platform().endswith("x86_64"):
+            target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
+            if MODE != "scalar" and target.endswith("x86_64") and "arm64" not in target:
                 variants |= X86_VARIANTS
                 ext.define_macros.append(("PYCMC_X86_VARIANTS", "1"))
             ext.extra_compile_args = [*flags, "-O2"]
             flags.append("-O3")
+            if MODE == "sanitize":  # the checks make full optimisation very slow to compile
+                flags[-1] = ext.extra_compile_args[-1] = "-O1"
         if MODE == "scalar":
             ext.define_macros.append(("PYCMC_SCALAR", "1"))
         for variant, instructions in variants.items():
