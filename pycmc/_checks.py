@@ -225,6 +225,26 @@ class TooLarge(ValueError):
     """A request past a size limit, refused before anything is allocated."""
 
 
+def common_shape(**arrays: Any) -> tuple[int, ...]:
+    """Return the shape to which `arrays` broadcast, if it is within the size limit."""
+    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    try:
+        shape = np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        named = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise ValueError(f"these shapes do not fit together: {named}") from None
+    check_size(12 * math.prod(shape), f"work on arrays of shape {shape}")
+    return shape
+
+
+def spread_over(array: Floats, name: str, shape: tuple[int, ...]) -> Floats:
+    """Return `array` broadcast to `shape`."""
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(f"{name} has shape {array.shape}, but {shape} is needed") from None
+
+
 def check_size(n_values: float, what: str) -> None:
     """Refuse an array of `n_values` floats if it is past the limit for one result."""
     if 8 * n_values > MAX_RESULT_BYTES:

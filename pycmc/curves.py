@@ -94,7 +94,9 @@ class Curve(Frozen):
 
     def factor(self, t: ArrayLike) -> Floats:
         """Return ``exp(-integral(t))``: a discount factor or a survival probability."""
-        return np.exp(-self.integral(t))
+        if ((integral := self.integral(t)) < -700).any():
+            raise ValueError("the rates are so far below 0 that the factor overflows")
+        return np.exp(-integral)
 
     def _checked(self, t: ArrayLike) -> Floats:
         t = finite(t, "t", 0.0)

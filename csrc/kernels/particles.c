@@ -89,10 +89,18 @@ void KERNEL(resample)(const double *w, double total, double u, isize n, isize *a
     isize last = n - 1;
     while (last > 0 && w[last] == 0)
         last--;
-    for (isize i = 0; i < last; i++) {
+    isize i = 0;
+    for (; i + 4 <= last; i += 4) { /* sums within a group do not wait for `reached` */
+        double within = 0, start = reached;
+        for (isize j = i; j < i + 4; j++) {
+            within += w[j] * scale, reached = start + within;
+            ancestors[MIN((isize)reached, n)] = j + 1;
+        }
+    }
+    for (; i < last; i++) {
         reached += w[i] * scale;
         ancestors[MIN((isize)reached, n)] = i + 1;
     }
-    for (isize i = 0, carried = 0; i < n; i++)
-        ancestors[i] = carried = MAX(carried, ancestors[i]);
+    for (isize j = 0, carried = 0; j < n; j++)
+        ancestors[j] = carried = MAX(carried, ancestors[j]);
 }

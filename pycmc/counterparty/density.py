@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_size, finite
+from .._checks import common_shape, finite
 from .._native import lognormal
 from ._quadrature import gauss
 
@@ -30,7 +30,7 @@ def gbm_integral_density(
     """
     given = finite(t, "t", 0.0), finite(y, "y"), finite(a, "a"), finite(drift, "drift", -1e6, 1e6)
     arrays = *given, finite(volatility, "volatility", 0.0, 1e6)
-    check_size(12 * np.broadcast(*arrays).size, "the densities")
+    common_shape(**dict(zip(("t", "y", "a", "drift", "volatility"), arrays, strict=True)))
     t, y, a, beta, gamma = np.broadcast_arrays(*arrays)
     variance = gamma**2 * np.minimum(t, 1e100)
     for bad in variance[(variance < VARIANCES[0]) | (variance > VARIANCES[1])]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, finite, instance, integer, number
+from .._checks import Floats, common_shape, finite, instance, integer, number
 from ._setting import Setting
 from ._solver import Solver
 from .accuracy import refined, with_error
@@ -136,7 +136,7 @@ class TwoNameModel:
         setting = Setting.of(self, state)
         last = setting.state.time + MAX_HORIZON
         first, second = finite(u, "u", 0.0, last), finite(v, "v", 0.0, last)
-        integer(np.broadcast(first, second).size, "the number of times", 0, MAX_POINTS)
+        integer(np.prod(common_shape(u=first, v=second)), "the number of times", 0, MAX_POINTS)
         pairs = np.broadcast(first, second)
         scale = np.exp(-sum(several(accumulated, "accumulated", 2, 0.0, np.inf)))
         found: Any = [

@@ -45,6 +45,10 @@ class Recursion:
         """Return (dates, n_points): the chance that the names' `sizes` add up to each point."""
         shape = self.integrals.shape[1], n_points
         check_size((shape[0] + _LANES * (self.structure.depth + 3)) * n_points, "the loss law")
+        if self._rows == len(self.integrals) and len(sizes) * n_points * shape[0] < _CALL_WORK:
+            program, law = (self.structure.steps, self.structure.depth, sizes), np.zeros(shape)
+            losses.law(*program, np.ascontiguousarray(self.integrals), None, None, _NEGLIGIBLE, law)
+            return law
         law = np.zeros(shape)
         for dates, inputs in self._calls(self._scenarios, sizes, n_points):
             part = np.empty_like(law[dates]) if len(self.structure.conditioned) else law[dates]

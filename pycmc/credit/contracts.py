@@ -48,7 +48,7 @@ class Tranche:
 
     def __post_init__(self) -> None:
         attach, detach = number(self.attach, "attach", 0.0), number(self.detach, "detach", 0.0)
-        if attach >= detach:
+        if attach > detach - 1e-12:
             raise ValueError(f"attach ({attach:g}) must be below detach ({detach:g})")
         if detach > 1:
             raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, finite
+from .._checks import Floats, common_shape, finite
 from .._dates import as_date
 from ..curves import Curve, as_curve, as_discount
 from ._schedule import Schedule, cds_legs, premium_schedule, years_to
@@ -46,8 +46,10 @@ def upfront(
     >>> round(upfront(0.02, 0.01, date(2025, 11, 19), "5Y", 0.4, 0.03), 5)
     0.04391
     """
-    spreads, coupons, recoveries = np.broadcast_arrays(
-        _running(spread, "spread"), _running(coupon, "coupon"), _recovery(recovery)
+    spreads, coupons, recoveries = _together(
+        spread=_running(spread, "spread"),
+        coupon=_running(coupon, "coupon"),
+        recovery=_recovery(recovery),
     )
     (protection, annuity), schedule = _flat_legs(
         spreads, 0 * spreads, recoveries, trade_date, maturity, discount
@@ -69,8 +71,10 @@ def quoted_spread(
     dirty: bool = False,
 ) -> Any:
     """Convert an upfront, clean unless `dirty`, to the quoted spread. It inverts `upfront`."""
-    paid, coupons, recoveries = np.broadcast_arrays(
-        finite(upfront, "upfront", -1.0, 1.0), _running(coupon, "coupon"), _recovery(recovery)
+    paid, coupons, recoveries = _together(
+        upfront=finite(upfront, "upfront", -1.0, 1.0),
+        coupon=_running(coupon, "coupon"),
+        recovery=_recovery(recovery),
     )
     paid = paid + dirty * accrued_premium(coupons, trade_date, maturity)
     protection, annuity = _flat_legs(coupons, paid, recoveries, trade_date, maturity, discount)[0]
@@ -117,6 +121,11 @@ def _dates(trade_date: date, maturity: date | str) -> tuple[date, date]:
         isinstance(maturity, str) and "-" not in maturity
     )
     return today, standard_maturity(today, maturity) if is_tenor else as_date(maturity, "maturity")  # type: ignore[arg-type]
+
+
+def _together(**arrays: Floats) -> list[Floats]:
+    shape = common_shape(**arrays)
+    return [np.broadcast_to(array, shape) for array in arrays.values()]
 
 
 def _running(value: ArrayLike, name: str) -> Floats:

@@ -66,6 +66,7 @@ class Cloud:
             }
             self._tables = {name: signal._quantiles(name, ndtr(_SCORES)) for name in self.unknown}
         self.logs: Floats = np.zeros(n)
+        self._spare = np.empty(n + 1, np.intp), np.empty(self.x.shape)  # new pages are slow
         self.weights, self.total, self.ess = np.ones(n), float(n), float(n)
         self.log_ratio = self._offset = self.log_reference = 0.0
         self._families: Ints = np.arange(BLOCKS + 1) * n // BLOCKS  # of the first particles' blocks
@@ -149,16 +150,11 @@ class Cloud:
         return np.array([means + [row[0] for row in rows], spreads, errors]).T
 
     def _resample(self) -> None:
-        stream, room = (
-            Stream(self.key, 0, 1, self.step, Channel.RESAMPLING),
-            np.empty(self.n + 1, np.intp),
-        )
+        stream, (room, spare) = Stream(self.key, 0, 1, self.step, Channel.RESAMPLING), self._spare
         particles.choose_ancestors(self.weights, self.total, stream.uniforms(1)[0, 0], room)
         ancestors = room[:-1]
-        self.x, self._families = (
-            self.x.take(ancestors, axis=1, mode="clip"),
-            ancestors.searchsorted(self._families),
-        )
+        self.x, self._spare = self.x.take(ancestors, 1, spare, "clip"), (room, self.x)
+        self._families = ancestors.searchsorted(self._families)
         self.logs[:], self._offset = 0.0, self.log_ratio
         if self.unknown:
             self._scores = self._scores[:, ancestors]

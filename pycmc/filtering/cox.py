@@ -156,6 +156,8 @@ class CoxProcess(Observation):
 
     def _close(self, interval: Interval, last: View, sums: Floats, out: Floats) -> float:
         seen, whiten, increment = self._whitened(interval)
+        if np.abs(increment).max(initial=0) > 1e100:
+            raise ValueError(f"the increment at time {interval.end:g} is over 1e100 deviations")
         for row, target in zip(whiten, increment, strict=True):
             with np.errstate(over="ignore"):
                 out -= 0.5 * (row @ (sums if seen.all() else sums[seen]) - target) ** 2

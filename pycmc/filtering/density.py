@@ -89,7 +89,7 @@ def zakai_density(
         raise ValueError(
             "the signal needs a continuous prior for its start, and numbers for the rest"
         )
-    where = finite(points, "points", ndim=1 + len(signal.shape))
+    where = finite(points, "points", -1e100, 1e100, ndim=1 + len(signal.shape))
     if where.shape[1:] != signal.shape or not len(where):
         raise ValueError(f"points has shape {where.shape}, but the signal's is {signal.shape}")
     if not signal.sigma:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, finite, instance
+from .._checks import Floats, finite, instance, spread_over
 from .._results import Columns, Result, result
 from .shapes import Shape
 from .surface import ForwardSurface
@@ -42,7 +42,9 @@ def no_arbitrage_drift(
     rates = finite(jump_rates, "jump_rates", 0.0, 1e15, ndim=1)
     if len(rates) != len(gamma):
         raise ValueError(f"there are {len(gamma)} jumps, but {len(rates)} jump_rates")
-    lives = np.broadcast_to(finite(survival, "survival", 0.0, 1.0), (len(gamma), shape[1]))[:, None]
+    lives = spread_over(finite(survival, "survival", 0.0, 1.0), "survival", (len(gamma), shape[1]))[
+        :, None
+    ]
 
     def integral(values: Floats) -> Floats:
         return (values * widths).cumsum(axis=1) - values * widths / 2
@@ -87,7 +89,7 @@ def check_drift(
 
 
 def drift_gaps(surface: ForwardSurface, drift: ArrayLike, required: Floats) -> DriftCheck:
-    gaps = np.broadcast_to(finite(drift, "drift", -1e100, 1e100), required.shape) - required
+    gaps = spread_over(finite(drift, "drift", -1e100, 1e100), "drift", required.shape) - required
     k, m = np.unravel_index(np.abs(gaps).argmax(), gaps.shape)
     return DriftCheck(gaps, float(gaps[k, m]), float(surface.times[k]), float(surface.levels[m]))
 

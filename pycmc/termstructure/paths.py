@@ -1,5 +1,6 @@
 """Simulated surfaces. A question runs the same paths again in chunks, and keeps only its answer."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Ints, check_size, finite, integer, number, one_of
+from .._checks import Floats, Ints, check_size, common_shape, finite, integer, number, one_of
 from .._frozen import Frozen
 from .._parallel import Workers, run, stacked
 from .._random import Stream, streams
@@ -105,7 +106,9 @@ class _Paths(Frozen):
             surface._maturities(maturity), "maturity", self.times[self._step(t)] - TOLERANCE
         )
         asked = surface._columns(level)
-        check_size(self.n_paths * np.broadcast(when, asked).size, "the bond prices")
+        check_size(
+            self.n_paths * math.prod(common_shape(maturity=when, level=asked)), "the bond prices"
+        )
         when, asked = np.broadcast_arrays(when, asked)
         columns, cohorts = self._needed(asked), self._engine.defaults == Defaults.NONE
         reading = partial(
@@ -181,7 +184,9 @@ class LossPaths(NamePaths):
 
     def losses(self, t: float) -> Floats:
         """Return each path's loss at `t`: the lowest level not passed, or 1."""
-        return self._read(partial(_readings.losses, self._engine.surface.levels), t, until=t)
+        return self._read(
+            partial(_readings.losses, self._engine.surface.levels), t, until=number(t, "t")
+        )
 
     def forward_tranche(self, start: float, tranche: Tranche, *, reset: bool = False) -> Sample:
         """Return the value of what is left of `tranche` at `start`; earlier losses are not paid.

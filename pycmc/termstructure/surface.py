@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._checks import (
     Floats,
     Ints,
-    check_size,
+    common_shape,
     finite,
     increasing,
     instance,
@@ -224,7 +224,7 @@ class ForwardSurface(Frozen):
     def bond(self, maturity: ArrayLike, level: ArrayLike) -> Any:
         """Return today's prices. The arguments broadcast."""
         when, columns = self._maturities(maturity), self._columns(level)
-        check_size(np.broadcast(when, columns).size, "the bond prices")
+        common_shape(maturity=when, level=columns)
         period, share = between(self._knots, when)
         hazards = np.pad(self._hazards, ((0, 0), (1, 0)))
         logs = (1 - share) * hazards[period, columns] + share * hazards[period + 1, columns]
