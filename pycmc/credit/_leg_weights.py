@@ -109,5 +109,5 @@ def _interval_edges(model: CommonShockModel, schedules: list[Schedule], discount
 def _lobatto(order: int) -> tuple[Floats, Floats]:
     """Return the rule's nodes and weights on [0, 1]."""
     polynomial = legendre.Legendre.basis(order - 1)
-    nodes = np.concatenate(([-1.0], polynomial.deriv().roots(), [1.0]))
+    nodes = np.concatenate(([-1.0], polynomial.deriv().roots().real, [1.0]))
     return (nodes + 1) / 2, 1 / (order * (order - 1) * polynomial(nodes) ** 2)
