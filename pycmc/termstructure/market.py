@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import product
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,12 +38,16 @@ from .surface import MAX_CELLS, ForwardSurface
 MAX_NOISES, MAX_PERIODS = 256, 2000
 
 
-class _Market(Frozen):
+P = TypeVar("P", LossPaths, NamePaths, MortalityPaths)
+
+
+class _Market(Frozen, Generic[P]):
     surface: ForwardSurface
     volatility: tuple[Shape, ...]
     jumps: tuple[Jumps, ...]
     contagion: tuple[Shape, ...]
     _defaults: Defaults
+    _paths: type[P]
 
     def __init__(
         self,
@@ -116,9 +120,20 @@ class _Market(Frozen):
         checks = (check_shapes(self.surface, *case) for case in cases)
         return next((check for check in checks if not check), PositivityCheck())
 
-    def _paths(
-        self, horizon: float, n_paths: int, rng: Any, workers: Workers, step: float, drift: bool
-    ) -> tuple[Engine, float, int, int, Workers]:
+    def simulate(
+        self,
+        horizon: float,
+        n_paths: int,
+        rng: Any = None,
+        workers: Workers = 1,
+        *,
+        step: float = 0.25,
+        drift: bool = True,
+    ) -> P:
+        """Return paths to `horizon`, on the surface's dates and at most `step` years apart.
+
+        `drift=False` leaves the drift out, to see what it is worth.
+        """
         surface, n_levels = self.surface, len(self.surface.levels)
         end = positive(horizon, "horizon", surface.times[-1] + TOLERANCE)
         times = subdivided(merged(surface._edges, end), number(step, "step", 1e-3))
@@ -138,10 +153,10 @@ class _Market(Frozen):
             ),
         ]
         engine = Engine(surface, times, noises, self._defaults, bool(drift))
-        return engine, end, path_count(n_paths), new_key(rng), workers
+        return self._paths(engine, end, path_count(n_paths), new_key(rng), workers)
 
 
-class LossMarket(_Market):
+class LossMarket(_Market[LossPaths]):
     """The dynamics (27) of a surface over a pool's losses, which jump at the rates (26).
 
     Parameters
@@ -166,7 +181,7 @@ class LossMarket(_Market):
     0.97
     """
 
-    _defaults = Defaults.ORDERED
+    _defaults, _paths = Defaults.ORDERED, LossPaths
 
     def __init__(
         self,
@@ -188,59 +203,17 @@ class LossMarket(_Market):
                 lambda k, m: f"maturity {surface._edges[k + 1]:g}, level {surface.levels[m + 1]:g}",
             )
 
-    def simulate(
-        self,
-        horizon: float,
-        n_paths: int,
-        rng: Any = None,
-        workers: Workers = 1,
-        *,
-        step: float = 0.25,
-        drift: bool = True,
-    ) -> LossPaths:
-        """Return paths to `horizon`, on the surface's dates and at most `step` years apart.
 
-        `drift=False` leaves the drift out, to see what it is worth.
-        """
-        return LossPaths(*self._paths(horizon, n_paths, rng, workers, step, drift))
-
-
-class NameMarket(_Market):
+class NameMarket(_Market[NamePaths]):
     """Single names that default at their spreads' short ends (section 5.3).
 
     The arguments are those of `LossMarket`. Contagion makes the defaults self-exciting.
     """
 
-    _defaults = Defaults.UNORDERED
-
-    def simulate(
-        self,
-        horizon: float,
-        n_paths: int,
-        rng: Any = None,
-        workers: Workers = 1,
-        *,
-        step: float = 0.25,
-        drift: bool = True,
-    ) -> NamePaths:
-        """See `LossMarket.simulate`."""
-        return NamePaths(*self._paths(horizon, n_paths, rng, workers, step, drift))
+    _defaults, _paths = Defaults.UNORDERED, NamePaths
 
 
-class MortalityMarket(_Market):
+class MortalityMarket(_Market[MortalityPaths]):
     """Forward mortality by cohort (section 5.4). See `LossMarket`; there is no contagion."""
 
-    _defaults = Defaults.NONE
-
-    def simulate(
-        self,
-        horizon: float,
-        n_paths: int,
-        rng: Any = None,
-        workers: Workers = 1,
-        *,
-        step: float = 0.25,
-        drift: bool = True,
-    ) -> MortalityPaths:
-        """See `LossMarket.simulate`."""
-        return MortalityPaths(*self._paths(horizon, n_paths, rng, workers, step, drift))
+    _defaults, _paths = Defaults.NONE, MortalityPaths
