@@ -38,7 +38,7 @@ from .surface import MAX_CELLS, ForwardSurface
 MAX_NOISES, MAX_PERIODS = 256, 2000
 
 
-P = TypeVar("P", LossPaths, NamePaths, MortalityPaths)
+P = TypeVar("P", bound=NamePaths | MortalityPaths)
 
 
 class _Market(Frozen, Generic[P]):
