@@ -16,7 +16,14 @@ from ..estimate import Estimate
 from ._paths import Simulation
 from ._setting import Setting, Terms
 from .model import TwoNameModel, law_question
-from .pricing import Exposure, checked_contract, exposure_times
+from .pricing import (
+    Exposure,
+    checked_contract,
+    checked_premium,
+    exposure_times,
+    require_recovery,
+    require_running,
+)
 from .state import State
 
 
@@ -117,10 +124,7 @@ class MonteCarlo(Frozen):
         setting, terms = checked_contract(
             self.model, maturity, payoff, other_default, counterparty_recovery, discount, state
         )
-        if terms.ended:
-            raise ValueError(
-                "a name has defaulted, so the contract has ended and has no par premium"
-            )
+        require_running(terms)
         values, _ = self._values(setting, terms)
         premium, span = 0.0, 1e-4 * max(abs(values(0.0).mean()), 1e-300) / terms.years
         for _ in range(30):
@@ -147,7 +151,7 @@ class MonteCarlo(Frozen):
         setting, terms = checked_contract(
             self.model, maturity, payoff, other_default, counterparty_recovery, discount, state
         )
-        premium = number(premium, "premium", -1e100, 1e100)
+        premium = checked_premium(premium)
         if terms.ended:
             return Estimate(0.0, 0.0, 0)
         values, weights = self._values(setting, terms)
@@ -165,12 +169,11 @@ class MonteCarlo(Frozen):
         state: State | None = None,
     ) -> Estimate:
         """See `cva`."""
-        if counterparty_recovery is None:
-            raise ValueError("counterparty_recovery must be a number or a function, not None")
+        require_recovery(counterparty_recovery)
         setting, terms = checked_contract(
             self.model, maturity, payoff, other_default, counterparty_recovery, discount, state
         )
-        premium = number(premium, "premium", -1e100, 1e100)
+        premium = checked_premium(premium)
         if terms.ended or (terms.other_default or 0.0) >= terms.years:
             return Estimate(0.0, 0.0, 0)
         rows, exposed, weights = self._at_default(setting, terms)
@@ -190,7 +193,7 @@ class MonteCarlo(Frozen):
         setting, terms = checked_contract(self.model, maturity, payoff, None, 0.0, discount, state)
         when, premium, figures = (
             exposure_times(setting, terms, times),
-            number(premium, "premium", -1e100, 1e100),
+            checked_premium(premium),
             [],
         )
         for years in np.minimum(when - terms.start, terms.years).tolist():

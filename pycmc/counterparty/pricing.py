@@ -55,8 +55,7 @@ def par_premium(
     setting, terms = checked_contract(
         model, maturity, payoff, other_default, counterparty_recovery, discount, state
     )
-    if terms.ended:
-        raise ValueError("a name has defaulted, so the contract has ended and has no par premium")
+    require_running(terms)
     free = _converged(setting, terms, lambda solver: np.divide(*solver.legs(terms)), 1.0)
     if terms.recovery is None:
         return free
@@ -100,7 +99,7 @@ def price(
     setting, terms = checked_contract(
         model, maturity, payoff, other_default, counterparty_recovery, discount, state
     )
-    premium = number(premium, "premium", -1e100, 1e100)
+    premium = checked_premium(premium)
     if terms.ended:
         return Approximation(0.0)
     protection = _converged(setting, terms, lambda solver: solver.legs(terms)[0], 1.0)
@@ -134,12 +133,11 @@ def cva(
     >>> print(f"{cva(model, 5, 0.6, 0.0181155, 0.4):.3g}")
     0.000584
     """
-    if counterparty_recovery is None:
-        raise ValueError("counterparty_recovery must be a number or a function, not None")
+    require_recovery(counterparty_recovery)
     setting, terms = checked_contract(
         model, maturity, payoff, other_default, counterparty_recovery, discount, state
     )
-    premium = number(premium, "premium", -1e100, 1e100)
+    premium = checked_premium(premium)
     return Approximation(0.0) if terms.ended else _cva(setting, terms, premium)
 
 
@@ -180,7 +178,7 @@ def exposure(
 ) -> Exposure:
     """Return the buyer's expected exposure at increasing `times`; see `par_premium`."""
     setting, terms = checked_contract(model, maturity, payoff, None, 0.0, discount, state)
-    when, premium = exposure_times(setting, terms, times), number(premium, "premium", -1e100, 1e100)
+    when, premium = exposure_times(setting, terms, times), checked_premium(premium)
     years = np.clip(when - terms.start, 1e-9, terms.years * (1 - 1e-9))
 
     def solve(level: int) -> Floats:
@@ -222,6 +220,20 @@ def checked_contract(
 ) -> tuple[Setting, Terms]:
     setting = Setting.of(instance(model, "model", TwoNameModel), state)
     return setting, Terms.of(setting, maturity, payoff, discount, other_default, recovery)
+
+
+def checked_premium(premium: float) -> float:
+    return number(premium, "premium", -1e100, 1e100)
+
+
+def require_running(terms: Terms) -> None:
+    if terms.ended:
+        raise ValueError("a name has defaulted, so the contract has ended and has no par premium")
+
+
+def require_recovery(recovery: Any) -> None:
+    if recovery is None:
+        raise ValueError("counterparty_recovery must be a number or a function, not None")
 
 
 def _solver(setting: Setting, terms: Terms, level: int) -> Solver:

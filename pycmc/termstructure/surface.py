@@ -20,7 +20,7 @@ from .._checks import (
 )
 from .._frozen import Frozen
 from ..credit import CommonShockModel, Portfolio, Prices, Tranche
-from ..credit._leg_weights import leg_weights, weights_between
+from ..credit._leg_weights import ORDER, leg_weights, weights_between
 from ..credit._schedule import premium_schedule
 from ..curves import Curve, as_discount
 from ._grid import TOLERANCE, between, interpolated, located, merged
@@ -151,7 +151,7 @@ class ForwardSurface(Frozen):
         surface = cls.from_losses(
             times, np.minimum(law.losses, 1), chances, curve, recovery=recovery
         )
-        surface._set(_edges=times[::4])
+        surface._set(_edges=times[:: ORDER - 1])
         return surface
 
     @classmethod
