@@ -1,7 +1,8 @@
 """The base of results: named, read-only fields that print as a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
@@ -47,6 +48,12 @@ class Result:
 
     def __repr__(self) -> str:
         return f"{self._title()}\n{format_table(self._printed(), _PRINTED_ROWS)}"
+
+
+# A result's table, for the command line, plots and messages.
+title_of: Callable[[Result], str] = methodcaller("_title")
+columns_of: Callable[[Result], Columns] = methodcaller("_columns")
+printed_columns: Callable[[Result], Columns] = methodcaller("_printed")
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._checks import MAX_YEARS, Floats, check_size, finite, increasing, number
 from ._dates import as_date, as_years
-from ._frozen import Frozen
+from ._frozen import Frozen, assembled
 
 __all__ = ["Curve"]
 
@@ -62,35 +62,21 @@ class Curve(Frozen):
         years, factors = _pillars(times, start, finite(factors, "factors", 1e-100, 1e3, ndim=1))
         if years[0] == 0 and abs(factors[0] - 1) > 1e-12:
             raise ValueError(f"the discount factor at time 0 is {factors[0]:g}, not 1")
-        return cls._from_integrals(years, -np.log(factors))
+        return cls(*pieces_of(years, -np.log(factors)))
 
     @classmethod
     def from_zero_rates(cls, times: Any, rates: ArrayLike, start: date | None = None) -> "Curve":
         """Return the curve through continuous zero `rates`, at `times` as above."""
         years, rates = _pillars(times, start, finite(rates, "rates", -1.0, 1.0, ndim=1))
-        return cls._from_integrals(years, rates * years)
-
-    @classmethod
-    def _trusted(cls, times: Floats, rates: Floats) -> "Curve":
-        """Wrap arrays that are known to be valid, and that nobody else holds."""
-        curve = cls.__new__(cls)
-        curve._set(times=times, rates=rates)
-        return curve
-
-    @classmethod
-    def _from_integrals(cls, times: Floats, integrals: Floats) -> "Curve":
-        later = times > 0
-        return cls(
-            times[later], np.diff(integrals[later], prepend=0) / np.diff(times[later], prepend=0)
-        )
+        return cls(*pieces_of(years, rates * years))
 
     def rate(self, t: ArrayLike) -> Floats:
         """Return the rate in force at `t`, with shape ``rates.shape[:-1] + t.shape``."""
-        return self._rate(self._checked(t))
+        return rate_at(self, self._checked(t))
 
     def integral(self, t: ArrayLike) -> Floats:
         """Return the rate's integral from 0 to `t`, shaped as `rate` is."""
-        return self._integral(self._checked(t))
+        return integral_to(self, self._checked(t))
 
     def factor(self, t: ArrayLike) -> Floats:
         """Return ``exp(-integral(t))``: a discount factor or a survival probability."""
@@ -102,21 +88,6 @@ class Curve(Frozen):
         t = finite(t, "t", 0.0)
         check_size(t.size * (self.rates.size // self.times.size), "the curve's values")
         return t
-
-    def _rate(self, t: Floats) -> Floats:
-        return self.rates[..., self.times[:-1].searchsorted(t)]
-
-    def _rate_after(self, t: Floats | float) -> Floats:
-        return self.rates[..., self.times[:-1].searchsorted(t, "right")]
-
-    def _integral(self, t: Floats | float) -> Floats:
-        if self.times.size == 1:
-            return np.multiply.outer(self.rates[..., 0], t)
-        starts = np.concatenate(([0.0], self.times[:-1]))
-        before = np.zeros_like(self.rates)
-        np.cumsum(self.rates[..., :-1] * np.diff(starts), axis=-1, out=before[..., 1:])
-        piece = self.times[:-1].searchsorted(t)
-        return before[..., piece] + self.rates[..., piece] * (t - starts[piece])
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -133,6 +104,34 @@ class Curve(Frozen):
         return f"Curve(times={self.times.tolist()}, rates={rates})"
 
 
+def rate_at(curve: Curve, t: Floats | float) -> Floats:
+    """Return `Curve.rate` for times that need no check. At a change it is the earlier rate."""
+    return curve.rates[..., curve.times[:-1].searchsorted(t)]
+
+
+def rate_after(curve: Curve, t: Floats | float) -> Floats:
+    """Return the rate just after `t`. At a change it is the later rate."""
+    return curve.rates[..., curve.times[:-1].searchsorted(t, "right")]
+
+
+def integral_to(curve: Curve, t: Floats | float) -> Floats:
+    """Return `Curve.integral` for times that need no check."""
+    times, rates = curve.times, curve.rates
+    if times.size == 1:
+        return np.multiply.outer(rates[..., 0], t)
+    starts = np.concatenate(([0.0], times[:-1]))
+    before = np.zeros_like(rates)
+    np.cumsum(rates[..., :-1] * np.diff(starts), axis=-1, out=before[..., 1:])
+    piece = times[:-1].searchsorted(t)
+    return before[..., piece] + rates[..., piece] * (t - starts[piece])
+
+
+def pieces_of(times: Floats, integrals: Floats) -> tuple[Floats, Floats]:
+    """Return the times and rates of the curve that has these `integrals`."""
+    later = times > 0
+    return times[later], np.diff(integrals[later], prepend=0) / np.diff(times[later], prepend=0)
+
+
 def _pillars(times: Any, start: date | None, values: Floats) -> tuple[Floats, Floats]:
     start = None if start is None else as_date(start, "start")
     years = increasing(as_years(times, "times", start, "start"), "times", 0.0, MAX_YEARS)
@@ -144,7 +143,7 @@ def _pillars(times: Any, start: date | None, values: Floats) -> tuple[Floats, Fl
 def as_curve(value: Curve | float, name: str) -> Curve:
     """Return `value` as one curve; a number means a flat one."""
     if not isinstance(value, Curve):
-        return Curve._trusted(np.ones(1), np.array([number(value, name)]))
+        return assembled(Curve, times=np.ones(1), rates=np.array([number(value, name)]))
     if value.rates.ndim != 1:
         raise ValueError(f"{name} must be one curve, not a stack of shape {value.rates.shape}")
     return value

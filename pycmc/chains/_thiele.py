@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Bools, Floats, Ints, check_size, number, position
-from ..curves import Curve
+from ..curves import Curve, rate_at
 from ._generators import with_diagonal
 from .cashflows import CashFlows
 from .chain import LEAK
@@ -91,7 +91,7 @@ class Payments:
 
 def amount_at(amount: Any, times: Floats) -> Floats:
     if isinstance(amount, Curve):
-        values = amount._rate(times)
+        values = rate_at(amount, times)
     else:
         values = np.array([number(amount(t), f"the amount at time {t:g}") for t in times.tolist()])
     if np.abs(values).max() > 1e30:

@@ -24,6 +24,7 @@ from .._checks import (
 from .._frozen import Frozen
 from .._parallel import Workers, run
 from .._random import Stream, path_count, streams
+from .._results import title_of
 from ._batch import Batch
 from ._generators import initial_law, with_diagonal
 from ._rates import Rates, as_rates
@@ -104,7 +105,7 @@ class MarkovChain(Frozen):
         """
         fit = nearest_generator(matrix, period, states)
         if fit.error > 1e-9:
-            warnings.warn(fit._title(), RepairWarning, stacklevel=2)
+            warnings.warn(title_of(fit), RepairWarning, stacklevel=2)
         chain = MarkovChain(fit.generator, fit.states, initial)
         chain._set(repair=fit)
         return chain

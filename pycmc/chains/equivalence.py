@@ -12,7 +12,7 @@ from .._checks import (
     positive,
 )
 from .._random import new_key
-from .._results import Columns, Result, result
+from .._results import Columns, Result, columns_of, result, title_of
 from ._rates import combined
 from .chain import MarkovChain
 from .conditional import ConditionalChain
@@ -69,7 +69,7 @@ class Equivalence(Result):
 
     def _title(self) -> str:
         if self.witness is not None:
-            return f"Not equivalent. {self.witness._title()}"
+            return f"Not equivalent. {title_of(self.witness)}"
         return (
             f"Equivalent in each of {self.n_scenarios} scenarios"
             if self.n_scenarios
@@ -77,7 +77,7 @@ class Equivalence(Result):
         )
 
     def _columns(self) -> Columns:
-        return self.witness._columns() if self.witness else {}
+        return columns_of(self.witness) if self.witness else {}
 
 
 def equivalent(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, instance
-from ..curves import Curve, as_discount
+from ..curves import Curve, as_discount, rate_at
 from ._thiele import Payments, amount_at
 from .cashflows import CashFlows
 from .paths import Paths
@@ -57,7 +57,7 @@ def _accrued(amount: Any, discount: Curve, term: float, times: Floats) -> Floats
     middles = (edges[:-1] + edges[1:]) / 2
     levels, rates = (
         amount_at(amount, middles) * discount.factor(edges[:-1]),
-        discount._rate(middles),
+        rate_at(discount, middles),
     )
     rates = np.where(np.abs(rates) < 1e-200, 1e-200, rates)
     before = np.append(0.0, np.cumsum(levels * (-np.expm1(-rates * np.diff(edges)) / rates)))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Ints, increasing, instance, instances, is_collection
 from .._parallel import Workers
 from .._results import Columns, Result, result
-from ..curves import Curve, as_discount
+from ..curves import Curve, as_discount, integral_to, rate_at
 from ..estimate import Estimate
 from ._batch import Batch
 from ._thiele import Payments
@@ -144,13 +144,13 @@ def expected_values(
     curve = as_discount(discount, payments.term)
     breaks = np.append(payments.breaks, curve.times[:-1])
     rates = chain._rates.transformed(
-        lambda t, q: payments.widened(t, q, curve._rate(t)), breaks, payments.smooth
+        lambda t, q: payments.widened(t, q, rate_at(curve, t)), breaks, payments.smooth
     )
     negative = Curve(curve.times, np.maximum(-curve.rates, 0.0))
 
     def step(a: float, b: float) -> Floats:
         return rates.transitions(a, np.array([b])) * np.exp(
-            negative._integral(b) - negative._integral(a)
+            integral_to(negative, b) - integral_to(negative, a)
         )
 
     values = payments.backwards(times, step).reshape(1, len(times), payments.d, -1)
@@ -176,7 +176,7 @@ def _scenario_reserves(
         along = rate_along(discount, "discount", chunk.factors, bool(chain.factor.shape), low=-1.0)
         interest = chain._on_steps(along)[index].T
     else:
-        interest = discount._rate(middles)[None]
+        interest = rate_at(discount, middles)[None]
     batch = Batch(payments.widened(middles, chunk.steps.batch.dense()[:, index], interest))
 
     def step(a: float, b: float) -> Floats:

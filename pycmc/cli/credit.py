@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .. import credit
 from .._checks import number
 from .._dates import as_date
-from .._results import Columns
+from .._results import Columns, printed_columns, title_of
 from .._tables import tenor_years
 from ..credit.saving import load_saved
 from ..curves import Curve
@@ -138,7 +138,7 @@ def _fit(
         pool, tranches, discount, args.structure or "auto", args.groups,
         tolerance=(2 if args.tolerance is None else args.tolerance) / 100, exempt=args.exempt or 0,
     )  # fmt: skip
-    show(fit._title(), fit._printed())
+    show(title_of(fit), printed_columns(fit))
     return fit
 
 
@@ -167,7 +167,7 @@ def _calibrate(args: argparse.Namespace) -> None:
     _write(
         args,
         market,
-        fit._printed(),
+        printed_columns(fit),
         lambda plot, ax: plot.calibration(fit, ax),
         lambda plot, ax: plot.loss_distribution(losses, ax),
     )
@@ -177,9 +177,11 @@ def _price(args: argparse.Namespace) -> None:
     model, tranches, discount, _ = market = _market(args)
     prices = credit.price(model, tranches, discount, args.now, args.defaulted)
     losses = model.loss_distribution(_horizons(market), args.now, args.defaulted)
-    show(prices._title(), prices._printed())
+    show(title_of(prices), printed_columns(prices))
     show(repr(losses))
-    _write(args, market, prices._printed(), lambda plot, ax: plot.loss_distribution(losses, ax))
+    _write(
+        args, market, printed_columns(prices), lambda plot, ax: plot.loss_distribution(losses, ax)
+    )
 
 
 def _hedge(args: argparse.Namespace) -> None:
@@ -189,7 +191,7 @@ def _hedge(args: argparse.Namespace) -> None:
     swaps = model.pool.par_cds(horizon, discount, model.pool.riskiest(count, horizon))
     positions = credit.hedge(model, tranches, swaps, discount, args.now, args.defaulted)
     table = hedge_table(positions)
-    show(positions._title(), positions._printed())
+    show(title_of(positions), printed_columns(positions))
     show("CDS protection that tracks one unit of each tranche's protection", table)
     _write(args, market, table, lambda plot, ax: plot.hedge(positions, ax))
 

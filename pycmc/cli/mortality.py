@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .. import life
 from .._checks import integer, listing
+from .._results import columns_of, title_of
 from ..life.forecast import MAX_HORIZON
 from ._output import Commands, add_file_options, reading_options, show, write
 
@@ -37,12 +38,12 @@ def _run(args: argparse.Namespace) -> None:
     forecast = model.forecast(horizon, paths, seed + 1)
     columns = forecast._columns_of(args.show)
     show(
-        f"{model.data._title()}.\n"
+        f"{title_of(model.data)}.\n"
         f"Jumps: {listing([str(year) for year in model.jump_years]) or 'none'}.\n"
         f"Rates fall by {model.improvement[-1]:.2%} a year in {model.years[-1]} "
         f"(standard deviation {model.improvement_std[-1]:.2%})."
     )
-    table = forecast._columns()
+    table = columns_of(forecast)
     rows = sorted({0, *range(9, horizon, 10), horizon - 1})
     cells = [row * len(forecast.ages) + j for j in columns for row in rows]
     levels = ("5%", "median", "95%")

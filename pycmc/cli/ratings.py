@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .. import chains
 from .._checks import MAX_YEARS, finite, position
+from .._results import title_of
 from .._tables import header_key
 from ..chains.migrations import DEFAULTS
 from ._output import Commands, add_file_options, reading_options, show, write
@@ -46,7 +47,7 @@ def _run(args: argparse.Namespace) -> None:
         show(
             f"Withdrawn ratings, up to {matrix.withdrawn.max():.1%} of a row, were spread pro rata."
         )
-    show(f"{fit._title()}.")
+    show(f"{title_of(fit)}.")
     show("Probability of default by each horizon", table)
     write(
         args,

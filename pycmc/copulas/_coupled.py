@@ -17,7 +17,7 @@ from ..chains._generators import MAX_STATES
 from ..chains._rates import Piecewise, Rates, as_rates, combined
 from ..chains.chain import ordered_times
 from ..chains.linear import rate_along
-from ..curves import Curve
+from ..curves import Curve, rate_at
 from . import _tensors
 from .joint import ConditionalJointChain, JointChain
 from .jumps import CommonJump, Coupling, Lockstep, Parts
@@ -233,7 +233,7 @@ class ConditionalCoupled(ConditionalJointChain):
     def _parts(self, factors: Floats) -> Parts:
         middles = (self.times[1 : len(factors)] + self.times[: len(factors) - 1]) / 2
         rates = [
-            jump.rate._rate(middles)[None]
+            rate_at(jump.rate, middles)[None]
             if isinstance(jump.rate, Curve)
             else self._on_steps(rate_along(jump.rate, "rate", factors, bool(self.factor.shape))).T
             for jump in self._coupling.jumps

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import MAX_YEARS, Bools, Floats, Ints, check_size, instances, integer, positive
 from .._random import new_key
-from .._results import Columns, Result, result
+from .._results import Columns, Result, result, title_of
 from ..chains import Witness
 from ..chains.equivalence import reachable
 from ._coupled import Coupled
@@ -74,7 +74,7 @@ class Consistency(Result):
             "condition": ["algebraic", "strong", "weak"],
             "verdict": [words[verdict] for verdict in (self.algebraic, self.strong, self.weak)],
             "witness": [
-                f"{w._title()}: {w.rates[0]:.6g} from {w.sources[0]}, {w.rates[1]:.6g} from "
+                f"{title_of(w)}: {w.rates[0]:.6g} from {w.sources[0]}, {w.rates[1]:.6g} from "
                 f"{w.sources[1]}"
                 if w
                 else ""

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Floats
+from ..curves import integral_to
 from ._grid import Grid, OutOfRange
 from ._quadrature import Panels
 from ._setting import Setting, Terms
@@ -118,7 +119,7 @@ class Solver:
             alpha * setting.drift[1 + name]
             + alpha * (alpha - 1) * setting.volatility[1 + name] ** 2 / 2
         )
-        trend = terms.discount._integral(t) - (growth + self.firm_variance(name) / 2) * t
+        trend = integral_to(terms.discount, t) - (growth + self.firm_variance(name) / 2) * t
         return setting.state.firms[name] * np.exp(
             np.clip(trend + alpha * log_factor + noise, -300, 300)
         )

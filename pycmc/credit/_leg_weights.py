@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 
 from .._checks import Floats
 from .._native.curves import exposures
-from ..curves import Curve
+from ..curves import Curve, integral_to, rate_at
 from ._schedule import Schedule
 from .model import CommonShockModel
 
@@ -51,11 +51,11 @@ def weights_between(
     middles = edges[:-1] + widths / 2
     inner = edges[:-1, None] + widths[:, None] * nodes
     times = np.append(inner[:, :-1], edges[-1])
-    integral = discount._integral(times)
+    integral = integral_to(discount, times)
     factors = np.exp(integral[0] - integral)
     index = (order - 1) * np.arange(len(widths))[:, None] + np.arange(order)
     measure = widths[:, None] * node_weights * factors[index]
-    rates = discount._rate(middles)[:, None]
+    rates = rate_at(discount, middles)[:, None]
 
     def weights(schedule: Schedule) -> Floats:
         ends = middles.searchsorted(schedule.edges)

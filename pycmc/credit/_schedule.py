@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Floats
 from .._dates import DAYS, as_years
 from .._native import cds
-from ..curves import Curve
+from ..curves import Curve, integral_to
 from .calendar import DAY, following, premium_periods, settlement_date
 from .contracts import MAX_MATURITY
 
@@ -38,7 +38,7 @@ class Schedule(NamedTuple):
     def held_until(self, now: float, discount: Curve) -> "Schedule":
         """Return the rest of the schedule for one who has held the contract: a dirty value."""
         first = int(self.edges[1:].searchsorted(now + 1e-10))
-        growth = np.exp(discount._integral(now) - discount._integral(self.edges[0]))
+        growth = np.exp(integral_to(discount, now) - integral_to(discount, self.edges[0]))
         edges = np.append(now, self.edges[first + 1 :])
         return Schedule(edges, self.origins[first:], self.coupons[first:] * growth, self.accruing)
 
@@ -63,7 +63,7 @@ def premium_schedule(
     n_periods = max(math.ceil((maturity - now) / PERIOD - 1e-9), 1)
     edges = maturity - PERIOD * np.arange(n_periods, -1.0, -1.0)
     edges[0] = now
-    integral = discount._integral(edges)
+    integral = integral_to(discount, edges)
     coupons = (edges[1:] - edges[:-1]) * np.exp(integral[0] - integral[1:])
     return Schedule(edges, edges[:-1], coupons, float(accrual))
 
@@ -87,7 +87,7 @@ def _isda_schedule(
     paid = [*(end for _, end in periods[:-1]), following(maturity), settlement_date(today)]
     starts, ends = np.array([[(day - trade_date).days for day in pair] for pair in periods]).T
     pay_times = np.array([(day - trade_date).days / DAYS for day in paid])
-    factors = np.exp(discount._integral(now) - discount._integral(pay_times))
+    factors = np.exp(integral_to(discount, now) - integral_to(discount, pay_times))
     return Schedule(
         edges=np.append(now, (ends - 1) / DAYS),
         origins=(starts - 1.5) / DAYS,  # with the standard model's half day

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Floats, instances, refuse_where
 from .._dates import as_date
+from .._frozen import assembled
 from .._native import cds
 from ..curves import Curve, as_discount
 from ._schedule import premium_schedule, segments, years_to
@@ -91,4 +92,4 @@ def fit_hazards(
         return f"{names[i]} at {tenors[k]} ({quote}) {why}"
 
     refuse_where(status > 0, "no hazard curve reprices these quotes", fault)
-    return Curve._trusted(knots, hazards)
+    return assembled(Curve, times=knots, rates=hazards)

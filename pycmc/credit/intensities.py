@@ -24,6 +24,7 @@ from .._checks import (
 from .._native.curves import exposures
 from .._parallel import Workers, run, stacked
 from .._random import Stream, new_key, path_count
+from ..curves import rate_after, rate_at
 from ..estimate import Estimate, batch_error
 from ..processes import Process
 from ..processes.diffusions import Drivable
@@ -164,7 +165,7 @@ class RandomIntensityModel(CommonShockModel):
             edges = np.union1d(edges, self._first_bonds[0])
             edges = edges[np.diff(edges, prepend=-1) > 1e-9]
             largest = np.diff(self._log_bonds_from_0(edges)) / np.diff(edges)
-        own = self.own_rates._rate((edges[:-1] + edges[1:]) / 2)
+        own = rate_at(self.own_rates, (edges[:-1] + edges[1:]) / 2)
         short = largest > own * (1 + 1e-10)
         refuse_where(
             short & (short.cumsum(axis=1) == 1),
@@ -273,7 +274,7 @@ class RandomIntensityModel(CommonShockModel):
             forwards = engine.forwards(engine.log_bonds(engine.starts, np.array([now]))[1])[:, 0]
         else:
             forwards = np.diff(self._log_bonds_from_0(now + np.array([0, 1e-6])))[:, 0] / 1e-6
-        return np.maximum(self.own_rates._rate_after(now) - forwards + self._factors_at(now), 0.0)
+        return np.maximum(rate_after(self.own_rates, now) - forwards + self._factors_at(now), 0.0)
 
     def _noise(self, now: float) -> Floats:
         return self._factors.root * self._factors.volatilities(now, self._factors_at(now))

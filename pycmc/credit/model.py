@@ -26,7 +26,7 @@ from .._frozen import Frozen
 from .._native.curves import exposures, within
 from .._parallel import Workers, run, stacked
 from .._random import Stream, path_count
-from ..curves import Curve
+from ..curves import Curve, rate_after, rate_at
 from ._clocks import Clocks
 from ._dependence import default_correlations, joint_survival, state_law
 from ._lattice import MAX_POINTS, Lattice, find_lattice, n_points
@@ -95,7 +95,7 @@ class CommonShockModel(Frozen):
 
         hits, rates = np.empty((len(shocks), len(pool))), np.empty((len(shocks), len(knots)))
         for j, shock in enumerate(shocks):
-            hits[j], rates[j] = shock._hits(pool, f"shocks[{j}]"), shock.rate._rate(knots)
+            hits[j], rates[j] = shock._hits(pool, f"shocks[{j}]"), rate_at(shock.rate, knots)
         own = _own_rates(pool, knots, hits.T @ rates)
         self._set(pool=pool, shocks=shocks, max_points=max_points, own_rates=Curve(knots, own))
         self._set(_hits=hits, _shock_rates=rates)
@@ -222,7 +222,7 @@ class CommonShockModel(Frozen):
         return hazards.rates @ exposures(hazards.times, now, times), None
 
     def _own_rates_at(self, now: float) -> Floats:
-        return self.own_rates._rate_after(now)
+        return rate_after(self.own_rates, now)
 
     def _noise(self, now: float) -> Floats | None:
         """Return G, (noises, names), such that the factors' covariance per year is G.T @ G."""
@@ -254,7 +254,7 @@ class CommonShockModel(Frozen):
         structure = copy(self._structure)
         structure.hits = hits
         knots = self.own_rates.times
-        own = np.maximum(self.pool.hazards._rate(knots) - hits.T @ rates, 0.0)
+        own = np.maximum(rate_at(self.pool.hazards, knots) - hits.T @ rates, 0.0)
         trial = copy(self)
         trial._set(own_rates=Curve(knots, own), _hits=hits, _shock_rates=rates)
         trial._set(_structure=structure, _losses=self._losses, _recoveries=self._recoveries)
@@ -267,7 +267,7 @@ class CommonShockModel(Frozen):
             return np.zeros(len(times))
         exposure = exposures(self.own_rates.times, now, times)
         part = alive * (lattice.sizes % 1)
-        hazards = self.pool.hazards._rate(self.own_rates.times)
+        hazards = rate_at(self.pool.hazards, self.own_rates.times)
         names = (part * (1 - part)) @ -np.expm1(-hazards @ exposure)
         groups = -np.expm1(-self._shock_rates[self._structure.tree] @ exposure).sum(axis=0)
         return lattice.unit * np.sqrt(names + groups / 4)
@@ -300,7 +300,7 @@ class CommonShockModel(Frozen):
 
 
 def _own_rates(pool: Portfolio, knots: Floats, shared: Floats) -> Floats:
-    hazards = pool.hazards._rate(knots)
+    hazards = rate_at(pool.hazards, knots)
     own = hazards - shared
     own[np.abs(own) <= 1e-12 * hazards] = 0.0  # rounding, where shocks take the whole hazard
     short = own < 0

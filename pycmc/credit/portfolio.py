@@ -21,7 +21,7 @@ from .._checks import (
 )
 from .._dates import as_date
 from .._frozen import Frozen
-from ..curves import Curve, as_discount
+from ..curves import Curve, as_discount, integral_to, rate_at
 from ._schedule import Schedule, cds_legs, premium_schedule, years_to
 from .contracts import CDS, Contract, checked_maturity, checked_spread, maturity_label
 from .quotes import name_terms
@@ -154,7 +154,7 @@ class Portfolio(Frozen):
         knots = self.hazards.times
         if len(maturities) > 1:
             knots = np.union1d(knots, maturities)
-        rates = np.ascontiguousarray(self.hazards._rate(knots))
+        rates = np.ascontiguousarray(rate_at(self.hazards, knots))
         bucket = maturities[:-1].searchsorted(knots)
         factors = np.ones(len(maturities))
         for m, (target, end) in enumerate(zip(spreads, ends, strict=True)):
@@ -226,7 +226,7 @@ class Portfolio(Frozen):
         return legs
 
     def _by_risk(self, horizon: float) -> Ints:
-        return np.argsort(-self.hazards._integral(horizon), kind="stable")
+        return np.argsort(-integral_to(self.hazards, horizon), kind="stable")
 
     @cached_property
     def _lookup(self) -> dict[str, int]:

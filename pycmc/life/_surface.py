@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats, Ints
+from .._results import title_of
 from ._grid import central_ages
 from .data import MortalityData
 
@@ -28,7 +29,7 @@ class Surface(NamedTuple):
         years, deaths, exposures = data.years[kept], deaths[kept], exposures[kept]
         ages = central_ages(data.ages, data.widths)
         if not kept.any():
-            raise ValueError(f"{data._title()}: no deaths were observed")
+            raise ValueError(f"{title_of(data)}: no deaths were observed")
         usual = nearby_rates(years, ages, deaths, exposures)
         logs = np.log((deaths + 0.5) / (exposures + 0.5 / usual))
         return cls(years, ages, logs, 1 / (usual * exposures + 0.5))

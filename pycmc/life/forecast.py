@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, check_size, finite, integer
 from .._random import path_count
-from .._results import Columns, Result, result
+from .._results import Columns, Result, result, title_of
 from ..curves import Curve, as_discount
 from ..estimate import Sample
 from ..processes import Scenarios
@@ -185,7 +185,7 @@ class Forecast(Result):
         return np.hstack([self._single(row + k, np.array([age + k])) for k in range(term)])
 
     def _title(self) -> str:
-        return f"Death rates per year on {len(self.rates):,} paths, after {self.data._title()}"
+        return f"Death rates per year on {len(self.rates):,} paths, after {title_of(self.data)}"
 
     def _columns(self) -> Columns:
         low, median, high = self.quantile([0.05, 0.5, 0.95])

@@ -8,7 +8,7 @@ from numpy.polynomial import Legendre, Polynomial, legendre, polynomial
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, check_size, finite, instance, integer
-from .._results import Columns, Result, result
+from .._results import Columns, Result, result, title_of
 from ._grid import MAX_AGE, central_ages
 from .data import MortalityData
 
@@ -99,7 +99,7 @@ def gompertz_makeham(data: MortalityData, r: int = 1, s: int = 2) -> GompertzMak
     usable = ((exposures > 0).sum(axis=1) >= r + s + 2) & (deaths.sum(axis=1) > 1e-6)
     if not usable.any():
         raise ValueError(
-            f"{data._title()}: too few ages; GM({r}, {s}) needs a year with deaths and at least "
+            f"{title_of(data)}: too few ages; GM({r}, {s}) needs a year with deaths and at least "
             f"{r + s + 2} observed ages, and there are at most {(exposures > 0).sum(axis=1).max()}"
         )
     x = central_ages(data.ages, data.widths)

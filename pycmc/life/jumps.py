@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Bools, Floats, Ints, instance, number, one_of
+from .._results import title_of
 from ._surface import Surface
 from .data import MortalityData
 from .gompertz import GompertzMakeham, gompertz_makeham
@@ -61,7 +62,7 @@ def require_years(data: MortalityData, years: Ints, least: int) -> None:
     """Refuse data that has fewer than `least` usable `years`."""
     if len(years) < least:
         raise ValueError(
-            f"{data._title()}: too few years; {len(years)} have data, and {least} are needed"
+            f"{title_of(data)}: too few years; {len(years)} have data, and {least} are needed"
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import MAX_YEARS, Floats, Ints, instance, integer, one_of
 from .._parallel import Workers, run, stacked
 from .._random import Stream, as_generator, new_key, streams
-from .._results import Columns, Result, result
+from .._results import Columns, Result, result, title_of
 from ..filtering import Counts, FilterResult, Likelihood, particle_filter
 from ..processes import Exponential, OrnsteinUhlenbeck, RegimeSwitching
 from ._surface import Surface, nearby_rates
@@ -88,7 +88,7 @@ class MortalityModel(Result):
         return Forecast(years, rates, self.data, exposures, new_key(generator))
 
     def _title(self) -> str:
-        return f"Mortality model of {self.data._title()}"
+        return f"Mortality model of {title_of(self.data)}"
 
     def _columns(self) -> Columns:
         return {

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Floats, Ints, check_size, instance, integer, number, positive
 from .._parallel import Workers, run, stacked
 from .._random import Stream, as_generator, streams
-from .._results import Columns, Result, result
+from .._results import Columns, Result, result, title_of
 from ..filtering import Events, Norm, UniformBox, particle_filter
 from ..processes import OrnsteinUhlenbeck
 from .data import MortalityData
@@ -90,7 +90,7 @@ class PureJumpModel(Result):
         return rates
 
     def _title(self) -> str:
-        return f"Pure-jump model of {self.data._title()}"
+        return f"Pure-jump model of {title_of(self.data)}"
 
     def _columns(self) -> Columns:
         names = ("signal", "level", "speed", "ess")

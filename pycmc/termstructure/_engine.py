@@ -9,6 +9,7 @@ import numpy as np
 from .._checks import Floats, Ints
 from .._native import surfaces
 from .._random import Channel, Stream
+from ..curves import integral_to
 from ._grid import interpolated
 from .shapes import Exponential, Proportional, Shape
 from .surface import ForwardSurface
@@ -137,7 +138,7 @@ class Engine(NamedTuple):
         """Return today's cells, (columns, periods, BLOCK)."""
         surface, times = self.surface, self.times[: n_periods + 1]
         hazards = interpolated(surface._knots, surface._hazards, times)
-        logs = np.column_stack((surface.discount._integral(times), hazards))[:, columns]
+        logs = np.column_stack((integral_to(surface.discount, times), hazards))[:, columns]
         return np.repeat(np.diff(logs, axis=0).T[..., None], BLOCK, axis=2)
 
     def run(self, start: Floats, columns: Ints, last: int, stream: Stream, check: bool) -> Chunk:

@@ -22,7 +22,7 @@ from .._frozen import Frozen
 from ..credit import CommonShockModel, Portfolio, Prices, Tranche
 from ..credit._leg_weights import ORDER, leg_weights, weights_between
 from ..credit._schedule import premium_schedule
-from ..curves import Curve, as_discount
+from ..curves import Curve, as_discount, integral_to, pieces_of
 from ._grid import TOLERANCE, between, interpolated, located, merged
 from ._tranches import level_weights, years_of
 
@@ -83,7 +83,7 @@ class ForwardSurface(Frozen):
         if ends[0] == 0:
             raise ValueError("times[0] is 0; times are the ends of the periods")
         curve, knots = as_discount(discount, ends[-1]), np.append(0.0, ends)
-        spreads = rates * np.diff(knots)[:, None] - np.diff(curve._integral(knots))[:, None]
+        spreads = rates * np.diff(knots)[:, None] - np.diff(integral_to(curve, knots))[:, None]
         hazards = np.pad(spreads.cumsum(axis=0), ((1, 0), (0, 0)))
         self._set(
             times=ends,
@@ -126,7 +126,7 @@ class ForwardSurface(Frozen):
         if discount is None:
             if not ordered or grid[-1] != 1 or not prices[:, -1].all():
                 raise ValueError("give discount, or positive risk-free bonds at a last level of 1")
-            discount = Curve._from_integrals(ends, -np.log(prices[:, -1]))
+            discount = Curve(*pieces_of(ends, -np.log(prices[:, -1])))
         chances = prices / as_discount(discount, ends[-1]).factor(ends)[:, None]
         return cls._from_chances(ends, grid, chances, discount, ordered)
 
@@ -218,7 +218,7 @@ class ForwardSurface(Frozen):
     @property
     def forwards(self) -> Floats:
         """The forward rates, (times, levels)."""
-        riskless = np.diff(self.discount._integral(self._knots)) / np.diff(self._knots)
+        riskless = np.diff(integral_to(self.discount, self._knots)) / np.diff(self._knots)
         return self.spreads + riskless[:, None]
 
     def bond(self, maturity: ArrayLike, level: ArrayLike) -> Any:
@@ -228,7 +228,7 @@ class ForwardSurface(Frozen):
         period, share = between(self._knots, when)
         hazards = np.pad(self._hazards, ((0, 0), (1, 0)))
         logs = (1 - share) * hazards[period, columns] + share * hazards[period + 1, columns]
-        prices = np.exp(-logs - self.discount._integral(when))
+        prices = np.exp(-logs - integral_to(self.discount, when))
         return prices if np.ndim(prices) else float(prices)
 
     def intensities(self) -> Floats:

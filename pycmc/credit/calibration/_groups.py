@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._checks import Bools, Floats, Ints
-from ...curves import Curve
+from ...curves import Curve, rate_at
 from ..model import CommonShockModel
 from ..portfolio import Portfolio
 from ..shocks import Shock
@@ -23,7 +23,7 @@ class GroupFit:
     def __init__(self, pool: Portfolio, targets: Targets, members: Bools, bound: Bools) -> None:
         self._pool, self._targets, self.members, self._bound = pool, targets, members, bound
         self._knots = np.union1d(pool.hazards.times, targets.maturities)
-        self._hazards = pool.hazards._rate(self._knots)
+        self._hazards = rate_at(pool.hazards, self._knots)
         self.n_pieces = int(self._knots.searchsorted(targets.maturities[-1])) + 1
         self._unit = np.maximum(self._hazards[:, : self.n_pieces].mean(axis=0), 1e-12)
         self._hits = members * 1.0

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats, Ints
-from ...curves import Curve
+from ...curves import Curve, integral_to, rate_at
 from ..model import CommonShockModel
 from ..portfolio import Portfolio
 from ..shocks import Shock
@@ -55,7 +55,7 @@ class PartialFit:
     def __init__(self, pool: Portfolio, targets: Targets, ends: Floats) -> None:
         self._pool, self._targets, self._n_periods = pool, targets, len(ends)
         self._knots = np.union1d(pool.hazards.times, ends)
-        self._hazards = pool.hazards._rate(self._knots)
+        self._hazards = rate_at(pool.hazards, self._knots)
         self._profile = np.maximum(self._hazards.mean(axis=0), 1e-100)
         self._floor = self._hazards.min(axis=0)
         self._n_pieces = int(self._knots.searchsorted(ends[-1])) + 1
@@ -64,7 +64,7 @@ class PartialFit:
         self._objectives: dict[tuple, Objective] = {}
         room = self._trial(Point(np.empty(0), np.zeros((1, len(ends))))).room
         self._mean_room = max(float(room.mean()), 1e-6)
-        total = float(Curve(self._knots, self._profile)._integral(ends[-1]))
+        total = float(integral_to(Curve(self._knots, self._profile), ends[-1]))
         self._lowest = np.log(max(total / _MOST_ARRIVALS, 1e-4))
         self._highest = max(np.log(4 / self._mean_room), self._lowest + 1)
 
