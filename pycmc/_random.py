@@ -1,7 +1,12 @@
 """Random numbers that depend on the seed and the path, and not on how the work is split."""
 
+import inspect
+import math
+import warnings
+from collections.abc import Callable
 from enum import IntEnum
-from typing import Any, NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -9,6 +14,9 @@ from ._checks import Floats, brief, integer
 from ._native import processes
 
 MAX_PATHS = 1_000_000_000
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+_NUMBERS = int, float, np.integer, np.floating
 
 
 class Channel(IntEnum):
@@ -63,6 +71,73 @@ def new_key(rng: Any) -> int:
 
 def path_count(value: Any, name: str = "n_paths", least: int = 1) -> int:
     return integer(value, name, least, MAX_PATHS)
+
+
+def check_not_swapped(limit: float | Callable[[Any], float]) -> Callable[[Method], Method]:
+    """Guard a method that starts with `n_paths` and `horizon`, in either order, against a swap.
+
+    It is a decorator, since only a call that gives both by position is in doubt. The signature
+    stays as it is. `limit` is the longest horizon that the method takes, or a function that reads
+    it from ``self``::
+
+        @check_not_swapped(MAX_YEARS)
+        def simulate(self, n_paths, horizon, rng=None): ...
+
+        @check_not_swapped(lambda chain: chain.times[-1])
+        def simulate(self, n_paths, horizon, rng=None): ...
+
+    A call that makes sense only the other way round raises `ValueError`, and one that is legal but
+    unlikely warns. A guarded method that calls another passes the two by keyword.
+    """
+
+    def guard(method: Method) -> Method:
+        first, second = list(inspect.signature(method).parameters)[1:3]
+
+        @wraps(method)
+        def guarded(self: Any, /, *args: Any, **options: Any) -> Any:
+            if len(args) > 1 and isinstance(args[0], _NUMBERS) and isinstance(args[1], _NUMBERS):
+                n_paths, horizon = args[:2] if first == "n_paths" else args[1::-1]
+                longest = limit(self) if callable(limit) else limit
+                refused = _surely_swapped(n_paths, horizon, longest)
+                if refused or _probably_swapped(n_paths, horizon, longest):
+                    name = method.__name__
+                    message = (
+                        f"n_paths is {n_paths} and horizon is {horizon}, which look swapped: "
+                        f"{type(self).__name__}.{name} takes ({first}, {second}). Give them by "
+                        f"keyword, as in {name}(n_paths={int(horizon)}, horizon={n_paths})"
+                    )
+                    if refused:
+                        raise ValueError(message)
+                    warnings.warn(message, stacklevel=2)
+            return method(self, *args, **options)
+
+        return cast(Method, guarded)
+
+    return guard
+
+
+def _legal(n_paths: float, horizon: float, limit: float) -> bool:
+    # The slack leaves a horizon that is a rounding error past the limit to the method itself.
+    return (
+        1 <= n_paths <= MAX_PATHS and n_paths == math.floor(n_paths) and 0 < horizon <= limit + 1e-6
+    )
+
+
+def _surely_swapped(n_paths: float, horizon: float, limit: float) -> bool:
+    if not _legal(horizon, n_paths, limit):
+        return False
+    if not _legal(n_paths, horizon, limit):
+        return n_paths > 0 and horizon > n_paths
+    # One long path is how a chain's long run is studied, and a float is written as a time.
+    return 1 < n_paths <= 30 and horizon >= 10_000 and isinstance(horizon, int | np.integer)
+
+
+def _probably_swapped(n_paths: float, horizon: float, limit: float) -> bool:
+    if not (_legal(horizon, n_paths, limit) and _legal(n_paths, horizon, limit)):
+        return False
+    if isinstance(horizon, float | np.floating):
+        return 1 < n_paths <= 30 and horizon >= 10_000
+    return n_paths <= 100 and horizon >= (100 if isinstance(n_paths, float | np.floating) else 1000)
 
 
 def streams(rng: Any, n_paths: int, chunk: float) -> list[Stream]:

@@ -25,8 +25,7 @@ from .._frozen import Frozen
 from .._parallel import Workers, run, stacked
 from .._random import Stream, streams
 from ..estimate import Estimate, Moments, pooled
-from ..processes import Process, Scenarios
-from ..processes.base import CHUNK_VALUES
+from ..processes import CHUNK_VALUES, Process, Scenarios, sampler_of
 from ._batch import Batch
 from ._generators import initial_law, square, valid_generators, valid_laws
 from ._rates import Piecewise
@@ -103,7 +102,7 @@ class ConditionalChain(Frozen):
     ) -> None:
         self._set_grid(factor, times, rule)
         self._set(_generator=generator, _path_dependent=bool(path_dependent))
-        probe = factor._paths(self.times[:1], Stream(0, 0, 1))
+        probe = sampler_of(factor).paths(self.times[:1], Stream(0, 0, 1))
         if isinstance(generator, LinearGenerator):
             d = generator.matrices.shape[-1]
         else:
@@ -138,7 +137,7 @@ class ConditionalChain(Frozen):
 
         With the same `rng`, ``factor.simulate(n_paths, times, rng)`` gives the scenarios.
         """
-        job, n_paths = self._field_job(s, t), self.factor._count(n_paths)
+        job, n_paths = self._field_job(s, t), sampler_of(self.factor).path_count(n_paths)
         check_size(n_paths * np.size(t) * len(self.states) ** 2, "the transition field")
         fields = self._run(job, np.max(t), np.size(t), n_paths, rng, workers)
         return stacked(fields, n_paths, "the transition field")
@@ -152,7 +151,9 @@ class ConditionalChain(Frozen):
 
     def scenarios(self, n_paths: int | None = None, rng: Any = None) -> Iterator[MarkovChain]:
         """Yield the ordinary chain of each scenario, which holds up to the grid's end."""
-        for stream in self._streams(self.factor._count(n_paths), rng, 1, dense=True):
+        for stream in self._streams(
+            sampler_of(self.factor).path_count(n_paths), rng, 1, dense=True
+        ):
             chunk = self._chunk(self.times[-1], stream)
             laws = np.broadcast_to(chunk.initial, (stream.n, len(self.states)))
             for matrices, law in zip(chunk.steps.batch.dense(), laws, strict=True):
@@ -172,9 +173,13 @@ class ConditionalChain(Frozen):
 
         With `keep_factors`, the result also holds the factor's paths.
         """
-        n_paths, horizon = self.factor._count(n_paths), self._within(positive(horizon, "horizon"))
+        n_paths, horizon = (
+            sampler_of(self.factor).path_count(n_paths),
+            self._within(positive(horizon, "horizon")),
+        )
         check_size(
-            n_paths * (6 + 2 * keep_factors * len(self.times) * self.factor._width), "the paths"
+            n_paths * (6 + 2 * keep_factors * len(self.times) * sampler_of(self.factor).n_factors),
+            "the paths",
         )
         drawn = None if reference is None else reference_steps(reference, self.states, horizon)
         job = partial(self._simulate, drawn, keep_factors)
@@ -209,7 +214,7 @@ class ConditionalChain(Frozen):
         d = len(self.states)
         linear = isinstance(self._generator, LinearGenerator) and not dense
         own = len(self._generator.weights) + d if linear else d * d
-        return max(self.factor._width + own, self._least_width)
+        return max(sampler_of(self.factor).n_factors + own, self._least_width)
 
     def _streams(self, n_paths: int, rng: Any, n_outputs: int, dense: bool) -> list[Stream]:
         d = len(self.states)
@@ -230,7 +235,7 @@ class ConditionalChain(Frozen):
         dense: bool = False,
     ) -> Iterator[T]:
         """Yield `job` of each chunk of scenarios up to `horizon`."""
-        chunks = self._streams(self.factor._count(n_paths), rng, n_outputs, dense)
+        chunks = self._streams(sampler_of(self.factor).path_count(n_paths), rng, n_outputs, dense)
         return run(partial(self._apply, job, float(horizon)), chunks, workers, "scenarios")
 
     def _mean(self, job: Callable[[Chunk], Floats], *args: Any, dense: bool = False) -> Estimate:
@@ -241,7 +246,7 @@ class ConditionalChain(Frozen):
 
     def _chunk(self, horizon: float, stream: Stream) -> Chunk:
         n_steps = int(self.times[1:-1].searchsorted(horizon)) + 1
-        factors = self.factor._paths(self.times[: n_steps + 1], stream)
+        factors = sampler_of(self.factor).paths(self.times[: n_steps + 1], stream)
         edges = np.append(self.times[:n_steps], horizon)
         return Chunk(stream, factors, Steps(edges, self._batch(factors)), self._laws(factors))
 
@@ -267,9 +272,11 @@ class ConditionalChain(Frozen):
         return Batch(np.ascontiguousarray(self._on_steps(q).swapaxes(0, 1)))
 
     def _called(self, k: int, factors: Floats) -> Floats:
-        seen = self.factor._public(
-            factors[: k + 1] if self._path_dependent else factors[k : k + 1]
-        ).copy()
+        seen = (
+            sampler_of(self.factor)
+            .by_path(factors[: k + 1] if self._path_dependent else factors[k : k + 1])
+            .copy()
+        )
         given = seen if self._path_dependent else seen[:, 0]
         return as_floats(self._generator(float(self.times[k]), given), "the generator's result")
 
@@ -277,7 +284,10 @@ class ConditionalChain(Frozen):
         if not callable(self._initial):
             return self._initial[None]
         laws = finite(
-            self._initial(self.factor._public(factors[:1])[:, 0].copy()), "initial", 0.0, ndim=2
+            self._initial(sampler_of(self.factor).by_path(factors[:1])[:, 0].copy()),
+            "initial",
+            0.0,
+            ndim=2,
         )
         if len(laws) != factors.shape[2]:
             raise ValueError(f"initial returned {len(laws)} laws for {factors.shape[2]} scenarios")
@@ -285,7 +295,11 @@ class ConditionalChain(Frozen):
 
     def _simulate(self, reference: Steps | None, keep_factors: bool, chunk: Chunk) -> Paths:
         paths = drawn_paths(chunk.steps, reference, chunk.initial, self.states, chunk.stream)
-        return replace(paths, factors=self.factor._public(chunk.factors)) if keep_factors else paths
+        return (
+            replace(paths, factors=sampler_of(self.factor).by_path(chunk.factors))
+            if keep_factors
+            else paths
+        )
 
     @cached_property
     def _lookup(self) -> dict[str, int]:

@@ -13,6 +13,7 @@ from .._checks import (
 )
 from .._random import new_key
 from .._results import Columns, Result, columns_of, result, title_of
+from ..processes import sampler_of
 from ._rates import combined
 from .chain import MarkovChain
 from .conditional import ConditionalChain
@@ -99,7 +100,7 @@ def equivalent(
             raise ValueError("conditional chains can be compared only if they share one factor")
         assert isinstance(other, ConditionalChain)
         chain._within(other._within(horizon))
-        key, n_paths = new_key(rng), chain.factor._count(n_paths)
+        key, n_paths = new_key(rng), sampler_of(chain.factor).path_count(n_paths)
         pairs = zip(chain.scenarios(n_paths, key), other.scenarios(n_paths, key), strict=True)
         found = (_difference(*pair, horizon, k) for k, pair in enumerate(pairs))
         witness = next(filter(None, found), None)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, brief, called, finite, is_collection, number
-from .._frozen import Frozen
-from ..processes.links import Linear, Link
+from .._frozen import Frozen, core_of
+from ..processes import Linear, Link
 from ._generators import SLACK, square, valid_generators, with_diagonal
 
 
@@ -83,7 +83,7 @@ def rate_along(rate: Any, name: str, paths: Floats, several: bool, low: float = 
         return flat.reshape(shape)
     if rate.factor >= paths.shape[1]:
         raise ValueError(f"{name} reads factor {rate.factor}, but there are {paths.shape[1]}")
-    values = rate._of(paths[:, rate.factor])
+    values = core_of(rate).at(paths[:, rate.factor])
     if values.min() < low:
         raise ValueError(f"{name}, {rate}, reaches {values.min():g}; its least is {low:g}")
     if not values.max() < 1e100:

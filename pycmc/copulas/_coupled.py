@@ -18,6 +18,7 @@ from ..chains._rates import Piecewise, Rates, as_rates, combined
 from ..chains.chain import ordered_times
 from ..chains.linear import rate_along
 from ..curves import Curve, rate_at
+from ..processes import sampler_of
 from . import _tensors
 from .joint import ConditionalJointChain, JointChain
 from .jumps import CommonJump, Coupling, Lockstep, Parts
@@ -171,8 +172,10 @@ class ConditionalCoupled(ConditionalJointChain):
     def scenarios(self, n_paths: int | None = None, rng: Any = None) -> Iterator[JointChain]:
         """Yield the copula of each scenario, with its product structure."""
         coupling, ends = self._coupling, self.times[1:]
-        for stream in self._drawing(self.factor._count(n_paths), self.times[-1], rng)[1]:
-            factors = self.factor._paths(self.times, stream)
+        for stream in self._drawing(
+            sampler_of(self.factor).path_count(n_paths), self.times[-1], rng
+        )[1]:
+            factors = sampler_of(self.factor).paths(self.times, stream)
             marginals, rates = self._marginals(factors), self._parts(factors).rates
             laws = [
                 np.broadcast_to(c._laws(factors), (stream.n, len(c.states)))
@@ -200,7 +203,7 @@ class ConditionalCoupled(ConditionalJointChain):
         """Simulate as `ConditionalChain.simulate` does, for any number of components."""
         if options:
             return super().simulate(n_paths, horizon, rng, workers, **options)
-        n_paths = self.factor._count(n_paths)
+        n_paths = sampler_of(self.factor).path_count(n_paths)
         check_size(6 * n_paths * len(self.shape), "the paths")
         job, chunks = self._drawing(n_paths, horizon, rng)
         return JointPaths._of_chunks(self._space, run(job, chunks, workers, "paths"), n_paths)
@@ -219,7 +222,7 @@ class ConditionalCoupled(ConditionalJointChain):
 
     def _draw(self, horizon: float, stream: Stream) -> list[Block]:
         n_steps = int(self.times[1:-1].searchsorted(horizon)) + 1
-        factors = self.factor._paths(self.times[: n_steps + 1], stream)
+        factors = sampler_of(self.factor).paths(self.times[: n_steps + 1], stream)
         laws = [chain._laws(factors) for chain in self._coupling.chains]
         return self._coupling.draw(
             self._parts(factors), np.append(self.times[:n_steps], horizon), laws, stream

@@ -9,6 +9,7 @@ from .._random import new_key
 from .._results import Columns, Result, result, title_of
 from ..chains import Witness
 from ..chains.equivalence import reachable
+from ..processes import sampler_of
 from ._coupled import Coupled
 from .joint import ConditionalJointChain, JointChain, averaged, into_groups
 
@@ -120,7 +121,7 @@ def consistency(
     if isinstance(joint, JointChain):
         found = [_verdicts(joint, members, horizon, None)]
     else:
-        key, n_scenarios = new_key(rng), joint.factor._count(n_paths)
+        key, n_scenarios = new_key(rng), sampler_of(joint.factor).path_count(n_paths)
         chains = enumerate(joint.scenarios(n_scenarios, key))
         found = [_verdicts(chain, members, joint._within(horizon), k) for k, chain in chains]
     witnesses = [

@@ -1,7 +1,7 @@
 """Premiums and claims of an insured pool (section 8 of Bielecki et al.)."""
 
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..chains import CashFlows, present_values
 from ..chains.valuation import expected_values
 from ..curves import Curve
 from ..estimate import Sample
-from ..processes import Process, Scenarios
+from ..processes import Process, Sampler, Scenarios, sampler_of
 from ._coupled import ConditionalCoupled, Coupled
 from .joint import ConditionalJointChain, JointChain
 from .paths import Block
@@ -134,7 +134,11 @@ def claims(
     """
     instances([joint], "joint", JointChain, ConditionalJointChain)
     term = instance(benefits, "benefits", CashFlows).term
-    count = path_count(n_paths) if isinstance(joint, JointChain) else joint.factor._count(n_paths)
+    count = (
+        path_count(n_paths)
+        if isinstance(joint, JointChain)
+        else sampler_of(joint.factor).path_count(n_paths)
+    )
     check_size(count, "the claims")
     if not isinstance(joint, Coupled | ConditionalCoupled):
         return Sample(_total(benefits, discount, joint.simulate(count, term, rng, workers)._blocks))
@@ -161,13 +165,23 @@ class _Continued(Process):
             raise ValueError(f"history has shape {values.shape}, not {(count, *factor.shape)}")
         self._set(_factor=factor, _history=values.reshape(count, -1, 1), shape=factor.shape)
 
-    def _paths(self, times: Floats, stream: Stream) -> Floats:
-        paths = np.empty((len(times), self._width, stream.n))
+    @cached_property
+    def _core(self) -> Sampler:
+        return _ContinuedSampler(sampler_of(self._factor), self._history)
+
+
+class _ContinuedSampler(Sampler):
+    def __init__(self, factor: Sampler, history: Floats) -> None:
+        super().__init__(factor.shape, factor.label)
+        self._factor, self._history = factor, history
+
+    def paths(self, times: Floats, stream: Stream) -> Floats:
+        paths = np.empty((len(times), self.n_factors, stream.n))
         paths[: len(self._history)] = self._history[: len(times)]
-        parameters = self._factor._start(stream.at(0, Channel.FACTOR))[1]
+        parameters = self._factor.start(stream.at(0, Channel.FACTOR))[1]
         for k in range(len(self._history), len(times)):
             step, own = times[k] - times[k - 1], stream.at(k, Channel.FACTOR)
-            self._factor._advance(paths[k - 1], parameters, times[k - 1], step, own, paths[k])
+            self._factor.advance(paths[k - 1], parameters, times[k - 1], step, own, paths[k])
         return paths
 
 

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, called, check_size
+from .._checks import Floats, check_size
 from .._native import processes
 from .._random import Channel, Stream
-from ..processes import CIR, Diffusion
-from ..processes.diffusions import euler_steps
+from ..processes import CIR, euler_steps, sampler_of, symmetric_root
 
 
 class Factors:
@@ -23,9 +22,8 @@ class Factors:
         self.starts = np.array([factor.start for factor in factors], dtype=float)
         self.all_cir = all(isinstance(factor, CIR) for factor in factors)
         self.independent = np.count_nonzero(correlation) == len(factors)
-        values, vectors = np.linalg.eigh(correlation)
-        self.root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
-        self._parameters = [factor._start(Stream(0, 0, 1))[1] for factor in factors]
+        self.root = symmetric_root(correlation)
+        self._parameters = [sampler_of(factor).start(Stream(0, 0, 1))[1] for factor in factors]
         if self.all_cir:
             self._speed, self._level, self._sigma = np.array(self._parameters).transpose(1, 0, 2)
 
@@ -33,7 +31,7 @@ class Factors:
         if self.all_cir:
             return self._sigma[:, 0] * np.sqrt(x)
         return np.array(
-            [_volatility(factor, t, value) for factor, value in zip(self.factors, x, strict=True)]
+            [sampler_of(f).volatility(t, value) for f, value in zip(self.factors, x, strict=True)]
         )
 
     def grid(self, times: Floats) -> Floats:
@@ -68,7 +66,7 @@ class Factors:
                 continue
             assert noise is not None
             for i, factor in enumerate(self.factors):
-                factor._advance(
+                sampler_of(factor).advance(
                     out[k, i : i + 1],
                     self._parameters[i],
                     t,
@@ -122,12 +120,3 @@ def interpolated(grid: Floats, values: Floats, times: Floats) -> Floats:
     k = grid[1:-1].searchsorted(times)
     share = (times - grid[k]) / (grid[k + 1] - grid[k])
     return np.moveaxis(values[k], 0, -1) * (1 - share) + np.moveaxis(values[k + 1], 0, -1) * share
-
-
-def _volatility(factor: Any, t: float, x: float) -> float:
-    if isinstance(factor, Diffusion):
-        return float(called(factor.volatility, "volatility", (1,), t, np.array([x]))[0])
-    return (
-        factor.sigma
-        * {processes.OU: 1.0, processes.CIR: math.sqrt(max(x, 0)), processes.GBM: x}[factor._kind]
-    )

@@ -26,8 +26,7 @@ from .._parallel import Workers, run, stacked
 from .._random import Stream, new_key, path_count
 from ..curves import rate_after, rate_at
 from ..estimate import Estimate, batch_error
-from ..processes import Process
-from ..processes.diffusions import Drivable
+from ..processes import Drivable, Process, sampler_of
 from ._clocks import Clocks
 from ._factors import Factors, interpolated, running_integrals
 from ._recursion import EXACT, AveragedRecursion, Recursion
@@ -98,7 +97,7 @@ class RandomIntensityModel(CommonShockModel):
             raise ValueError("base already has random intensities")
         n = integer(len(base.pool), "the number of names", 1, MAX_NAMES)
         listed = instances(factors, "factors", Drivable)
-        if len(listed) not in (1, n) or any(factor._unknown for factor in listed):
+        if len(listed) not in (1, n) or any(sampler_of(factor).unknown for factor in listed):
             raise ValueError(f"factors must be one diffusion or {n}, with numbers as parameters")
         listed, correlation = listed * (n // len(listed)), correlation_matrix(correlation, n)
         engine = Factors(listed, correlation, positive(max_step, "max_step"))

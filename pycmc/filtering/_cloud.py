@@ -10,8 +10,7 @@ from .._checks import Floats, Ints
 from .._native import particles
 from .._parallel import Workers, run
 from .._random import Channel, Stream
-from ..processes import Process
-from ..processes._parameters import Parametric
+from ..processes import Parametric, Process, sampler_of
 from ._steps import Interval, View
 from .observations import Observation
 
@@ -50,8 +49,8 @@ class Cloud:
     def __init__(self, scheme: Scheme, key: int, n: int) -> None:
         self.scheme, self.key, self.n, self.time, self.step = scheme, key, n, 0.0, 0
         signal, stream = scheme.signal, Stream(key, 0, n, 0, Channel.FACTOR)
-        self.x, self.parameters = signal._start(stream)
-        names = signal._unknown if isinstance(signal, Parametric) else []
+        self.x, self.parameters = sampler_of(signal).start(stream)
+        names = sampler_of(signal).unknown if isinstance(signal, Parametric) else []
         self.unknown: dict[str, Floats] = {}
         self._scores: Floats = np.empty((0, n))  # each unknown's normal score under its prior
         if static := [k for k, name in enumerate(names) if not name.startswith("start")]:
@@ -61,10 +60,12 @@ class Cloud:
             levels = stream.uniforms(len(names) + 1)[static]
             self._scores = ndtri(levels)
             self.unknown = {
-                names[k]: signal._quantiles(names[k], u)
+                names[k]: sampler_of(signal).quantiles(names[k], u)
                 for k, u in zip(static, levels, strict=True)
             }
-            self._tables = {name: signal._quantiles(name, ndtr(_SCORES)) for name in self.unknown}
+            self._tables = {
+                name: sampler_of(signal).quantiles(name, ndtr(_SCORES)) for name in self.unknown
+            }
         self.logs: Floats = np.zeros(n)
         self._spare = np.empty(n + 1, np.intp), np.empty(self.x.shape)  # new pages are slow
         self.weights, self.total, self.ess = np.ones(n), float(n), float(n)
@@ -183,9 +184,9 @@ class Cloud:
         )
         self.unknown = {}
         for (name, table), at in zip(self._tables.items(), place, strict=True):
-            k, continuous = at.astype(np.intp), hasattr(signal._values[name], "pdf")
+            k, continuous = at.astype(np.intp), hasattr(sampler_of(signal).values[name], "pdf")
             self.unknown[name] = table[k] + continuous * (at - k) * np.diff(table)[k]
-        self.parameters = signal._parameters(self.unknown)
+        self.parameters = sampler_of(signal).parameters(self.unknown)
 
 
 def _moved(
@@ -209,7 +210,7 @@ def _moved(
     for k, (t, weight, marks) in enumerate(nodes):
         if t > now:
             stream = chunk.stream.at(chunk.stream.step + k, Channel.FACTOR)
-            signal._advance(x, chunk.parameters, now, t - now, stream, x)
+            sampler_of(signal).advance(x, chunk.parameters, now, t - now, stream, x)
         if seen and (weight or marks):
             constant += observation._add(interval, view, weight, marks, sums, logs)
         now = t

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Floats, called
+from .._frozen import core_of
 from .._native import particles
-from ..processes.links import Link
+from ..processes import Link
 
 IDENTITY = particles.LINEAR, 0.0, 1.0, -np.inf
 NO_EVENTS = np.empty(0)
@@ -52,7 +53,8 @@ class View(NamedTuple):
                 raise ValueError(
                     f"{name} reads coordinate {link.factor}, but there are {len(self.x)}"
                 )
-            least = particles.add(link._native, self.x[link.factor], count, weight, out)
+            formula = core_of(link)[:]  # the kernel takes only a plain tuple
+            least = particles.add(formula, self.x[link.factor], count, weight, out)
         else:
             least = particles.add(IDENTITY, self._values(link, name), count, weight, out)
         if least < low:

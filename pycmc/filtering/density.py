@@ -10,7 +10,7 @@ from .._checks import Floats, check_size, finite, increasing, instance, integer,
 from .._parallel import Workers, run
 from .._random import Channel, Stream, path_count, streams
 from .._results import Columns, Result, result
-from ..processes._parameters import Parametric
+from ..processes import Parametric, sampler_of
 from ._steps import Interval, View
 from .filter import MAX_SUBSTEPS, MAX_TIME
 from .observations import Observation
@@ -81,10 +81,12 @@ def zakai_density(
         In each interval. These are the steps of the signal too.
     """
     starts = [
-        name for name in instance(signal, "signal", Parametric)._values if name.startswith("start")
+        name
+        for name in sampler_of(instance(signal, "signal", Parametric)).values
+        if name.startswith("start")
     ]
-    if signal._unknown != starts or not all(
-        hasattr(signal._values[name], "logpdf") for name in starts
+    if sampler_of(signal).unknown != starts or not all(
+        hasattr(sampler_of(signal).values[name], "logpdf") for name in starts
     ):
         raise ValueError(
             "the signal needs a continuous prior for its start, and numbers for the rest"
@@ -121,7 +123,7 @@ def _chunk(
     stream: Stream,
 ) -> Floats:
     """Return, for each point, the logs of the sums of the paths' weights and of their squares."""
-    x, parameters, step = np.repeat(points, stream.n, axis=1), signal._parameters({}), 0
+    x, parameters, step = np.repeat(points, stream.n, axis=1), sampler_of(signal).parameters({}), 0
     logs, several = np.zeros(x.shape[1]), bool(signal.shape)
     for interval in reversed(intervals):
         nodes, now, last = interval.nodes(*scheme), interval.end, View(x, {}, several)
@@ -132,7 +134,7 @@ def _chunk(
                 step, scale = step + 1, signal.sigma * np.sqrt(now - t)
                 noise = np.tile(stream.at(step, Channel.NOISE).normals(len(x)), points.shape[1])
                 x = x + scale * noise
-                drift = (signal._mean_step(x, parameters, t, now - t) - x) / scale
+                drift = (sampler_of(signal).mean_step(x, parameters, t, now - t) - x) / scale
                 logs -= (drift * (noise + 0.5 * drift)).sum(axis=0)
             if interval.datum is not None and (weight or marks):
                 constant += observation._add(
@@ -142,6 +144,6 @@ def _chunk(
         if interval.datum is not None:
             constant += observation._close(interval, last, sums, logs)
         logs += constant
-    for name, row in zip(signal._unknown, x, strict=True):
-        logs += signal._values[name].logpdf(row)
+    for name, row in zip(sampler_of(signal).unknown, x, strict=True):
+        logs += sampler_of(signal).values[name].logpdf(row)
     return np.logaddexp.reduce(np.multiply.outer([1, 2], logs.reshape(-1, stream.n)), axis=2)

@@ -13,7 +13,7 @@ from .._checks import Floats, check_size, finite, function, increasing, instance
 from .._parallel import Workers, check_workers, progress
 from .._random import as_generator, new_key
 from .._results import Columns, Result, result
-from ..processes import Correlated, Process, Scenarios
+from ..processes import Correlated, Process, Scenarios, sampler_of
 from ._cloud import Cloud, Scheme
 from .observations import Observation
 
@@ -177,10 +177,15 @@ def particle_filter(
         raise ValueError(
             "Scenarios cannot be resampled; give the signal's steps as a Custom process"
         )
-    if isinstance(signal, Correlated) and any(set(f._unknown) - {"start"} for f in signal.factors):
+    if isinstance(signal, Correlated) and any(
+        set(sampler_of(f).unknown) - {"start"} for f in signal.factors
+    ):
         raise ValueError("the factors of a Correlated signal must have known parameters")
     n = integer(n_particles, "n_particles", 1, MAX_PARTICLES)
-    check_size(4 * n * (signal._width + len(getattr(signal, "_values", ()))) / 2, "the particles")
+    check_size(
+        4 * n * (sampler_of(signal).n_factors + len(getattr(signal, "_values", ()))) / 2,
+        "the particles",
+    )
     functions = {str(k): function(f, "an expectation") for k, f in dict(expectations or {}).items()}
     scheme = Scheme(
         signal,
@@ -201,7 +206,7 @@ def _filtered(
     intervals = instance(observation, "observation", Observation)._intervals(
         np.append(cloud.time, when), data
     )
-    width, shape = scheme.signal._width, (len(when), *scheme.signal.shape)
+    width, shape = sampler_of(scheme.signal).n_factors, (len(when), *scheme.signal.shape)
     summaries, ess = np.empty((len(when), width + len(cloud.unknown), 3)), np.empty(len(when))
     quantiles = np.empty((len(when), len(scheme.quantiles), *shape[1:]))
     expectations: dict[str, list] = {name: [] for name in scheme.expectations}

@@ -6,6 +6,18 @@ from .diffusions import CIR, GBM, Diffusion, OrnsteinUhlenbeck
 from .links import Exponential, Linear, Logistic
 from .regimes import RegimeSwitching, ThresholdDrift
 
+# isort: split
+# For later packages; not public.
+from ._parameters import Parametric as Parametric
+from ._parameters import ParametricSampler as ParametricSampler
+from ._sampler import CHUNK_VALUES as CHUNK_VALUES
+from ._sampler import Sampler as Sampler
+from ._sampler import sampler_of as sampler_of
+from ._schemes import euler_steps as euler_steps
+from .correlated import symmetric_root as symmetric_root
+from .diffusions import Drivable as Drivable
+from .links import Link as Link
+
 __all__ = [
     "CIR",
     "GBM",

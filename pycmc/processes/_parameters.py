@@ -1,25 +1,70 @@
 """Parameters that are numbers, or unknown with a prior."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from .._checks import Floats, number
 from .._random import Stream
+from ._sampler import Sampler
 from .base import Process
 
-LARGEST = 1e12
+Bounds: TypeAlias = dict[str, tuple[float, float]]
+ANY, NOT_NEGATIVE = (-1e12, 1e12), (0.0, 1e12)
 
 
 def is_prior(value: Any) -> bool:
     return hasattr(value, "ppf") and hasattr(value, "support")
 
 
+class ParametricSampler(Sampler):
+    """`values` holds each parameter's number or prior; those in lists are named 'name[k]'."""
+
+    def __init__(
+        self, values: dict[str, Any], bounds: Bounds, label: str, shape: tuple[int, ...] = ()
+    ) -> None:
+        super().__init__(shape, label)
+        self.values, self.bounds = values, bounds
+        self.unknown = [name for name, value in values.items() if is_prior(value)]
+
+    def quantiles(self, name: str, levels: Floats) -> Floats:
+        """Return a prior's quantiles, within the bounds of its parameter."""
+        return np.clip(self.values[name].ppf(levels), *self.bounds[name.partition("[")[0]])
+
+    def kernel_rows(self, values: dict[str, Any]) -> list[Any]:
+        """Put a number or an array for each of `values` in the kernel's order."""
+        return [value for name, value in values.items() if name != "start"]
+
+    def parameters(self, drawn: dict[str, Floats]) -> Floats:
+        """Return (rows, paths) for the kernel, or (rows, 1) where all paths share them."""
+        rows = self.kernel_rows(self.values | drawn)
+        return np.array(np.broadcast_arrays(*rows, [0.0])[:-1], dtype=float)
+
+    def start(self, stream: Stream) -> tuple[Floats, Floats]:
+        # Priors are drawn by inversion, so that a path's draw does not depend on its chunk.
+        levels = stream.uniforms(len(self.unknown) + 1)
+        drawn = {
+            name: self.quantiles(name, u) for name, u in zip(self.unknown, levels, strict=False)
+        }
+        starts = [
+            np.broadcast_to(value, stream.n)
+            for name, value in (self.values | drawn).items()
+            if name.startswith("start")
+        ]
+        return np.array(starts, dtype=float), self.parameters(drawn)
+
+    def mean_step(self, x: Floats, parameters: Floats, t: float, step: float) -> Floats:
+        """Return where one short step leads without noise. Only for a constant `sigma`."""
+        raise ValueError(
+            f"the noise of {self.label} depends on its value, which is not allowed here"
+        )
+
+
 class Parametric(Process):
     """A process whose paths each draw their unknown parameters once, at the start."""
 
-    _bounds: ClassVar[dict[str, tuple[float, float]]]
-    _values: dict[str, Any]  # each number or prior; those in lists as 'name[k]'
+    _bounds: ClassVar[Bounds]
+    _values: dict[str, Any]
     _takes_lists: ClassVar[bool] = False
     start: Any
     sigma: Any
@@ -36,39 +81,6 @@ class Parametric(Process):
         self._set(
             **{name: checked(value, name, name) for name, value in given.items()}, _values=flat
         )
-
-    @property
-    def _unknown(self) -> list[str]:
-        """The parameters that have priors, the start among them."""
-        return [name for name, value in self._values.items() if is_prior(value)]
-
-    def _quantiles(self, name: str, levels: Floats) -> Floats:
-        return np.clip(self._values[name].ppf(levels), *self._bounds[name.partition("[")[0]])
-
-    def _rows(self, values: dict[str, Any]) -> list[Any]:
-        """Return the kernel's parameters, from a number or an array for each of `_values`."""
-        return [value for name, value in values.items() if name != "start"]
-
-    def _parameters(self, drawn: dict[str, Floats]) -> Floats:
-        rows = self._rows(self._values | drawn)
-        return np.array(np.broadcast_arrays(*rows, [0.0])[:-1], dtype=float)
-
-    def _first(self, drawn: dict[str, Floats], n: int) -> Floats:
-        starts = [
-            value for name, value in (self._values | drawn).items() if name.startswith("start")
-        ]
-        return np.array([np.broadcast_to(start, n) for start in starts], dtype=float)
-
-    def _start(self, stream: Stream) -> tuple[Floats, Floats]:
-        levels = stream.uniforms(len(self._unknown) + 1)
-        drawn = {
-            name: self._quantiles(name, u) for name, u in zip(self._unknown, levels, strict=False)
-        }
-        return self._first(drawn, stream.n), self._parameters(drawn)
-
-    def _mean_step(self, x: Floats, parameters: Floats, t: float, step: float) -> Floats:
-        """Return where one short step leads without noise. Only for a constant `sigma`."""
-        raise ValueError(f"the noise of {self} depends on its value, which is not allowed here")
 
     def __repr__(self) -> str:
         shown = (

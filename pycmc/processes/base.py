@@ -1,21 +1,20 @@
 """What every factor can do, and factors given as arrays or functions."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_YEARS, Floats, called, check_size, finite, function, increasing
-from .._frozen import Frozen
+from .._checks import MAX_YEARS, Floats, check_size, finite, function, increasing
+from .._frozen import Facade, Frozen
 from .._parallel import Workers, run, stacked
-from .._random import Channel, Stream, path_count, streams
+from .._random import Stream, streams
+from ._sampler import CHUNK_VALUES, CustomSampler, Sampler, ScenarioSampler
 
-CHUNK_VALUES = 1 << 19  # numbers that one chunk of paths holds in each of its arrays
 
-
-class Process(Frozen):
+class Process(Frozen, Facade[Sampler]):
     """The base of factors. They start at time 0.
 
     Attributes
@@ -30,52 +29,17 @@ class Process(Frozen):
         self, n_paths: int, times: ArrayLike, rng: Any = None, workers: Workers = 1
     ) -> Floats:
         """Return values at increasing `times`, with shape ``(n_paths, len(times), *shape)``."""
-        n_paths, times = self._count(n_paths), increasing(times, "times", 0.0, MAX_YEARS)
-        check_size(n_paths * len(times) * self._width, "the paths")
-        chunks = streams(rng, n_paths, max(CHUNK_VALUES / (len(times) * self._width), 8))
-        parts = run(partial(self._by_path, times), chunks, workers, "factor paths")
+        sampler = self._core
+        n_paths, times = sampler.path_count(n_paths), increasing(times, "times", 0.0, MAX_YEARS)
+        per_path = len(times) * sampler.n_factors
+        check_size(n_paths * per_path, "the paths")
+        chunks = streams(rng, n_paths, max(CHUNK_VALUES / per_path, 8))
+        parts = run(partial(_drawn, sampler, times), chunks, workers, "factor paths")
         return np.ascontiguousarray(stacked(parts, n_paths, "the paths"))
 
-    @property
-    def _width(self) -> int:
-        return self.shape[0] if self.shape else 1
-
-    def _count(self, n_paths: int | None) -> int:
-        return path_count(n_paths)
-
-    def _by_path(self, times: Floats, stream: Stream) -> Floats:
-        return self._public(self._paths(times, stream))
-
-    def _public(self, paths: Floats) -> Floats:
-        """Turn (times, factors, paths) into what users see: (paths, times, *shape)."""
-        return paths.transpose(2, 0, 1) if self.shape else paths[:, 0].T
-
-    def _paths(self, times: Floats, stream: Stream) -> Floats:
-        """Return (times, factors, paths)."""
-        paths = np.empty((len(times), self._width, stream.n))
-        x, parameters = self._start(stream.at(0, Channel.FACTOR))
-        now = 0.0
-        for k, t in enumerate(times.tolist()):
-            if t > now:
-                self._advance(
-                    x, parameters, now, t - now, stream.at(k + 1, Channel.FACTOR), paths[k]
-                )
-            else:
-                paths[k] = x
-            x, now = paths[k], t
-        if not np.isfinite(paths).all():
-            raise ValueError(f"{self} leaves the range of floats before time {now:g}")
-        return paths
-
-    def _start(self, stream: Stream) -> tuple[Floats, Any]:
-        """Return the first values (factors, paths), and the parameters that `_advance` takes."""
-        raise NotImplementedError
-
-    def _advance(
-        self, x: Floats, parameters: Any, t: float, step: float, stream: Stream, out: Floats
-    ) -> None:
-        """Write to `out` the values `step` years after they are `x` at time `t`."""
-        raise NotImplementedError
+    def __getstate__(self) -> dict[str, Any]:
+        # The sampler is rebuilt on first use, so a pickle names no internal class.
+        return {name: value for name, value in vars(self).items() if name != "_core"}
 
 
 class Scenarios(Process):
@@ -104,15 +68,9 @@ class Scenarios(Process):
             )
         self._set(times=times, values=values, shape=values.shape[2:])
 
-    def _count(self, n_paths: int | None) -> int:
-        if n_paths is not None and path_count(n_paths) > len(self.values):
-            raise ValueError(f"n_paths is {n_paths}, but there are {len(self.values)} scenarios")
-        return len(self.values) if n_paths is None else int(n_paths)
-
-    def _paths(self, times: Floats, stream: Stream) -> Floats:
-        chosen = self.values[stream.first : stream.first + stream.n]
-        chosen = np.atleast_3d(chosen[:, self.times.searchsorted(times + 1e-12) - 1])
-        return np.ascontiguousarray(chosen.transpose(1, 2, 0))
+    @cached_property
+    def _core(self) -> Sampler:
+        return ScenarioSampler(self.times, self.values, repr(self))
 
     def __repr__(self) -> str:
         return f"Scenarios(values of shape {self.values.shape})"
@@ -131,7 +89,7 @@ class Custom(Process):
     Examples
     --------
     >>> walk = Custom(lambda n, rng: np.zeros(n), lambda x, t, dt, rng: x + rng.poisson(dt, len(x)))
-    >>> walk.simulate(3, [1, 2], rng=0).shape
+    >>> walk.simulate(n_paths=3, times=[1, 2], rng=0).shape
     (3, 2)
     """
 
@@ -144,15 +102,13 @@ class Custom(Process):
             raise ValueError(f"start(2, rng) returned shape {first.shape}, not (2,) or (2, m)")
         self._set(start=start, step=function(step, "step"), shape=first.shape[1:])
 
-    def _start(self, stream: Stream) -> tuple[Floats, Any]:
-        first = called(self.start, "start", (stream.n, *self.shape), stream.n, stream.generator())
-        return np.array(first.reshape(stream.n, -1).T, order="C"), None
-
-    def _advance(
-        self, x: Floats, parameters: Any, t: float, step: float, stream: Stream, out: Floats
-    ) -> None:
-        now = self._public(x[None])[:, 0].copy()
-        out[:] = called(self.step, "step", now.shape, now, t, step, stream.generator()).T
+    @cached_property
+    def _core(self) -> Sampler:
+        return CustomSampler(self.start, self.step, self.shape, repr(self))
 
     def __repr__(self) -> str:
         return "Custom()"
+
+
+def _drawn(sampler: Sampler, times: Floats, stream: Stream) -> Floats:
+    return sampler.by_path(sampler.paths(times, stream))

@@ -1,6 +1,7 @@
 """Several diffusions with correlated Brownian motions."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, correlation_matrix, instances, integer, positive
 from .._random import Channel, Stream
+from ._sampler import Sampler, sampler_of
+from ._schemes import euler_steps
 from .base import Process
-from .diffusions import CIR, Diffusion, Drivable, OrnsteinUhlenbeck, euler_steps
+from .diffusions import CIR, Diffusion, Drivable, OrnsteinUhlenbeck
 
 MAX_FACTORS = 2_000
 
@@ -31,78 +34,94 @@ class Correlated(Process):
     Examples
     --------
     >>> from pycmc.processes import GBM
-    >>> Correlated([GBM(0, 0.2), GBM(0, 0.3)], 0.5).simulate(10, [1, 2, 3], rng=0).shape
+    >>> pair = Correlated([GBM(0, 0.2), GBM(0, 0.3)], 0.5)
+    >>> pair.simulate(n_paths=10, times=[1, 2, 3], rng=0).shape
     (10, 3, 2)
     """
 
     factors: tuple[Drivable, ...]
     correlation: Floats
     max_step: float
-    _linked: np.ndarray  # which factors are correlated with another
 
     def __init__(
         self, factors: Iterable[Process], correlation: ArrayLike = 0.0, max_step: float = 1 / 12
     ) -> None:
         listed = instances(factors, "factors", Drivable)
         m = integer(len(listed), "the number of factors", 1, MAX_FACTORS)
-        correlation = correlation_matrix(correlation, m)
-        linked = np.flatnonzero(np.count_nonzero(correlation, axis=1) > 1)
-        self._set(factors=listed, correlation=correlation, shape=(m,), _linked=linked)
+        self._set(factors=listed, correlation=correlation_matrix(correlation, m), shape=(m,))
         self._set(max_step=positive(max_step, "max_step"))
 
-    def _start(self, stream: Stream) -> tuple[Floats, Any]:
-        starts = [f._start(stream.at(0, Channel.FACTOR + k)) for k, f in enumerate(self.factors)]
+    @cached_property
+    def _core(self) -> Sampler:
+        return CorrelatedSampler(self)
+
+    def __repr__(self) -> str:
+        return f"Correlated({len(self.factors)} factors)"
+
+
+class CorrelatedSampler(Sampler):
+    """Factors that are correlated with another step together; the rest keep their own schemes."""
+
+    def __init__(self, process: Correlated) -> None:
+        super().__init__(process.shape, repr(process))
+        self.samplers = [sampler_of(factor) for factor in process.factors]
+        is_linked = np.count_nonzero(process.correlation, axis=1) > 1
+        self.linked: list[int] = np.flatnonzero(is_linked).tolist()
+        self.alone: list[int] = np.flatnonzero(~is_linked).tolist()
+        self.correlation = process.correlation
+        linked = [process.factors[k] for k in self.linked]
+        self.speeds = np.array([_known_speed(factor) for factor in linked])
+        self.max_step: float | None = None  # None where a step of any length is exact
+        if any(isinstance(f, CIR | Diffusion) or "speed" in sampler_of(f).unknown for f in linked):
+            own_steps = [f.max_step for f in linked if isinstance(f, Diffusion)]
+            self.max_step = min([process.max_step, *own_steps])
+
+    def start(self, stream: Stream) -> tuple[Floats, Any]:
+        starts = [s.start(stream.at(0, Channel.FACTOR + k)) for k, s in enumerate(self.samplers)]
+        # The empty dict gathers the roots of the correlation, by the length of the step.
         return np.vstack([x for x, _ in starts]), ([parameters for _, parameters in starts], {})
 
-    def _advance(
+    def advance(
         self, x: Floats, parameters: Any, t: float, step: float, stream: Stream, out: Floats
     ) -> None:
         each, roots = parameters
         out[:] = x
-        for k in np.delete(np.arange(len(x)), self._linked).tolist():
+        for k in self.alone:
             own, row = stream.at(stream.step, Channel.FACTOR + k), out[k : k + 1]
-            self.factors[k]._advance(row, each[k], t, step, own, row)
-        if not len(self._linked):
+            self.samplers[k].advance(row, each[k], t, step, own, row)
+        if not self.linked:
             return
-        n_steps = euler_steps(step, self._longest_step() or step)
+        n_steps = euler_steps(step, self.max_step or step)
         h = step / n_steps
         if (key := round(h, 12)) not in roots:
             roots[key] = self._root(h)
         for j in range(n_steps):
             channel = Channel.FACTOR + MAX_FACTORS + j
-            noise = roots[key] @ stream.at(stream.step, channel).normals(len(self._linked))
-            for k, normals in zip(self._linked.tolist(), noise, strict=True):
+            noise = roots[key] @ stream.at(stream.step, channel).normals(len(self.linked))
+            for k, normals in zip(self.linked, noise, strict=True):
                 row = out[k : k + 1]
-                self.factors[k]._advance(row, each[k], t + j * h, h, stream, row, normals)
-
-    def _longest_step(self) -> float | None:
-        """Return None if the correlated factors are exact at any step."""
-        linked = [self.factors[k] for k in self._linked]
-        if not any(isinstance(f, CIR | Diffusion) or "speed" in f._unknown for f in linked):
-            return None
-        return min([self.max_step, *(f.max_step for f in linked if isinstance(f, Diffusion))])
+                self.samplers[k].advance(row, each[k], t + j * h, h, stream, row, normals)
 
     def _root(self, h: float) -> Floats:
-        """Return a square root of the correlation of the noises over a step.
-
-        Mean reversion weighs the increments by exp(-speed (h - u)), so two factors with unequal
-        speeds are a little less correlated than their Brownian motions.
-        """
-        speeds = np.array(
-            [
-                f.speed
-                if isinstance(f, OrnsteinUhlenbeck | CIR) and "speed" not in f._unknown
-                else 0.0
-                for f in (self.factors[k] for k in self._linked)
-            ]
-        )
-        decay = np.maximum(np.add.outer(speeds, speeds) * h, 1e-300)
+        """Return a square root of the correlation of the noises over a step, (linked, linked)."""
+        # Mean reversion weighs dW(u) by exp(-a (h - u)), so factors of unequal speeds a are a
+        # little less correlated than their Brownian motions:
+        #   corr[i, j] = rho[i, j] g(a_i + a_j) / sqrt(g(2 a_i) g(2 a_j)),
+        #   g(a) = (1 - exp(-a h)) / (a h).
+        decay = np.maximum(np.add.outer(self.speeds, self.speeds) * h, 1e-300)
         overlap = -np.expm1(-decay) / decay
         overlap /= np.sqrt(np.outer(overlap.diagonal(), overlap.diagonal()))
-        values, vectors = np.linalg.eigh(
-            self.correlation[np.ix_(self._linked, self._linked)] * overlap
-        )
-        return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+        return symmetric_root(self.correlation[np.ix_(self.linked, self.linked)] * overlap)
 
-    def __repr__(self) -> str:
-        return f"Correlated({len(self.factors)} factors)"
+
+def symmetric_root(covariance: Floats) -> Floats:
+    """Return the symmetric R with ``R @ R = covariance``."""
+    # Cholesky's factor fails on a singular matrix, such as a correlation of 1.
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+
+
+def _known_speed(factor: Drivable) -> float:
+    if isinstance(factor, OrnsteinUhlenbeck | CIR) and "speed" not in sampler_of(factor).unknown:
+        return factor.speed
+    return 0.0

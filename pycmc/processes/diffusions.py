@@ -1,36 +1,28 @@
 """One-dimensional diffusions."""
 
-import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
-import numpy as np
-
-from .._checks import Floats, called, function, number, positive
-from .._native import processes
-from .._random import Stream
-from ._parameters import LARGEST, Parametric
-
-ANY, NOT_NEGATIVE = (-LARGEST, LARGEST), (0.0, LARGEST)
+from .._checks import Floats, function, number, positive
+from ._parameters import ANY, NOT_NEGATIVE, Parametric
+from ._schemes import (
+    CIRSampler,
+    DiffusionSampler,
+    EulerSampler,
+    GBMSampler,
+    OrnsteinUhlenbeckSampler,
+)
 
 
 class Drivable(Parametric):
     """A diffusion whose step can be driven by given normals, so that it can be correlated."""
 
-    _kind: ClassVar[int]
+    _sampler_type: ClassVar[type[DiffusionSampler]]
 
-    def _advance(
-        self,
-        x: Floats,
-        parameters: Floats,
-        t: float,
-        step: float,
-        stream: Stream,
-        out: Floats,
-        normals: Floats | None = None,
-    ) -> None:
-        processes.advance(self._kind, parameters, step, stream, normals, x[0], out[0])
+    @cached_property
+    def _core(self) -> DiffusionSampler:
+        return self._sampler_type(self._values, self._bounds, repr(self))
 
 
 class OrnsteinUhlenbeck(Drivable):
@@ -40,11 +32,12 @@ class OrnsteinUhlenbeck(Drivable):
 
     Examples
     --------
-    >>> OrnsteinUhlenbeck(speed=1, level=2, sigma=0, start=0).simulate(1, [0, 1]).round(4)
+    >>> factor = OrnsteinUhlenbeck(speed=1, level=2, sigma=0, start=0)
+    >>> factor.simulate(n_paths=1, times=[0, 1]).round(4)
     array([[0.    , 1.2642]])
     """
 
-    _kind = processes.OU
+    _sampler_type = OrnsteinUhlenbeckSampler
     _bounds: ClassVar = {"speed": NOT_NEGATIVE, "level": ANY, "sigma": NOT_NEGATIVE, "start": ANY}
     speed: Any
     level: Any
@@ -53,9 +46,6 @@ class OrnsteinUhlenbeck(Drivable):
     def __init__(self, speed: Any, level: Any, sigma: Any, start: Any) -> None:
         self._set_parameters(speed=speed, level=level, sigma=sigma, start=start)
 
-    def _mean_step(self, x: Floats, parameters: Floats, t: float, step: float) -> Floats:
-        return self.level + (x - self.level) * math.exp(-self.speed * step)
-
 
 class CIR(Drivable):
     """``dX = speed (level - X) dt + sigma sqrt(X) dW``, of Cox, Ingersoll and Ross.
@@ -63,7 +53,7 @@ class CIR(Drivable):
     It is sampled exactly, with or without Feller's condition. Parameters are numbers or priors.
     """
 
-    _kind = processes.CIR
+    _sampler_type = CIRSampler
     _bounds: ClassVar = dict.fromkeys(("speed", "level", "sigma", "start"), NOT_NEGATIVE)
     speed: Any
     level: Any
@@ -76,16 +66,13 @@ class CIR(Drivable):
 class GBM(Drivable):
     """``dX = drift X dt + sigma X dW``, sampled exactly. Parameters are numbers or priors."""
 
-    _kind = processes.GBM
+    _sampler_type = GBMSampler
     _bounds: ClassVar = {"drift": ANY, "sigma": NOT_NEGATIVE, "start": NOT_NEGATIVE}
     drift: Any
     sigma: Any
 
     def __init__(self, drift: Any, sigma: Any, start: Any = 1.0) -> None:
         self._set_parameters(drift=drift, sigma=sigma, start=start)
-
-    def _rows(self, values: dict[str, Any]) -> list[Any]:
-        return [0.0, values["drift"], values["sigma"]]
 
 
 class Diffusion(Drivable):
@@ -119,38 +106,12 @@ class Diffusion(Drivable):
         self._set(max_step=positive(max_step, "max_step"))
         self._set_parameters(start=start)
 
-    def _advance(
-        self,
-        x: Floats,
-        parameters: Floats,
-        t: float,
-        step: float,
-        stream: Stream,
-        out: Floats,
-        normals: Floats | None = None,
-    ) -> None:
-        n_steps = 1 if normals is not None else euler_steps(step, self.max_step)
-        value, h = x[0], step / n_steps
-        generator = stream.generator() if normals is None else None
-        for k in range(n_steps):
-            noise = generator.standard_normal(len(value)) if generator else normals
-            drift = called(self.drift, "drift", value.shape, t + k * h, value)
-            volatility = called(self.volatility, "volatility", value.shape, t + k * h, value)
-            value = value + drift * h + volatility * math.sqrt(h) * np.asarray(noise)
-        out[0] = value
-
-    def _mean_step(self, x: Floats, parameters: Floats, t: float, step: float) -> Floats:
-        if self.sigma is None:
-            return super()._mean_step(x, parameters, t, step)
-        return x + step * called(self.drift, "drift", x.shape[1:], t, x[0])
+    @cached_property
+    def _core(self) -> DiffusionSampler:
+        return EulerSampler(
+            self._values, self._bounds, repr(self), self.drift, self.volatility, self.max_step
+        )
 
 
 def _constant(value: float, t: float, x: Floats) -> float:
     return value
-
-
-def euler_steps(span: float, max_step: float) -> int:
-    """Return how many equal steps cover `span`."""
-    if span > 1e6 * max_step:
-        raise ValueError(f"max_step = {max_step:g} needs over a million steps for {span:g} years")
-    return max(math.ceil(span / max_step - 1e-9), 1)

@@ -1,17 +1,36 @@
 """Functions that turn a factor into a rate. Unlike a lambda, they pickle."""
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, as_floats, integer, number
+from .._frozen import Facade
 from .._native import particles
 
 
+class Formula(NamedTuple):
+    """A link's kind and coefficients, as csrc/kernels/particles.h takes them."""
+
+    kind: int
+    a: float
+    b: float
+    c: float
+
+    def at(self, x: Floats) -> Floats:
+        kind, a, b, c = self
+        if kind == particles.LINEAR:
+            return np.maximum(a + b * x, c)
+        if kind == particles.LOGISTIC:
+            return a / (1 + np.exp(np.minimum(b * (c - x), 700.0)))  # exp overflows past 709
+        with np.errstate(over="ignore", invalid="ignore"):  # callers report it, with the name
+            return a * np.exp(b * x)
+
+
 @dataclass(frozen=True)
-class Link:
+class Link(Facade[Formula]):
     """The base of links. With several factors, `factor` is the position of the one to read."""
 
     if TYPE_CHECKING:
@@ -29,15 +48,7 @@ class Link:
 
     def __call__(self, x: ArrayLike) -> Floats:
         """Return the rate at each of the factor's values `x`."""
-        return self._of(as_floats(x, "x"))
-
-    def _of(self, x: Floats) -> Floats:
-        raise NotImplementedError
-
-    @property
-    def _native(self) -> tuple[int, float, float, float]:
-        """The kind and the coefficients, as csrc/kernels/particles.h takes them."""
-        raise NotImplementedError
+        return self._core.at(as_floats(x, "x"))
 
 
 @dataclass(frozen=True)
@@ -48,13 +59,9 @@ class Exponential(Link):
     slope: float = 1.0
     factor: int = 0
 
-    def _of(self, x: Floats) -> Floats:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return self.scale * np.exp(self.slope * x)
-
     @property
-    def _native(self) -> tuple[int, float, float, float]:
-        return particles.EXPONENTIAL, self.scale, self.slope, 0.0
+    def _core(self) -> Formula:
+        return Formula(particles.EXPONENTIAL, self.scale, self.slope, 0.0)
 
 
 @dataclass(frozen=True)
@@ -69,17 +76,10 @@ class Linear(Link):
     floor: float | None = 0.0
     factor: int = 0
 
-    def _of(self, x: Floats) -> Floats:
-        return np.maximum(self.intercept + self.slope * x, self._native[3])
-
     @property
-    def _native(self) -> tuple[int, float, float, float]:
-        return (
-            particles.LINEAR,
-            self.intercept,
-            self.slope,
-            -np.inf if self.floor is None else self.floor,
-        )
+    def _core(self) -> Formula:
+        floor = -np.inf if self.floor is None else self.floor
+        return Formula(particles.LINEAR, self.intercept, self.slope, floor)
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,6 @@ class Logistic(Link):
     centre: float = 0.0
     factor: int = 0
 
-    def _of(self, x: Floats) -> Floats:
-        return self.scale / (1 + np.exp(np.minimum(self.slope * (self.centre - x), 700.0)))
-
     @property
-    def _native(self) -> tuple[int, float, float, float]:
-        return particles.LOGISTIC, self.scale, self.slope, self.centre
+    def _core(self) -> Formula:
+        return Formula(particles.LOGISTIC, self.scale, self.slope, self.centre)

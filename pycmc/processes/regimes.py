@@ -1,39 +1,19 @@
 """Signals whose drift jumps at thresholds (Baños, Bølviken, Duedahl and Proske)."""
 
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._checks import Floats, brief, is_collection, one_of, positive
+from .._checks import brief, is_collection, one_of, positive
 from .._native import processes
-from .._random import Stream
-from ._parameters import Parametric, is_prior
-from .diffusions import ANY, NOT_NEGATIVE, euler_steps
-
-_CALL_WORK = 2e7  # paths x steps in one native call: Ctrl-C waits for it
+from ._parameters import ANY, NOT_NEGATIVE, Parametric, is_prior
+from ._schemes import RegimeSampler, ThresholdSampler
 
 
 class Switching(Parametric):
     _takes_lists = True
-    _n_regimes: int
-    _by_norm: bool = False
     max_step: float
-
-    def _advance(
-        self, x: Floats, parameters: Floats, t: float, step: float, stream: Stream, out: Floats
-    ) -> None:
-        n_steps = euler_steps(step, self.max_step)
-        most = max(int(_CALL_WORK / x.size), 64)
-        for call, done in enumerate(range(0, n_steps, most)):
-            draws = stream.at(stream.step, stream.channel + call)
-            regimes = self._n_regimes, self._by_norm, parameters
-            processes.switch(*regimes, step / n_steps, min(most, n_steps - done), draws, x, out)
-            x = out
-
-    def _mean_step(self, x: Floats, parameters: Floats, t: float, step: float) -> Floats:
-        out = np.empty_like(x)
-        processes.switch(self._n_regimes, self._by_norm, parameters, step, 1, None, x, out)
-        return out
 
 
 class RegimeSwitching(Switching):
@@ -51,7 +31,8 @@ class RegimeSwitching(Switching):
 
     Examples
     --------
-    >>> RegimeSwitching(2.0, (-1, 1), threshold=0, sigma=0, start=0.1).simulate(1, 9).round(3)
+    >>> signal = RegimeSwitching(2.0, (-1, 1), threshold=0, sigma=0, start=0.1)
+    >>> signal.simulate(n_paths=1, times=9).round(3)
     array([[1.]])
     """
 
@@ -62,7 +43,6 @@ class RegimeSwitching(Switching):
         "sigma": NOT_NEGATIVE,
         "start": ANY,
     }
-    _n_regimes = 2
     speed: Any
     level: Any
     threshold: Any
@@ -85,18 +65,9 @@ class RegimeSwitching(Switching):
             start=_shaped(start, "start"),
         )
 
-    def _rows(self, values: dict[str, Any]) -> list[Any]:
-        speeds, levels = (
-            [values.get(f"{name}[{k}]", values.get(name)) for k in (0, 1)]
-            for name in ("speed", "level")
-        )
-        pulls: Any = zip(speeds, levels, strict=True)
-        return [
-            *speeds,
-            *(speed * level for speed, level in pulls),
-            values["threshold"],
-            values["sigma"],
-        ]
+    @cached_property
+    def _core(self) -> RegimeSampler:
+        return RegimeSampler(self._values, self._bounds, repr(self), self.max_step)
 
 
 class ThresholdDrift(Switching):
@@ -122,6 +93,7 @@ class ThresholdDrift(Switching):
     _bounds: ClassVar = {"drifts": ANY, "thresholds": ANY, "sigma": NOT_NEGATIVE, "start": ANY}
     drifts: Any
     thresholds: Any
+    _by_norm: bool
 
     def __init__(
         self,
@@ -141,9 +113,7 @@ class ThresholdDrift(Switching):
         edges = _shaped(
             thresholds if is_collection(thresholds) else [thresholds], "thresholds", len(rows) - 1
         )
-        self._set(
-            _n_regimes=len(rows), shape=(d,) if d else (), max_step=positive(max_step, "max_step")
-        )
+        self._set(shape=(d,) if d else (), max_step=positive(max_step, "max_step"))
         self._set(_by_norm=one_of(by, "by", ("value", "norm")) == "norm")
         self._set_parameters(
             drifts=tuple(
@@ -156,10 +126,17 @@ class ThresholdDrift(Switching):
         if (np.diff([edge for edge in self.thresholds if not is_prior(edge)]) <= 0).any():
             raise ValueError(f"thresholds must increase, not {brief(thresholds)}")
 
-    def _rows(self, values: dict[str, Any]) -> list[Any]:
-        return [0.0] * self._n_regimes + [
-            v for name, v in values.items() if not name.startswith("start")
-        ]
+    @cached_property
+    def _core(self) -> ThresholdSampler:
+        return ThresholdSampler(
+            self._values,
+            self._bounds,
+            repr(self),
+            self.max_step,
+            self.shape,
+            len(self.drifts),
+            self._by_norm,
+        )
 
 
 def _shaped(value: Any, name: str, length: int = 0) -> Any:
