@@ -3,12 +3,20 @@
 The arithmetic limit is a large BLAS product, and the memory limit a large copy. A job's work is the
 least that its method could do, so shares are lower bounds. The thread gain is in throughput, with
 the job running on two threads at once.
+
+Each is held to a floor that follows from its figure in docs/performance.md. A broken gain is 1, so
+its floor is the geometric mean of 1 and the documented gain. A gain of 1.2 or less is within the
+noise of a timing, and sets no such floor.
 """
 
+import hashlib
+import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -82,36 +90,120 @@ def surface_paths():
     return partial(paths.losses, 10), 1024 * 50 * 780 * 10, 0
 
 
-JOBS = default_counts, bootstrap, state_law, product_integral, chain_paths, joint_law
-JOBS += particle_filter, gbm_density, surface_paths
+class Documented(NamedTuple):
+    vectors: float  # AVX-512 over the baseline
+    threads: float
+    share: float
 
 
+JOBS = {
+    default_counts: Documented(1.6, 1.1, 0.18),
+    bootstrap: Documented(1.9, 0.9, 0.025),
+    state_law: Documented(1.6, 1.2, 0.87),
+    product_integral: Documented(4.1, 2.0, 0.13),
+    chain_paths: Documented(1.2, 1.9, 0.018),
+    joint_law: Documented(1.2, 2.0, 0.36),
+    particle_filter: Documented(4.4, 1.9, 0.23),
+    gbm_density: Documented(4.6, 1.9, 0.019),
+    surface_paths: Documented(2.0, 1.4, 0.17),
+}
+NOISE = 1.2
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+
+
+@pytest.fixture
+def report(capsys, request):
+    def show(text):
+        with capsys.disabled():
+            print(f"\n{request.node.name}: {text}")
+
+    return show
+
+
+def gain(slow, fast):
+    """The ratio of two best timings, taken in turns so that a busy spell meets both."""
+    best = np.min([(slow(), fast()) for _ in range(3)], axis=0)
+    return best[0] / best[1]
+
+
+def test_the_widest_vectors_of_the_processor_are_used():
+    if not (about := Path("/proc/cpuinfo")).exists():
+        pytest.skip("the processor's flags are not at hand")
+    flags, widest = set(about.read_text().split()), "baseline"
+    if {"avx2", "fma", "bmi2"} <= flags:
+        widest = "avx2"
+    if {"avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"} <= flags:
+        widest = "avx512"
+    assert cpu.current() == widest
+
+
+@pytest.mark.skipif(len(cpu.supported) < 2, reason="there is only the baseline build")
 @pytest.mark.parametrize("make", JOBS)
-def test_gains_and_shares(make, timed, capsys):
-    job, operations, n_bytes = make()
-    square, large, copy = RNG.random((600, 600)), np.ones(2**24), np.empty(2**24)
-    if operations:
-        least = operations * timed(lambda: square @ square, 0.3) / (2 * 600**3)
-    else:
-        least = n_bytes * timed(lambda: np.copyto(copy, large), 0.3) / (2 * large.nbytes)
-    ours, best = timed(job, 0.5), cpu.current()
-    cpu.use("baseline")
-    plain = timed(job, 0.5)
-    cpu.use(best)
+def test_gain_from_vectors(make, timed, report):
+    job, chosen, documented = make()[0], cpu.current(), JOBS[make].vectors
+
+    def on(variant):
+        cpu.use(variant)
+        try:
+            return timed(job, 0.2)
+        finally:
+            cpu.use(chosen)
+
+    # From the baseline's two lanes, AVX2 is one doubling and AVX-512 is two.
+    expected = documented if cpu.supported[-1] == "avx512" else documented**0.5
+    floor = expected**0.5 if documented > NOISE else 0.8
+    found = gain(partial(on, "baseline"), partial(on, chosen))
+    report(f"{found:.2f} on {chosen}, at least {floor:.2f}")
+    assert found > floor
+
+
+def gain_from_threads(job, timed):
+    repeats = int(0.02 / timed(job, 0.1)) + 1
 
     def several(_=None):
-        for _ in range(int(0.02 / ours) + 1):
+        for _ in range(repeats):
             job()
 
     with ThreadPoolExecutor(2) as pool:
-        threads = 2 * timed(several, 0.4) / timed(lambda: list(pool.map(several, "ab")), 0.6)
-    with capsys.disabled():
-        limit = "arithmetic" if operations else "memory"
-        print(
-            f"\n{make.__name__}: vectors {plain / ours:.1f}, threads {threads:.1f}, "
-            f"{least / ours:.1%} of {limit}"
+        return gain(
+            lambda: 2 * timed(several, 0.2),
+            lambda: timed(lambda: list(pool.map(several, "ab")), 0.3),
         )
-    assert ours < 1.25 * plain
+
+
+@pytest.mark.skipif(CORES < 2, reason="there is only one core")
+@pytest.mark.parametrize("make", JOBS)
+def test_gain_from_threads(make, timed, report):
+    found, documented = gain_from_threads(make()[0], timed), JOBS[make].threads
+    # Short calls hold the GIL and gain nothing, but a second thread must not halve their speed.
+    floor = documented**0.5 if documented > NOISE else 0.5
+    report(f"{found:.2f}, at least {floor:.2f}")
+    # Hashing releases the GIL and shares nothing, so it shows what the machine has to give.
+    if found <= floor and gain_from_threads(partial(hashlib.sha256, bytes(2**22)), timed) < 1.7:
+        pytest.skip("the second core is busy")
+    assert found > floor
+
+
+@pytest.mark.parametrize("make", JOBS)
+def test_share_of_the_limit(make, timed, report):
+    job, operations, n_bytes = make()
+    square, large, copy = RNG.random((600, 600)), np.ones(2**24), np.empty(2**24)
+
+    def least():
+        if operations:
+            return operations * timed(lambda: square @ square, 0.1) / (2 * 600**3)
+        return n_bytes * timed(lambda: np.copyto(copy, large), 0.1) / (2 * large.nbytes)
+
+    # Machines differ in the balance of their arithmetic and their memory.
+    found, floor = gain(least, partial(timed, job, 0.2)), JOBS[make].share / 3
+    report(f"{found:.1%} of {'arithmetic' if operations else 'memory'}, at least {floor:.1%}")
+    assert found > floor
+
+
+def test_import_loads_no_large_library_but_numpy():
+    code = "import sys, pycmc; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"scipy", "pandas", "matplotlib", "tqdm", "distributed"} & set(loaded)
 
 
 def test_import(race):

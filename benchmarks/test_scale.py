@@ -1,6 +1,7 @@
 """Growth at ten times the usual size, and how soon Ctrl-C is heard."""
 
 import signal
+import threading
 import time
 import tracemalloc
 from functools import partial
@@ -22,6 +23,11 @@ def generator(d):
 def model(n):
     pool = credit.Portfolio(Curve([5], np.full((n, 1), 0.02)))
     return credit.CommonShockModel(pool, [credit.Shock(1e-3, range(n * k // 5)) for k in (1, 3, 5)])
+
+
+def struck_in_part(n):
+    shocks = [credit.Shock(5e-3, hit=hit) for hit in (0.2, 0.35, 0.5)]
+    return credit.CommonShockModel(model(n).pool, shocks)
 
 
 def hedge(n):
@@ -84,16 +90,17 @@ def test_growth(name, timed):
     assert peak_bytes(large) < 2 * 10**in_memory * peak_bytes(usual)
 
 
+# Each takes several seconds or more, so that there is something to interrupt.
 LONG = {
     "default counts": lambda: partial(model(20_000).default_counts, np.linspace(1, 50, 2000)),
     "hedge": lambda: hedge(10_000),
-    "state law": lambda: partial(model(27).state_probabilities, 5),
+    "state law": lambda: partial(struck_in_part(27).state_probabilities, 5),
     "backtest": lambda: backtest(10_000),
     "scenarios on threads": lambda: scenarios(10**8, 2),
     "large products": lambda: partial(
         chains.product_integral, np.broadcast_to(generator(300), (300, 300, 300)), np.ones(300)
     ),
-    "fast chain": lambda: partial(chains.MarkovChain(100 * generator(8)).simulate, 50_000, 10),
+    "fast chain": lambda: partial(chains.MarkovChain(100 * generator(8)).simulate, 200_000, 10),
     "joint law": lambda: partial(
         copulas.common_jumps(
             [chains.MarkovChain(generator(4))] * 10, copulas.CommonJump(share=0.3)
@@ -102,23 +109,41 @@ LONG = {
     ),
     "filter": lambda: filter_(10**7, 1000),
     "forecast": lambda: partial(life.fit(life.synthetic_population(), 0).forecast, 50, 20_000),
-    "density": lambda: partial(counterparty.gbm_integral_density, 1, 1, np.ones(10**6), 0, 0.3),
+    "density": lambda: partial(counterparty.gbm_integral_density, 1, 1, np.ones(5 * 10**6), 0, 0.3),
     "two names": lambda: partial(counterparty.MonteCarlo(NAMES, 10**6).cva, 30, 0.6, 0.02, 0.4),
     "surfaces": lambda: surfaces(10**7),
 }
 
 
-@pytest.mark.parametrize("name", LONG)
-def test_interrupts(name):
-    """A job that ends within the second needs no interrupt."""
-    job, before = LONG[name](), signal.signal(signal.SIGALRM, signal.default_int_handler)
-    start = time.perf_counter()
-    signal.setitimer(signal.ITIMER_REAL, 0.7)
+def longest_wait(job, patience=1.0):
+    """Interrupt `job` after `patience` seconds, and return the longest that Ctrl-C could wait.
+
+    Python runs a signal's handler only when native code hands control back. So the gaps between
+    the calls of a fast timer's handler are the waits of a Ctrl-C at any moment up to then.
+    """
+    heard, sent = [time.perf_counter()], False
+
+    def listen(*_):
+        nonlocal sent
+        if not sent:
+            heard.append(time.perf_counter())
+            if sent := heard[-1] - heard[0] > patience:
+                raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGALRM, listen)
+    signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
     try:
         job()
     except KeyboardInterrupt:
-        pass
+        return np.diff([*heard, time.perf_counter()]).max()
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
-    assert time.perf_counter() - start < 1.7
+    pytest.fail("the job ignored the interrupt" if sent else "the job ended before the interrupt")
+
+
+@pytest.mark.parametrize("name", LONG)
+def test_interrupts(name):
+    job, threads = LONG[name](), set(threading.enumerate())
+    assert longest_wait(job) < 1.0
+    assert {thread for thread in threading.enumerate() if not thread.daemon} <= threads

@@ -1,9 +1,12 @@
-"""No result depends on who computes it."""
+"""No result depends on who computes it, and Ctrl-C stops whoever does."""
 
 import multiprocessing
 import os
+import signal
+import threading
+import time
 import warnings
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -69,6 +72,54 @@ def test_threads_processes_and_forked_threads_agree(name, forked):
         forked.submit(outcome, name, 2).result(60),
     ):
         np.testing.assert_array_equal(other, alone)
+
+
+class Interrupted(Future):
+    def result(self, timeout=None):
+        raise KeyboardInterrupt
+
+
+class Stalled(Executor):
+    """Starts nothing, and Ctrl-C comes during the wait for the first result."""
+
+    def __init__(self):
+        self.futures = []
+
+    def submit(self, job, chunk):
+        self.futures.append(Interrupted())
+        return self.futures[-1]
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_an_interrupt_cancels_the_chunks_that_wait(name):
+    executor = Stalled()
+    with pytest.raises(KeyboardInterrupt):
+        outcome(name, executor)
+    # With one chunk there would be nothing to cancel, and workers could not disagree either.
+    assert len(executor.futures) > 1
+    assert all(future.cancelled() for future in executor.futures[1:])
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_interrupt_stops_the_work_and_its_threads(workers):
+    steps, once, threads = [], threading.Lock(), set(threading.enumerate())
+
+    def step(x, t, dt, rng):
+        steps.append(len(x))
+        if sum(steps) > n_paths / 20 and once.acquire(blocking=False):
+            signal.raise_signal(signal.SIGINT)
+        time.sleep(0.001)  # lets the main thread hear it
+        return x
+
+    walk, n_paths = processes.Custom(lambda n, rng: np.zeros(n), step), 20_000_000
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            walk.simulate(n_paths=n_paths, times=[1], rng=0, workers=workers)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert {thread for thread in threading.enumerate() if not thread.daemon} <= threads
+    assert sum(steps) < n_paths / 2
 
 
 class Mortal(Executor):
