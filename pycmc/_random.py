@@ -77,8 +77,8 @@ def check_not_swapped(limit: float | Callable[[Any], float]) -> Callable[[Method
     """Guard a method that starts with `n_paths` and `horizon`, in either order, against a swap.
 
     It is a decorator, since only a call that gives both by position is in doubt. The signature
-    stays as it is. `limit` is the longest horizon that the method takes, or a function that reads
-    it from ``self``::
+    stays as it is, and may have another name for the horizon. `limit` is the longest that the
+    method takes, or a function that reads it from ``self``::
 
         @check_not_swapped(MAX_YEARS)
         def simulate(self, n_paths, horizon, rng=None): ...
@@ -92,6 +92,7 @@ def check_not_swapped(limit: float | Callable[[Any], float]) -> Callable[[Method
 
     def guard(method: Method) -> Method:
         first, second = list(inspect.signature(method).parameters)[1:3]
+        span = second if first == "n_paths" else first
 
         @wraps(method)
         def guarded(self: Any, /, *args: Any, **options: Any) -> Any:
@@ -102,9 +103,9 @@ def check_not_swapped(limit: float | Callable[[Any], float]) -> Callable[[Method
                 if refused or _probably_swapped(n_paths, horizon, longest):
                     name = method.__name__
                     message = (
-                        f"n_paths is {n_paths} and horizon is {horizon}, which look swapped: "
+                        f"n_paths is {n_paths} and {span} is {horizon}, which look swapped: "
                         f"{type(self).__name__}.{name} takes ({first}, {second}). Give them by "
-                        f"keyword, as in {name}(n_paths={int(horizon)}, horizon={n_paths})"
+                        f"keyword, as in {name}(n_paths={int(horizon)}, {span}={n_paths})"
                     )
                     if refused:
                         raise ValueError(message)

@@ -7,6 +7,8 @@ INLINE vec safe_log(vec x)
     return choose(less(x, splat(1e-307)), splat(-INFINITY), vlog(vmax(x, splat(1e-307))));
 }
 
+/* One node's share of log Z, (22) of Banos et al. `kind` is a constant at each call, so each link
+ * gets a loop of its own. The exponential's logarithm is taken by hand: its value may underflow. */
 INLINE double add_of_kind(int kind, Link link, const double *x, isize n, double count, double weight,
                           double *out)
 {
@@ -50,6 +52,8 @@ void KERNEL(add_polynomial)(const double *coefficients, isize n_terms, const dou
     }
 }
 
+/* Taking off the largest logarithm keeps the weights from all underflowing, and taking off x[0]
+ * keeps the variance from cancelling. */
 double KERNEL(weigh)(const double *logs, double *w, const double *x, isize n, isize n_blocks,
                      double *sums)
 {

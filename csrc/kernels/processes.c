@@ -22,6 +22,10 @@ typedef struct {
     vec keep, pull, spread;
 } Step;
 
+/* With k = exp(-speed h): keep = k and pull = level (1 - k). The spread is
+ *   sigma sqrt((1 - k^2) / (2 speed))   for Ornstein-Uhlenbeck,
+ *   sigma^2 (1 - k) / (4 speed)         for the square root.
+ * mean_decay(x) = (1 - exp(-x)) / x keeps both right at a speed of 0. */
 INLINE Step step_of(int kind, const double *parameters, isize n_sets, isize i, double h)
 {
     vec speed = load_some(parameters + i, n_sets - i);
@@ -58,6 +62,9 @@ static vec poisson_variate(const Stream *s, isize offset, vec mean)
     return count;
 }
 
+/* spread times a chi-square with pull / spread degrees of freedom and noncentrality
+ * keep x / spread. Up to one degree it is a central one with 2 N more, for N Poisson with half the
+ * noncentrality as its mean. An Euler step would go negative where Feller's condition fails. */
 static vec exact_square_root(Step step, vec x, const Stream *s, isize offset)
 {
     vec mean = step.keep * x + step.pull;
@@ -126,6 +133,8 @@ void KERNEL(diffuse)(int kind, const double *parameters, isize n_sets, double h,
     }
 }
 
+/* x <- keep[k] x + pull[k] + spread[k] z, the Ornstein-Uhlenbeck step of regime k. Lanes may be in
+ * different regimes, so every regime's step is worked out and one is chosen. */
 void KERNEL(switch_regimes)(const Regimes *r, double h, isize n_steps, const Stream *stream,
                             const double *x, isize n, double *out)
 {

@@ -6,7 +6,6 @@ from pathlib import Path
 from .. import life
 from .._checks import integer, listing
 from .._results import columns_of, title_of
-from ..life.forecast import MAX_HORIZON
 from ._output import Commands, add_file_options, reading_options, show, write
 
 
@@ -32,11 +31,11 @@ def add_commands(commands: Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    horizon = integer(args.horizon, "--horizon", 1, MAX_HORIZON)
+    horizon = integer(args.horizon, "--horizon", 1, life.MAX_HORIZON)
     paths, seed = integer(args.paths, "--paths", 1), integer(args.seed, "--seed")
     model = life.fit(_read(args).select(args.years, args.ages), seed)
     forecast = model.forecast(horizon, paths, seed + 1)
-    columns = forecast._columns_of(args.show)
+    columns = life.age_columns(forecast.data, args.show)
     show(
         f"{title_of(model.data)}.\n"
         f"Jumps: {listing([str(year) for year in model.jump_years]) or 'none'}.\n"

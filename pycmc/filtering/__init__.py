@@ -8,11 +8,16 @@ from ..processes import (
     RegimeSwitching,
     ThresholdDrift,
 )
+from ._norm import Norm
 from .cox import CoxData, CoxProcess
 from .density import ZakaiDensity, zakai_density
 from .filter import CollapseWarning, FilterResult, particle_filter
 from .jumps import TruncatedStable, UniformBox
-from .observations import Counts, Events, Likelihood, Norm
+from .observations import Counts, Events, Likelihood
+
+# isort: split
+# For later packages; not public.
+from ._signature import hide_private_fields as hide_private_fields
 
 __all__ = [
     "CollapseWarning",

@@ -10,9 +10,9 @@ from .._checks import Floats, Ints
 from .._native import particles
 from .._parallel import Workers, run
 from .._random import Channel, Stream
-from ..processes import Parametric, Process, sampler_of
+from ..processes import Parametric, Process, sampler_of, symmetric_root
 from ._steps import Interval, View
-from .observations import Observation
+from ._weighers import Weigher
 
 CHUNK = 1 << 17  # particles; fewer are not worth a thread
 BLOCKS = 32
@@ -32,7 +32,7 @@ class Scheme(NamedTuple):
 
 class Particles(NamedTuple):
     x: Floats  # (coordinates, n)
-    parameters: Any  # as the signal's `_advance` takes them
+    parameters: Any  # as the sampler's `advance` takes them
     unknown: dict[str, Floats]
     logs: Floats
     stream: Stream
@@ -57,6 +57,7 @@ class Cloud:
             from scipy.special import ndtr, ndtri
 
             assert isinstance(signal, Parametric)
+            # The same uniforms as the sampler's `start` drew, so the scores are of its parameters.
             levels = stream.uniforms(len(names) + 1)[static]
             self._scores = ndtri(levels)
             self.unknown = {
@@ -72,15 +73,17 @@ class Cloud:
         self.log_ratio = self._offset = self.log_reference = 0.0
         self._families: Ints = np.arange(BLOCKS + 1) * n // BLOCKS  # of the first particles' blocks
 
-    def observe(self, observation: Observation, interval: Interval, workers: Workers) -> Floats:
+    def observe(self, weigher: Weigher, interval: Interval, workers: Workers) -> Floats:
         """Move to the interval's end and take in its data.
 
         Returns (rows, 3): the mean, deviation and standard error of each coordinate and unknown.
         """
+        # Theorem 2 of Baños et al.: E[f(X) | data] is sum(Z f(X)) / sum(Z) over the particles.
+        # Their Proposition 13 never resamples, so on a long series one particle takes all weight.
         if self.scheme.resample and self.ess < self.n / 2:
             self._resample()
         nodes = interval.nodes(self.scheme.substeps, self.scheme.rule)
-        job = partial(_moved, self.scheme.signal, observation, interval, nodes)
+        job = partial(_moved, self.scheme.signal, weigher, interval, nodes)
         parts = (
             list(run(job, self._chunks(), workers, "particles"))
             if self.n > CHUNK
@@ -94,7 +97,7 @@ class Cloud:
         self.time, self.step = interval.end, self.step + len(nodes)
         if interval.datum is not None:
             self._offset += constant
-            self.log_reference += observation._reference(interval)
+            self.log_reference += weigher.log_reference(interval)
         return self._summary()
 
     def view(self) -> View:
@@ -102,6 +105,8 @@ class Cloud:
 
     def likelihood_error(self) -> float:
         """Estimate the log-likelihood's error from the weight left to each first family."""
+        # The families are independent estimates of the likelihood, so the scatter of their shares
+        # gives its relative error, which is the error of its logarithm.
         shares = np.diff(np.append(0.0, self.weights.cumsum())[self._families]) / self.total
         expected = np.diff(np.arange(BLOCKS + 1) * self.n // BLOCKS) / self.n
         return math.sqrt(((shares - expected) ** 2).sum() * BLOCKS / (BLOCKS - 1))
@@ -131,6 +136,8 @@ class Cloud:
 
     def _summary(self) -> Floats:
         rows = [*self.x, *self.unknown.values()]
+        # Each block's sums of w, w^2, w y and w y^2. Here w = exp(logs - top), since exp(logs)
+        # underflows, and y is measured from the first particle, so that variances do not cancel.
         sums = np.empty((len(rows), BLOCKS, 4))
         top = particles.block_sums(self.logs, self.weights, rows[0], sums[0])
         for row, block_sums in zip(rows[1:], sums[1:], strict=True):
@@ -142,20 +149,25 @@ class Cloud:
             raise ValueError(
                 f"the signal or its likelihood leaves the range of floats by time {self.time:g}"
             )
+        # The effective number of particles is sum(w)^2 / sum(w^2).
         self.total, self.ess = totals[0, 0], totals[0, 0] ** 2 / totals[0, 1]
         self.log_ratio = self._offset + top + math.log(self.total / self.n)
         means = totals[:, 2] / self.total
         spreads = np.sqrt(np.maximum(totals[:, 3] / self.total - means**2, 0.0))
+        # The delta method for a ratio of sums, with the blocks as independent draws.
         gaps = sums[..., 2] - means[:, None] * sums[..., 0]
         errors = np.sqrt((gaps**2).sum(axis=1) * BLOCKS / (BLOCKS - 1)) / self.total
         return np.array([means + [row[0] for row in rows], spreads, errors]).T
 
     def _resample(self) -> None:
+        # Systematic resampling: one uniform places n evenly spaced points on the summed weights.
+        # It is less noisy than n independent draws, and keeps the particles in order.
         stream, (room, spare) = Stream(self.key, 0, 1, self.step, Channel.RESAMPLING), self._spare
         particles.choose_ancestors(self.weights, self.total, stream.uniforms(1)[0, 0], room)
         ancestors = room[:-1]
         self.x, self._spare = self.x.take(ancestors, 1, spare, "clip"), (room, self.x)
         self._families = ancestors.searchsorted(self._families)
+        # The weights start again at 1, and the offset keeps the likelihood so far.
         self.logs[:], self._offset = 0.0, self.log_ratio
         if self.unknown:
             self._scores = self._scores[:, ancestors]
@@ -172,13 +184,17 @@ class Cloud:
             self.x - self.x.mean(axis=1, keepdims=True),
             self._scores.mean(axis=1, keepdims=True),
         )
+        # scores (p, n) <- fit + sqrt(1 - h^2) gaps + h root Z, where fit is the regression on the
+        # signal and gaps its residual. Without the move, resampling leaves ever fewer distinct
+        # values of a constant parameter. Moving normal scores keeps each inside its prior.
         gaps = self._scores - mean
         gaps -= (gaps @ x.T) @ np.linalg.pinv(x @ x.T) @ x
-        values, vectors = np.linalg.eigh(gaps @ gaps.T / n)
-        root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+        root = symmetric_root(gaps @ gaps.T / n)
+        # h is Silverman's bandwidth for p dimensions.
         width = min((4 / (n * (p + 2))) ** (1 / (p + 4)), 0.5)
         noise = Stream(self.key, 0, n, self.step, Channel.MOVES).normals(p)
         self._scores += width * root @ noise - (1 - math.sqrt(1 - width**2)) * gaps
+        # Back from scores to parameters by a table: SciPy's quantiles are too slow for every move.
         place = np.clip(
             (self._scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 1.001
         )
@@ -191,7 +207,7 @@ class Cloud:
 
 def _moved(
     signal: Process,
-    observation: Observation,
+    weigher: Weigher,
     interval: Interval,
     nodes: list[tuple[float, float, float]],
     chunk: Particles,
@@ -205,13 +221,13 @@ def _moved(
         interval.datum is not None,
         0.0,
     )
-    sums = np.zeros((observation._n_sums(sum(weight > 0 for _, weight, _ in nodes)), len(logs)))
-    now = interval.start
+    sums = np.zeros((weigher.n_sums(sum(weight > 0 for _, weight, _ in nodes)), len(logs)))
+    sampler, now = sampler_of(signal), interval.start
     for k, (t, weight, marks) in enumerate(nodes):
         if t > now:
             stream = chunk.stream.at(chunk.stream.step + k, Channel.FACTOR)
-            sampler_of(signal).advance(x, chunk.parameters, now, t - now, stream, x)
+            sampler.advance(x, chunk.parameters, now, t - now, stream, x)
         if seen and (weight or marks):
-            constant += observation._add(interval, view, weight, marks, sums, logs)
+            constant += weigher.add(interval, view, weight, marks, sums, logs)
         now = t
-    return x, logs, constant + (observation._close(interval, view, sums, logs) if seen else 0.0)
+    return x, logs, constant + (weigher.close(interval, view, sums, logs) if seen else 0.0)

@@ -8,6 +8,7 @@ from .._checks import Floats, called
 from .._frozen import core_of
 from .._native import particles
 from ..processes import Link
+from ._norm import Norm
 
 IDENTITY = particles.LINEAR, 0.0, 1.0, -np.inf
 NO_EVENTS = np.empty(0)
@@ -26,6 +27,7 @@ class Interval(NamedTuple):
         """Return each node's time, its weight in integrals, and the marks of the events at it."""
         if substeps == 1 and rule == "end" and not len(self.events):
             return [(self.start, 0.0, 0.0), (self.end, self.end - self.start, 0.0)]
+        # Events are nodes too, since the intensity is needed at their very times.
         times = np.union1d(np.linspace(self.start, self.end, substeps + 1), self.events)
         weights = np.diff(times, prepend=self.start)
         if rule == "trapezoid":
@@ -61,8 +63,10 @@ class View(NamedTuple):
             raise ValueError(f"{name} reaches {least:g}; it must not be negative")
 
     def _values(self, link: Any, name: str) -> Floats:
-        if hasattr(link, "_of_view"):
-            return link._of_view(self)
+        if isinstance(link, Norm):
+            return link.scale * (
+                np.abs(self.x).sum(axis=0) + sum(map(np.abs, self.unknown.values()))
+            )
         if not callable(link):
             return np.full(self.x.shape[1], link)
         return np.ascontiguousarray(called(link, name, self.x.shape[1:], self.public()))

@@ -17,11 +17,13 @@ from .._checks import (
     integer,
     is_collection,
 )
+from .._frozen import core_of
 from .._random import as_generator
 from ..processes import Process
 from ._steps import Interval, View
+from ._weighers import Weigher, events_by_interval, series
 from .jumps import TruncatedStable, UniformBox
-from .observations import Observation, as_link, events_by_interval, series
+from .observations import Observation, as_link
 
 
 class CoxData(NamedTuple):
@@ -113,16 +115,32 @@ class CoxProcess(Observation):
             view.add(link, "a link", row, 1.0, low=-np.inf)
         data = CoxData(None)
         if self.drift:
+            # An increment is normal, with the integral of the drift as its mean: (times, m).
             means = (values[:-1] * widths).reshape(len(self.drift), -1, substeps).sum(axis=2).T
             noise = generator.standard_normal(means.shape) @ np.linalg.cholesky(self.covariance).T
             data = CoxData(means + np.sqrt(np.diff(edges))[:, None] * noise)
         if self.jumps is not None:
-            steps, sizes = self.jumps._draw(values[-1], widths, generator)
+            steps, sizes = core_of(self.jumps).draw(values[-1], widths, generator)
             when = grid[steps] - widths[steps] * generator.random(len(steps))
             data = CoxData(data.increments, np.sort(when), sizes[when.argsort()])
         return path[substeps - 1 :: substeps], data
 
-    def _intervals(self, edges: Floats, data: Any) -> list[Interval]:
+    @property
+    def _core(self) -> Weigher:
+        return CoxWeigher(self)
+
+
+class CoxWeigher(Weigher):
+    # With H the integral of the drift over an interval, the increment dY is N(H, covariance dt).
+    # For W that whitens it, the Brownian part of (22) is |W dY|^2 / 2 - |W (H - dY)|^2 / 2.
+    # An interval's datum is its increment and the sizes of its jumps.
+
+    def __init__(self, process: CoxProcess) -> None:
+        self.drift, self.covariance = process.drift, process.covariance
+        self.intensity, self.jumps = process.intensity, process.jumps
+        self.measure = None if process.jumps is None else core_of(process.jumps)
+
+    def intervals(self, edges: Floats, data: Any) -> list[Interval]:
         increments, jump_times, jump_sizes = data if isinstance(data, CoxData) else CoxData(data)
         rows = (
             series(increments, len(edges) - 1, len(self.drift))
@@ -130,7 +148,10 @@ class CoxProcess(Observation):
             else np.empty((len(edges) - 1, 0))
         )
         times, parts = events_by_interval(jump_times, "jump_times", edges)
-        sizes, width = finite(jump_sizes, "jump_sizes"), self.jumps._width if self.jumps else 0
+        sizes, width = (
+            finite(jump_sizes, "jump_sizes"),
+            self.measure.n_coordinates if self.measure else 0,
+        )
         if sizes.size != len(times) * width or (
             len(times) and not (width and len(sizes) == len(times))
         ):
@@ -138,23 +159,23 @@ class CoxProcess(Observation):
                 f"{len(times)} jumps with sizes of shape {sizes.shape} do not fit {self.jumps}"
             )
         sizes = sizes.reshape(len(times), width)
-        marks = self.jumps._marks(sizes) if self.jumps else times
+        marks = self.measure.marks(sizes) if self.measure else times
         return [
             Interval(a, b, (row if b > a else row * np.nan, sizes[part]), times[part], marks[part])
             for (a, b), row, part in zip(pairwise(edges.tolist()), rows, parts, strict=True)
         ]
 
-    def _n_sums(self, n_nodes: int) -> int:
+    def n_sums(self, n_nodes: int) -> int:
         return len(self.drift)
 
-    def _add(
+    def add(
         self, interval: Interval, view: View, weight: float, marks: float, sums: Floats, out: Floats
     ) -> float:
         for link, total in zip(self.drift, sums, strict=True):
             view.add(link, "the drift", total, weight, low=-np.inf)
-        return self.jumps._add(self.intensity, view, weight, marks, out) if self.jumps else 0.0
+        return self.measure.add(self.intensity, view, weight, marks, out) if self.measure else 0.0
 
-    def _close(self, interval: Interval, last: View, sums: Floats, out: Floats) -> float:
+    def close(self, interval: Interval, last: View, sums: Floats, out: Floats) -> float:
         seen, whiten, increment = self._whitened(interval)
         if np.abs(increment).max(initial=0) > 1e100:
             raise ValueError(f"the increment at time {interval.end:g} is over 1e100 deviations")
@@ -163,19 +184,20 @@ class CoxProcess(Observation):
                 out -= 0.5 * (row @ (sums if seen.all() else sums[seen]) - target) ** 2
         return 0.5 * float(increment @ increment)
 
-    def _reference(self, interval: Interval) -> float:
+    def log_reference(self, interval: Interval) -> float:
         _, whiten, increment = self._whitened(interval)
         noise = (
             np.log(whiten.diagonal() / math.sqrt(2 * math.pi)).sum() - 0.5 * increment @ increment
         )
         years = interval.end - interval.start
         return float(
-            noise + (self.jumps._reference(interval.datum[1], years) if self.jumps else 0.0)
+            noise + (self.measure.log_reference(interval.datum[1], years) if self.measure else 0.0)
         )
 
     def _whitened(self, interval: Interval) -> tuple[np.ndarray, Floats, Floats]:
         """Return which coordinates were seen, the matrix that whitens them, and the result."""
         seen = ~np.isnan(interval.datum[0])
+        # Missing coordinates go before the factoring: rows of the full W would mix them in.
         covariance = self.covariance[np.ix_(seen, seen)] * (interval.end - interval.start)
         whiten = np.linalg.inv(np.linalg.cholesky(covariance))
         return seen, whiten, whiten @ interval.datum[0][seen]

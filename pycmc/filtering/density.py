@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, check_size, finite, increasing, instance, integer, one_of
+from .._frozen import core_of
 from .._parallel import Workers, run
 from .._random import Channel, Stream, path_count, streams
 from .._results import Columns, Result, result
 from ..processes import Parametric, sampler_of
 from ._steps import Interval, View
+from ._weighers import Weigher
 from .filter import MAX_SUBSTEPS, MAX_TIME
 from .observations import Observation
 
@@ -80,14 +82,9 @@ def zakai_density(
     substeps : int
         In each interval. These are the steps of the signal too.
     """
-    starts = [
-        name
-        for name in sampler_of(instance(signal, "signal", Parametric)).values
-        if name.startswith("start")
-    ]
-    if sampler_of(signal).unknown != starts or not all(
-        hasattr(sampler_of(signal).values[name], "logpdf") for name in starts
-    ):
+    sampler = sampler_of(instance(signal, "signal", Parametric))
+    starts = [name for name in sampler.values if name.startswith("start")]
+    if sampler.unknown != starts or not all(hasattr(sampler.values[s], "logpdf") for s in starts):
         raise ValueError(
             "the signal needs a continuous prior for its start, and numbers for the rest"
         )
@@ -97,53 +94,58 @@ def zakai_density(
     if not signal.sigma:
         raise ValueError("the signal needs a constant, positive sigma")
     edges = np.append(0.0, increasing(times, "times", 0.0, MAX_TIME))
-    intervals = instance(observation, "observation", Observation)._intervals(edges, data)
+    weigher = core_of(instance(observation, "observation", Observation))
+    intervals = weigher.intervals(edges, data)
     n_paths = path_count(n_paths, least=2)
     check_size(100 * where.size, "the points")
     scheme = (
         integer(substeps, "substeps", 1, MAX_SUBSTEPS),
         one_of(rule, "rule", ("end", "trapezoid")),
     )
-    job = partial(_chunk, signal, observation, intervals, scheme, where.reshape(len(where), -1).T)
+    job = partial(_log_moments, signal, weigher, intervals, scheme, where.reshape(len(where), -1).T)
     first = second = np.full(len(where), -np.inf)
     for sums in run(job, streams(rng, n_paths, max(2**16 / len(where), 16)), workers, "density"):
         first, second = np.logaddexp(first, sums[0]), np.logaddexp(second, sums[1])
+    # The squared coefficient of variation of the weights: n sum(w^2) / sum(w)^2 - 1.
     excess = np.exp(second - 2 * np.where(first > -np.inf, first, 0.0)) * n_paths - 1
     return ZakaiDensity(
         where, first - np.log(n_paths), np.sqrt(np.maximum(excess, 0.0) / (n_paths - 1))
     )
 
 
-def _chunk(
+def _log_moments(
     signal: Parametric,
-    observation: Observation,
+    weigher: Weigher,
     intervals: list[Interval],
     scheme: tuple[int, str],
     points: Floats,
     stream: Stream,
 ) -> Floats:
     """Return, for each point, the logs of the sums of the paths' weights and of their squares."""
-    x, parameters, step = np.repeat(points, stream.n, axis=1), sampler_of(signal).parameters({}), 0
+    # density(x) = E[p0(B) Z exp(-sum of b . dB - sum of |b|^2 dt / 2)], with B a Brownian path
+    # from x, p0 the start's density at its far end, and b the drift at each step's far end, in
+    # units of sigma. The path meets the data in reverse: the paper pairs them forwards, which
+    # holds in law but not on given data. x is (coordinates, points x paths).
+    sampler = sampler_of(signal)
+    x, parameters, step = np.repeat(points, stream.n, axis=1), sampler.parameters({}), 0
     logs, several = np.zeros(x.shape[1]), bool(signal.shape)
     for interval in reversed(intervals):
         nodes, now, last = interval.nodes(*scheme), interval.end, View(x, {}, several)
-        sums = np.zeros((observation._n_sums(sum(weight > 0 for _, weight, _ in nodes)), len(logs)))
+        sums = np.zeros((weigher.n_sums(sum(weight > 0 for _, weight, _ in nodes)), len(logs)))
         constant = 0.0
         for t, weight, marks in reversed(nodes):
             if t < now:
                 step, scale = step + 1, signal.sigma * np.sqrt(now - t)
                 noise = np.tile(stream.at(step, Channel.NOISE).normals(len(x)), points.shape[1])
                 x = x + scale * noise
-                drift = (sampler_of(signal).mean_step(x, parameters, t, now - t) - x) / scale
+                drift = (sampler.mean_step(x, parameters, t, now - t) - x) / scale
                 logs -= (drift * (noise + 0.5 * drift)).sum(axis=0)
             if interval.datum is not None and (weight or marks):
-                constant += observation._add(
-                    interval, View(x, {}, several), weight, marks, sums, logs
-                )
+                constant += weigher.add(interval, View(x, {}, several), weight, marks, sums, logs)
             now = t
         if interval.datum is not None:
-            constant += observation._close(interval, last, sums, logs)
+            constant += weigher.close(interval, last, sums, logs)
         logs += constant
-    for name, row in zip(sampler_of(signal).unknown, x, strict=True):
-        logs += sampler_of(signal).values[name].logpdf(row)
+    for name, row in zip(sampler.unknown, x, strict=True):
+        logs += sampler.values[name].logpdf(row)
     return np.logaddexp.reduce(np.multiply.outer([1, 2], logs.reshape(-1, stream.n)), axis=2)

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, check_size, finite, function, increasing, instance, integer, one_of
+from .._frozen import core_of
 from .._parallel import Workers, check_workers, progress
 from .._random import as_generator, new_key
 from .._results import Columns, Result, result
-from ..processes import Correlated, Process, Scenarios, sampler_of
+from ..processes import Correlated, Parametric, Process, Scenarios, sampler_of
 from ._cloud import Cloud, Scheme
+from ._signature import hide_private_fields
 from .observations import Observation
 
 MAX_PARTICLES, MAX_TIME, MAX_SUBSTEPS = 50_000_000, 1e9, 100_000
@@ -25,6 +27,7 @@ class CollapseWarning(UserWarning):
     """Nearly all the weight is on a few particles, so the filter's figures cannot be trusted."""
 
 
+@hide_private_fields
 @result
 class FilterResult(Result):
     """The law of the signal at each time, given the data up to then.
@@ -182,10 +185,8 @@ def particle_filter(
     ):
         raise ValueError("the factors of a Correlated signal must have known parameters")
     n = integer(n_particles, "n_particles", 1, MAX_PARTICLES)
-    check_size(
-        4 * n * (sampler_of(signal).n_factors + len(getattr(signal, "_values", ()))) / 2,
-        "the particles",
-    )
+    n_parameters = len(sampler_of(signal).values) if isinstance(signal, Parametric) else 0
+    check_size(2 * n * (sampler_of(signal).n_factors + n_parameters), "the particles")
     functions = {str(k): function(f, "an expectation") for k, f in dict(expectations or {}).items()}
     scheme = Scheme(
         signal,
@@ -203,15 +204,14 @@ def _filtered(
 ) -> FilterResult:
     check_workers(workers)
     when, scheme = increasing(times, "times", cloud.time, MAX_TIME), cloud.scheme
-    intervals = instance(observation, "observation", Observation)._intervals(
-        np.append(cloud.time, when), data
-    )
+    weigher = core_of(instance(observation, "observation", Observation))
+    intervals = weigher.intervals(np.append(cloud.time, when), data)
     width, shape = sampler_of(scheme.signal).n_factors, (len(when), *scheme.signal.shape)
     summaries, ess = np.empty((len(when), width + len(cloud.unknown), 3)), np.empty(len(when))
     quantiles = np.empty((len(when), len(scheme.quantiles), *shape[1:]))
     expectations: dict[str, list] = {name: [] for name in scheme.expectations}
     for k, interval in enumerate(progress(intervals, len(when), "filter")):
-        summaries[k], ess[k] = cloud.observe(observation, interval, workers), cloud.ess
+        summaries[k], ess[k] = cloud.observe(weigher, interval, workers), cloud.ess
         if len(scheme.quantiles):
             quantiles[k] = _quantiles(cloud, scheme.quantiles)
         for name, f in scheme.expectations.items():
@@ -249,6 +249,7 @@ def _filtered(
 
 
 def _copied(cloud: Cloud) -> Cloud:
+    # The scheme is shared, since it holds the user's functions and never changes.
     return deepcopy(cloud, {id(cloud.scheme): cloud.scheme})
 
 

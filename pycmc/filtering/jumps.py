@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Ints, check_size, finite, integer, number, positive
-from .._frozen import Frozen
-from .._native import particles
-from .._random import as_generator
-from ._steps import View
-
-MAX_TILT = 20.0
+from .._checks import Floats, finite, integer, number, positive
+from .._frozen import Facade, Frozen
+from ._measures import BoxMeasure, JumpMeasure, StableMeasure
 
 
-class UniformBox(Frozen):
+class UniformBox(Frozen, Facade[JumpMeasure]):
     """Jumps uniform on a box (67), which come at ``rate * intensity(x)`` a year.
 
     Examples
@@ -36,41 +32,17 @@ class UniformBox(Frozen):
 
     def sample(self, n: int, rng: Any = None) -> Floats:
         """Return n jumps, (n, m)."""
-        check_size((n := integer(n, "n")) * len(self.low), "the jumps")
-        return as_generator(rng).uniform(self.low, self.high, (n, len(self.low)))
+        return self._core.sample(integer(n, "n"), rng)
 
     @property
-    def _width(self) -> int:
-        return len(self.low)
-
-    def _marks(self, sizes: Floats) -> Floats:
-        for k in np.flatnonzero(((sizes < self.low) | (sizes > self.high)).any(axis=1)):
-            raise ValueError(f"jump_sizes[{k}] = {sizes[k]} is outside the box")
-        return np.ones(len(sizes))
-
-    def _reference(self, sizes: Floats, years: float) -> float:
-        return (
-            len(sizes) * (math.log(self.rate) - np.log(self.high - self.low).sum())
-            - self.rate * years
-        )
-
-    def _add(self, intensity: Any, view: View, weight: float, marks: float, out: Floats) -> float:
-        view.add(intensity, "the intensity", out, -weight * self.rate, marks)
-        return weight * self.rate
-
-    def _draw(
-        self, values: Floats, widths: Floats, rng: np.random.Generator
-    ) -> tuple[Ints, Floats]:
-        if values.min() < 0:
-            raise ValueError(f"the intensity reaches {values.min():g}; it must not be negative")
-        steps = _arrivals(self.rate * values * widths, rng)
-        return steps, self.sample(len(steps), rng)
+    def _core(self) -> BoxMeasure:
+        return BoxMeasure(self.low, self.high, self.rate)
 
     def __repr__(self) -> str:
         return f"UniformBox({self.low.tolist()}, {self.high.tolist()}, rate={self.rate:g})"
 
 
-class TruncatedStable(Frozen):
+class TruncatedStable(Frozen, Facade[JumpMeasure]):
     """Jumps z with the density ``exp(psi |z|) / |z|^(1 + alpha)`` up to ``|z| = 1``: (18) and (19).
 
     The observation's `intensity` gives psi, which may be negative, and at most 20 in size.
@@ -87,65 +59,23 @@ class TruncatedStable(Frozen):
     alpha: float
     smallest: float
     _series: Floats  # in psi, of the integral of (1 - exp(psi |z|)) over the measure
-    _width = 1
 
     def __init__(self, alpha: float, smallest: float = 0.0) -> None:
         alpha, smallest = (
             positive(alpha, "alpha", 1 - 1e-9),
             number(smallest, "smallest", 0, 1 - 1e-9),
         )
+        # Term k is -2 / k! times the integral of z^(k - 1 - alpha) from `smallest` to 1. Without
+        # the series, every particle would need a quadrature of a singular integrand.
         terms = [
             -2 * (1 - smallest ** (k - alpha)) / (k - alpha) / math.factorial(k)
             for k in range(1, 90)
         ]
         self._set(alpha=alpha, smallest=smallest, _series=np.array([0.0, *terms]))
 
-    def _mass(self, smallest: float) -> float:
-        return 2 * (smallest**-self.alpha - 1) / self.alpha
-
-    def _marks(self, sizes: Floats) -> Floats:
-        marks = np.abs(sizes[:, 0])
-        for k in np.flatnonzero((marks < self.smallest) | (marks > 1) | (marks == 0)):
-            raise ValueError(
-                f"jump_sizes[{k}] = {sizes[k, 0]:g} is outside {self.smallest:g} < |z| <= 1"
-            )
-        return marks
-
-    def _reference(self, sizes: Floats, years: float) -> float:
-        if not self.smallest:
-            return 0.0
-        return -(1 + self.alpha) * np.log(np.abs(sizes)).sum() - self._mass(self.smallest) * years
-
-    def _add(self, intensity: Any, view: View, weight: float, marks: float, out: Floats) -> float:
-        tilt = np.zeros(len(out))
-        view.add(intensity, "psi", tilt, 1.0, low=-np.inf)
-        series = weight * self._series[: 18 + int(3.5 * _largest_tilt(tilt))]
-        series[1] += marks
-        particles.add_series(series, tilt, out)
-        return 0.0
-
-    def _draw(
-        self, values: Floats, widths: Floats, rng: np.random.Generator
-    ) -> tuple[Ints, Floats]:
-        """Thin the jumps of the largest tilt. Those under a millionth are not drawn."""
-        _largest_tilt(values)
-        smallest, top = max(self.smallest, 1e-6), np.maximum(values, 0.0)
-        steps = _arrivals(self._mass(smallest) * np.exp(top) * widths, rng)
-        sizes = rng.uniform(1, smallest**-self.alpha, len(steps)) ** (-1 / self.alpha)
-        kept = rng.random(len(steps)) < np.exp(values[steps] * sizes - top[steps])
-        return steps[kept], (sizes * rng.choice([-1, 1], len(steps)))[kept, None]
+    @property
+    def _core(self) -> StableMeasure:
+        return StableMeasure(self.alpha, self.smallest, self._series)
 
     def __repr__(self) -> str:
         return f"TruncatedStable(alpha={self.alpha:g}, smallest={self.smallest:g})"
-
-
-def _largest_tilt(values: Floats) -> float:
-    if (largest := float(np.abs(values).max())) > MAX_TILT:
-        raise ValueError(f"psi reaches {largest:g} in size; it must be bounded by {MAX_TILT:g}")
-    return largest
-
-
-def _arrivals(means: Floats, rng: np.random.Generator) -> Ints:
-    """Return the step of each arrival."""
-    check_size(20 * means.sum(), "the jumps")
-    return np.repeat(np.arange(len(means)), rng.poisson(means))

@@ -4,60 +4,19 @@ An intensity or a drift is a number, a link such as `Exponential`, or your own v
 of the signal's values.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_floats, finite, function, is_collection, number
-from .._frozen import Frozen
-from .._native import particles
-from ._steps import IDENTITY, Interval, View
+from .._checks import Floats, finite, function, number
+from .._frozen import Facade, Frozen
+from ._norm import Norm
+from ._weighers import CountWeigher, CustomWeigher, EventWeigher, Weigher
 
 
-@dataclass(frozen=True)
-class Norm:
-    """``scale`` times the 1-norm of the signal with its unknown parameters, as in (73)."""
-
-    scale: float = 1.0
-
-    def __post_init__(self) -> None:
-        self.__dict__["scale"] = number(self.scale, "scale", 0.0)
-
-    def _of_view(self, view: View) -> Floats:
-        return self.scale * (np.abs(view.x).sum(axis=0) + sum(map(np.abs, view.unknown.values())))
-
-
-class Observation(Frozen):
-    """The base of observations. Each adds an interval's log-likelihood to the log-weights.
-
-    Terms that are the same for all particles are returned instead of added.
-    """
-
-    def _intervals(self, edges: Floats, data: Any) -> list[Interval]:
-        raise NotImplementedError
-
-    def _n_sums(self, n_nodes: int) -> int:
-        """Return how many integrals over an interval each particle needs."""
-        return 0
-
-    def _add(
-        self, interval: Interval, view: View, weight: float, marks: float, sums: Floats, out: Floats
-    ) -> float:
-        """Take in the particles at a node. The nodes may come in any order."""
-        return 0.0
-
-    def _close(self, interval: Interval, last: View, sums: Floats, out: Floats) -> float:
-        return 0.0
-
-    def _reference(self, interval: Interval) -> float:
-        """Return the log-likelihood with no drift and unit intensity. `_add` and `_close` give the
-        rest, which is the logarithm of the paper's Z."""
-        return 0.0
+class Observation(Frozen, Facade[Weigher]):
+    """The base of observations."""
 
 
 class Counts(Observation):
@@ -80,46 +39,9 @@ class Counts(Observation):
             intensity=as_link(intensity, "intensity"), exposures=finite(exposures, "exposures", 0.0)
         )
 
-    def _intervals(self, edges: Floats, data: Any) -> list[Interval]:
-        counts = series(data, len(edges) - 1, 0)
-        finite(np.where(np.isnan(counts), 0, counts), "data", 0.0, 1e15)
-        if self.exposures.shape not in ((), counts.shape):
-            raise ValueError(f"there are {self.exposures.size} exposures for {len(counts)} times")
-        exposures = np.broadcast_to(self.exposures, counts.shape)
-        for k in np.flatnonzero((counts > 0) & (exposures * np.diff(edges) == 0)):
-            raise ValueError(
-                f"data[{k}] is {counts[k]:g}, but there is no exposure or no time before "
-                f"{edges[k + 1]:g}"
-            )
-        return [
-            Interval(a, b, (count, exposure) if count >= 0 and exposure * (b - a) > 0 else None)
-            for (a, b), count, exposure in zip(
-                pairwise(edges.tolist()), counts.tolist(), exposures.tolist(), strict=True
-            )
-        ]
-
-    def _n_sums(self, n_nodes: int) -> int:
-        return int(n_nodes > 1)
-
-    def _add(
-        self, interval: Interval, view: View, weight: float, marks: float, sums: Floats, out: Floats
-    ) -> float:
-        (count, exposure), years = interval.datum, interval.end - interval.start
-        if len(sums):
-            view.add(self.intensity, "the intensity", sums[0], weight / years)
-        else:
-            view.add(self.intensity, "the intensity", out, -exposure * years, count)
-        return 0.0
-
-    def _close(self, interval: Interval, last: View, sums: Floats, out: Floats) -> float:
-        count, unit_mean = interval.datum[0], interval.datum[1] * (interval.end - interval.start)
-        if len(sums):
-            particles.add(IDENTITY, sums[0], count, -unit_mean, out)
-        return unit_mean
-
-    def _reference(self, interval: Interval) -> float:
-        count, unit_mean = interval.datum[0], interval.datum[1] * (interval.end - interval.start)
-        return count * math.log(unit_mean) - unit_mean - math.lgamma(count + 1)
+    @property
+    def _core(self) -> Weigher:
+        return CountWeigher(self.intensity, self.exposures)
 
 
 class Events(Observation):
@@ -130,21 +52,9 @@ class Events(Observation):
     def __init__(self, intensity: Any) -> None:
         self._set(intensity=as_link(intensity, "intensity"))
 
-    def _intervals(self, edges: Floats, data: Any) -> list[Interval]:
-        times, parts = events_by_interval(data, "data", edges)
-        return [
-            Interval(a, b, True, times[part], np.ones(len(part)))
-            for (a, b), part in zip(pairwise(edges.tolist()), parts, strict=True)
-        ]
-
-    def _add(
-        self, interval: Interval, view: View, weight: float, marks: float, sums: Floats, out: Floats
-    ) -> float:
-        view.add(self.intensity, "the intensity", out, -weight, marks)
-        return weight
-
-    def _reference(self, interval: Interval) -> float:
-        return interval.start - interval.end
+    @property
+    def _core(self) -> Weigher:
+        return EventWeigher(self.intensity)
 
 
 class Likelihood(Observation):
@@ -162,49 +72,10 @@ class Likelihood(Observation):
     def __init__(self, log_density: Callable[..., ArrayLike]) -> None:
         self._set(log_density=function(log_density, "log_density"))
 
-    def _intervals(self, edges: Floats, data: Any) -> list[Interval]:
-        rows = getattr(data, "values", data)
-        if not is_collection(rows) or len(listed := list(rows)) != len(edges) - 1:
-            raise ValueError(f"data must have a datum for each of the {len(edges) - 1} times")
-        return [
-            Interval(a, b, None if np.asarray(y).dtype.kind == "f" and np.isnan(y).all() else y)
-            for (a, b), y in zip(pairwise(edges.tolist()), listed, strict=True)
-        ]
-
-    def _close(self, interval: Interval, last: View, sums: Floats, out: Floats) -> float:
-        found = self.log_density(
-            last.public(), interval.datum, interval.end, interval.end - interval.start
-        )
-        logs = as_floats(found, "the result of log_density")
-        if logs.shape != out.shape or not (logs < np.inf).all():
-            raise ValueError(
-                f"at time {interval.end:g}, log_density must return {len(out)} numbers, none "
-                "NaN or inf"
-            )
-        out += logs
-        return 0.0
+    @property
+    def _core(self) -> Weigher:
+        return CustomWeigher(self.log_density)
 
 
 def as_link(value: Any, name: str) -> Any:
     return value if callable(value) or isinstance(value, Norm) else number(value, name)
-
-
-def series(data: Any, n_times: int, width: int) -> Floats:
-    """Return a row of `width` numbers for each time, or for 0 one number. NaN is missing."""
-    values = as_floats(
-        data.filled(np.nan) if np.ma.isMaskedArray(data) and data.dtype == float else data, "data"
-    )
-    shape = (n_times, width) if width else (n_times,)
-    if values.shape != shape and not (width <= 1 and values.size == n_times and values.ndim < 2):
-        raise ValueError(
-            f"data has shape {values.shape}, but {shape} is needed for the {n_times} times"
-        )
-    finite(np.where(np.isnan(values), 0, values), "data")
-    return values.reshape(shape)
-
-
-def events_by_interval(given: Any, name: str, edges: Floats) -> tuple[Floats, list[np.ndarray]]:
-    """Return the events' times, and for each interval the positions of its own."""
-    times = finite(given, name, edges[0], edges[-1], ndim=1)
-    order = times.argsort(kind="stable")
-    return times, np.split(order, times[order].searchsorted(edges[1:-1], "right"))

@@ -10,6 +10,12 @@ from .pure_jump import PureJumpModel, fit_pure_jump
 from .synthetic import synthetic_population
 from .tables import LifeTable, life_table
 
+# isort: split
+# For the plots and the command line; not public.
+from ._grid import age_labels as age_labels
+from .forecast import MAX_HORIZON as MAX_HORIZON
+from .forecast import age_columns as age_columns
+
 __all__ = [
     "Forecast",
     "GompertzMakeham",

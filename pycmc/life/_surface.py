@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Floats, Ints
 from .._results import title_of
 from ._grid import central_ages
-from .data import MortalityData
+from .data import MortalityData, observed_counts
 
 _BAND_YEARS = 10
 _ROUGHNESS = 0.03  # of a log rate beyond Poisson noise, which caps the weight of one age
@@ -24,13 +24,14 @@ class Surface(NamedTuple):
     @classmethod
     def of(cls, data: MortalityData) -> "Surface":
         """Add to each cell half a death, at its age's rate in the nearest years."""
-        deaths, exposures = data._observed()
+        deaths, exposures = observed_counts(data)
         kept = deaths.sum(axis=1) > 1e-6
         years, deaths, exposures = data.years[kept], deaths[kept], exposures[kept]
         ages = central_ages(data.ages, data.widths)
         if not kept.any():
             raise ValueError(f"{title_of(data)}: no deaths were observed")
         usual = nearby_rates(years, ages, deaths, exposures)
+        # A cell without deaths has no log rate. The variance of a log count is about 1 / its mean.
         logs = np.log((deaths + 0.5) / (exposures + 0.5 / usual))
         return cls(years, ages, logs, 1 / (usual * exposures + 0.5))
 
@@ -56,6 +57,7 @@ def nearby_rates(years: Ints, ages: Floats, deaths: Floats, exposures: Floats) -
 
 def pooled(years: Ints, values: Floats, reach: float) -> Floats:
     """Return the sums over all rows, weighted by ``exp(-distance in years / reach)``."""
+    # The weights factor over the gaps, so one pass each way replaces a (years, years) matrix.
     kept = np.exp(-np.diff(years) / reach)
     before, after = values.copy(), values.copy()
     for k in range(len(kept)):

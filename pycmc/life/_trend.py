@@ -41,6 +41,8 @@ class Trend(NamedTuple):
         paces = np.interp(ages, *_PACES)
         pace = float(paces @ shares)
         departures = logs - index[:, None] * paces / pace
+        # The tilt is minus the slope in time of the departures: least squares with more weight on
+        # recent and precise years, pooled over near ages, and shrunk to 0 by a prior of 0.02.
         recency = np.exp((years - years[-1]) / _MEMORY)[:, None] / (noise + 0.02**2) + 1e-300
         centred = years[:, None] - (recency * years[:, None]).sum(axis=0) / recency.sum(axis=0)
         spread = (recency * centred**2).sum(axis=0)
@@ -49,6 +51,7 @@ class Trend(NamedTuple):
         tilt = -(near @ (recency * centred * departures).sum(axis=0)) / total
         tilt_error = np.sqrt(near**2 @ ((recency * centred) ** 2 * noise).sum(axis=0)) / total
 
+        # A difference of two years holds the Poisson variance twice, and that does not last.
         lasting = _variogram(years, departures, _LAG)[-1] - 2 * noise[-10:].mean(axis=0)
         precision = surface.weights**2
         age_walk = max(lasting @ precision / precision.sum() / (_LAG * gaps.mean()), 0.005**2)
@@ -76,6 +79,7 @@ def _variogram(years: Ints, values: Floats, lag: int) -> Floats:
     ends, spans = years[lag:], (years[lag:] - years[:-lag])[:, None].astype(float)
     changes = values[lag:] - values[:-lag]
     surprises = changes - spans * pooled(ends, changes, _MEMORY) / pooled(ends, spans, _MEMORY)
+    # Capped, so that one war does not set the variance for decades.
     cap = 6 * np.median(np.abs(surprises), axis=0)
     squares = np.minimum(np.abs(surprises), cap) ** 2 * lag / spans
     return pooled(ends, squares, _MEMORY) / pooled(ends, np.ones_like(spans), _MEMORY) + 1e-8

@@ -70,7 +70,7 @@ class MortalityData(Frozen, Result):
     def rates(self) -> Floats:
         """Central death rates (years, ages); NaN where a cell is missing or nobody was exposed."""
         out = np.full(self.deaths.shape, np.nan)
-        return np.divide(self.deaths, self.exposures, out=out, where=self._seen)
+        return np.divide(self.deaths, self.exposures, out=out, where=_has_rate(self))
 
     def select(self, years: Any = None, ages: Any = None) -> "MortalityData":
         """Return the part within `years` and `ages`, each a pair (first, last) with both included.
@@ -95,7 +95,7 @@ class MortalityData(Frozen, Result):
         has no deaths.
         """
         year = integer(year, "year", int(self.years[0]), int(self.years[-1]))
-        deaths, exposures = (counts[self.years == year].ravel() for counts in self._observed())
+        deaths, exposures = (counts[self.years == year].ravel() for counts in observed_counts(self))
         if not deaths.any():
             raise ValueError(f"no deaths were observed in {year}")
         last = int(np.flatnonzero(deaths)[-1])
@@ -107,14 +107,6 @@ class MortalityData(Frozen, Result):
         rates[-1] = deaths[last:].sum() / exposures[last:].sum()
         width = self.widths[-1] if last == len(self.ages) - 1 else np.inf
         return life_table(rates, self.ages[: last + 1], last_width=width)
-
-    @property
-    def _seen(self) -> Bools:
-        return (self.exposures >= _SMALLEST_EXPOSURE) & ~np.isnan(self.deaths)
-
-    def _observed(self) -> tuple[Floats, Floats]:
-        """Return deaths and exposures, both 0 in the cells that give no rate."""
-        return np.where(self._seen, self.deaths, 0.0), np.where(self._seen, self.exposures, 0.0)
 
     def _counts(self, values: ArrayLike, name: str) -> Floats:
         counts, shape = as_floats(values, name), (len(self.years), len(self.ages))
@@ -131,7 +123,7 @@ class MortalityData(Frozen, Result):
         return counts
 
     def _check_match(self) -> None:
-        deaths, exposures = self._observed()
+        deaths, exposures = observed_counts(self)
         # Rates pass 1 only at the very oldest ages, where a few deaths meet almost no exposure.
         younger = self.ages < 95
         total, exposed = deaths[:, younger].sum(), exposures[:, younger].sum()
@@ -165,9 +157,19 @@ class MortalityData(Frozen, Result):
         }
 
     def __repr__(self) -> str:
-        deaths, exposures = (counts.sum(axis=1) for counts in self._observed())
+        deaths, exposures = (counts.sum(axis=1) for counts in observed_counts(self))
         totals = {"year": self.years, "deaths": deaths, "person-years": exposures}
         return f"{self._title()}\n{format_table(totals, 10)}"
+
+
+def observed_counts(data: MortalityData) -> tuple[Floats, Floats]:
+    """Return deaths and exposures, both 0 in the cells that give no rate."""
+    seen = _has_rate(data)
+    return np.where(seen, data.deaths, 0.0), np.where(seen, data.exposures, 0.0)
+
+
+def _has_rate(data: MortalityData) -> Bools:
+    return (data.exposures >= _SMALLEST_EXPOSURE) & ~np.isnan(data.deaths)
 
 
 def _within(values: Ints, bounds: Any, name: str, end: float) -> Bools:

@@ -10,6 +10,7 @@ from .._random import path_count
 from .._results import Columns, Result, result, title_of
 from ..curves import Curve, as_discount
 from ..estimate import Sample
+from ..filtering import hide_private_fields
 from ..processes import Scenarios
 from ._grid import MAX_AGE
 from .data import MortalityData
@@ -25,6 +26,7 @@ def forecast_size(n_years: Any, n_paths: Any, n_ages: int) -> tuple[int, int]:
     return n_years, n_paths
 
 
+@hide_private_fields
 @result
 class Forecast(Result):
     """Paths of future death rates.
@@ -44,7 +46,7 @@ class Forecast(Result):
     --------
     >>> from pycmc.life import fit, synthetic_population
     >>> model = fit(synthetic_population().select(ages=(60, 100)), rng=1)
-    >>> forecast = model.forecast(20, n_paths=1000, rng=2)
+    >>> forecast = model.forecast(n_years=20, n_paths=1000, rng=2)
     >>> forecast.quantile([0.05, 0.95]).shape
     (2, 20, 41)
     >>> round(forecast.annuity(65, term=20, discount=0.03).mean)
@@ -96,7 +98,7 @@ class Forecast(Result):
         The period figure takes that year's rates at all ages. The `cohort` figure follows the
         life through the later years, so the forecast must reach its age of 120.
         """
-        age, row = self._age(age), 0 if year is None else self._row(year)
+        age, row = _checked_age(self.data, age), 0 if year is None else self._row(year)
         if cohort:
             rates = self._along(age, max(CLOSING_AGE - age, 1), row)
         else:
@@ -105,7 +107,7 @@ class Forecast(Result):
 
     def survival(self, age: int, term: int | None = None) -> Floats:
         """Return the chances (n_paths, term + 1) of living 0, 1, ... years; None is to age 120."""
-        age = self._age(age)
+        age = _checked_age(self.data, age)
         hazard = np.cumsum(self._along(age, self._term(age, term)), axis=1)
         return np.exp(-np.pad(hazard, ((0, 0), (1, 0))))
 
@@ -149,24 +151,13 @@ class Forecast(Result):
         Each rate holds for a year, so give the chain ``rule="start"``. By default the `term` is
         the whole forecast.
         """
-        age = self._age(age)
+        age = _checked_age(self.data, age)
         rates = self._along(age, self._term(age, len(self.years) if term is None else term))
         return Scenarios(np.arange(rates.shape[1] + 1), np.pad(rates, ((0, 0), (0, 1)), "edge"))
 
     def _row(self, year: int) -> int:
         first = int(self.years[0])
         return integer(year, "year", first, int(self.years[-1])) - first
-
-    def _age(self, age: int) -> int:
-        oldest = min(self.ages[-1] + self.data.widths[-1] - 1, MAX_AGE)
-        return integer(age, "age", int(self.ages[0]), int(oldest))
-
-    def _columns_of(self, ages: ArrayLike | None) -> Ints:
-        """Return the columns that hold `ages`; None is three spread over the data's."""
-        if ages is None:
-            return np.unique((len(self.ages) * np.array([0.2, 0.5, 0.8])).astype(np.intp))
-        chosen = [self._age(age) for age in finite(ages, "ages", ndim=1).tolist()]
-        return np.unique(self.ages.searchsorted(chosen, "right") - 1)
 
     def _term(self, age: int, term: int | None) -> int:
         return max(CLOSING_AGE - age, 1) if term is None else integer(term, "term", 1, MAX_HORIZON)
@@ -196,3 +187,16 @@ class Forecast(Result):
             "median": median.ravel(),
             "95%": high.ravel(),
         }
+
+
+def age_columns(data: MortalityData, ages: ArrayLike | None) -> Ints:
+    """Return the columns that hold `ages`; None is three spread over the data's."""
+    if ages is None:
+        return np.unique((len(data.ages) * np.array([0.2, 0.5, 0.8])).astype(np.intp))
+    chosen = [_checked_age(data, age) for age in finite(ages, "ages", ndim=1).tolist()]
+    return np.unique(data.ages.searchsorted(chosen, "right") - 1)
+
+
+def _checked_age(data: MortalityData, age: int) -> int:
+    oldest = min(data.ages[-1] + data.widths[-1] - 1, MAX_AGE)
+    return integer(age, "age", int(data.ages[0]), int(oldest))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Ints, check_size, finite, instance, integer
 from .._results import Columns, Result, result, title_of
 from ._grid import MAX_AGE, central_ages
-from .data import MortalityData
+from .data import MortalityData, observed_counts
 
 _MAX_DEGREE = 6
 _MAX_STEPS = 150
@@ -95,7 +95,7 @@ def gompertz_makeham(data: MortalityData, r: int = 1, s: int = 2) -> GompertzMak
     """
     instance(data, "data", MortalityData)
     r, s = integer(r, "r", 0, _MAX_DEGREE), integer(s, "s", 0, _MAX_DEGREE)
-    deaths, exposures = data._observed()
+    deaths, exposures = observed_counts(data)
     usable = ((exposures > 0).sum(axis=1) >= r + s + 2) & (deaths.sum(axis=1) > 1e-6)
     if not usable.any():
         raise ValueError(
@@ -103,27 +103,31 @@ def gompertz_makeham(data: MortalityData, r: int = 1, s: int = 2) -> GompertzMak
             f"{r + s + 2} observed ages, and there are at most {(exposures > 0).sum(axis=1).max()}"
         )
     x = central_ages(data.ages, data.widths)
+    # Powers of plain age are nearly collinear, so fits in them wander along a valley. Bernstein
+    # polynomials are not negative on [0, 1], which turns "Makeham >= 0" into bounds on theta.
     u = Polynomial([-x[0], 1.0]) / (x[-1] - x[0])
     bernstein = [math.comb(r, k) * u**k * (1 - u) ** (r - k) for k in range(r + 1)]
     orthogonal = [Legendre.basis(k).convert(kind=Polynomial)(2 * u - 1) for k in range(s + 1)]
-    problem = _Problem(
+    likelihood = _Likelihood(
         deaths[usable],
         exposures[usable],
         np.maximum(np.column_stack([p(x) for p in bernstein]), 0.0),
         legendre.legvander(2 * u(x) - 1, s),
     )
-    best = _search(problem)
+    best = _search(likelihood)
     makeham = best[:, : r + 1] @ _powers(bernstein)
     gompertz = best[:, r + 1 :] @ _powers(orthogonal)
     rates = curve(makeham, gompertz, x)
-    return GompertzMakeham(data.years[usable], x, makeham, gompertz, rates, problem.deviance(rates))
+    return GompertzMakeham(
+        data.years[usable], x, makeham, gompertz, rates, likelihood.deviance(rates)
+    )
 
 
 def _powers(basis: list[Polynomial]) -> Floats:
     return np.array([np.pad(p.coef, (0, len(basis) - len(p.coef))) for p in basis])
 
 
-class _Problem(NamedTuple):
+class _Likelihood(NamedTuple):
     """The likelihoods of several years, which are maximised side by side."""
 
     deaths: Floats  # (years, ages)
@@ -131,7 +135,7 @@ class _Problem(NamedTuple):
     linear: Floats  # (ages, r + 1)
     exponent: Floats  # (ages, s + 1)
 
-    def rows(self, rows: Ints) -> "_Problem":
+    def rows(self, rows: Ints) -> "_Likelihood":
         return self._replace(deaths=self.deaths[rows], exposures=self.exposures[rows])
 
     def parts(self, theta: Floats) -> tuple[Floats, Floats]:
@@ -150,6 +154,8 @@ class _Problem(NamedTuple):
 
     def step(self, theta: Floats, damping: Floats) -> Floats:
         """Return `theta` after a damped step of Fisher scoring, kept within the bounds."""
+        # Deaths D are Poisson with mean E mu. With J = d mu / d theta, (years, ages, size):
+        #   score = J^T (D / mu - E),  information = J^T diag(E / mu) J.
         k, size = self.linear.shape[1], theta.shape[1]
         rates, growth = self.parts(theta)
         slopes = np.empty((*rates.shape, size))
@@ -159,6 +165,7 @@ class _Problem(NamedTuple):
         information = slopes.transpose(0, 2, 1) * (self.exposures / rates)[:, None] @ slopes
         information += np.diag(ridge)
         scale = 1 / np.sqrt(np.einsum("nii->ni", information) + 1e-100)
+        # A coefficient at 0 whose score pushes it below is held there for this step.
         scale[:, :k] *= (theta[:, :k] > 0) | (score[:, :k] > 0)
         system = information * scale[:, :, None] * scale[:, None]
         system += damping[:, None, None] * np.eye(size)
@@ -167,28 +174,30 @@ class _Problem(NamedTuple):
         return moved
 
 
-def _search(problem: _Problem) -> Floats:
-    n = len(problem.deaths)
-    best, loss = _descend(problem, _fresh(problem, 0.0))
+def _search(likelihood: _Likelihood) -> Floats:
+    # The likelihood has several optima, and the best changes branch between years. So a year
+    # that improves offers its fit to both neighbours as a start.
+    n = len(likelihood.deaths)
+    best, loss = _descend(likelihood, _first_guess(likelihood, 0.0))
 
     def improve(rows: Ints, starts: Floats) -> Ints:
-        theta, found = _descend(problem.rows(rows), starts)
+        theta, found = _descend(likelihood.rows(rows), starts)
         better = found < loss[rows] - 1e-3
         best[rows[better]], loss[rows[better]] = theta[better], found[better]
         return rows[better]
 
     changed: Ints = np.arange(n)
     for share in (0.5, 0.95):
-        improve(changed, _fresh(problem, share))
+        improve(changed, _first_guess(likelihood, share))
     for _ in range(_SWEEPS):
         later, earlier = changed[changed < n - 1], changed[changed > 0]
         changed = np.union1d(improve(later + 1, best[later]), improve(earlier - 1, best[earlier]))
     return best
 
 
-def _fresh(problem: _Problem, share: float) -> Floats:
+def _first_guess(likelihood: _Likelihood, share: float) -> Floats:
     """Start with `share` of a low rate as the Makeham part, and regress the log of the rest."""
-    deaths, exposures, linear, exponent = problem
+    deaths, exposures, linear, exponent = likelihood
     crude = deaths.sum(axis=1, keepdims=True) / exposures.sum(axis=1, keepdims=True)
     rates = (deaths + 0.5) / (exposures + 0.5 / crude)
     base = share * np.quantile(rates, 0.1, axis=1, keepdims=True)
@@ -202,13 +211,14 @@ def _fresh(problem: _Problem, share: float) -> Floats:
     return np.hstack([np.repeat(base, linear.shape[1], axis=1), fitted])
 
 
-def _descend(problem: _Problem, start: Floats) -> tuple[Floats, Floats]:
-    theta, loss = start.copy(), problem.loss(start)
+def _descend(likelihood: _Likelihood, start: Floats) -> tuple[Floats, Floats]:
+    # Levenberg and Marquardt, with a damping for each year. Years leave as they settle.
+    theta, loss = start.copy(), likelihood.loss(start)
     damping, active = np.full(len(theta), 1e-4), np.arange(len(theta))
     for _ in range(_MAX_STEPS):
         if not active.size:
             break
-        part = problem.rows(active)
+        part = likelihood.rows(active)
         trial = part.step(theta[active], damping[active])
         found = part.loss(trial)
         gain = loss[active] - found

@@ -85,6 +85,7 @@ def passing_shocks(surface: Surface) -> Shocks:
     levels = surface.logs @ bands
     excess = np.maximum(levels - _local_trend(surface.years, levels), 0.0)
     scores = _overall(excess / _surprises(surface)[1])
+    # A run is the years above half the threshold, and a shock if one of them passes all of it.
     raised = scores > _THRESHOLD / 2
     starts = raised & ~np.append(False, raised[:-1])
     run = np.cumsum(starts) * raised
@@ -103,6 +104,8 @@ def _surprises(surface: Surface) -> tuple[Floats, Floats]:
     changes = np.diff(surface.logs @ bands, axis=0)
     surprises = changes - gaps * np.median(changes / gaps, axis=0)
     nearby = np.abs(surprises)[_windows(len(surprises), _ERA)]
+    # 1.4826 median deviations are a normal's standard deviation. The sample's own would be
+    # inflated by the very jumps that are sought.
     usual = np.maximum(1.4826 * np.median(nearby, axis=1), _LEAST_SCALE)
     usual = np.vstack([usual[:1], usual])
     return surprises, np.maximum(usual, np.sqrt(2 * surface.noise @ bands**2))
@@ -113,6 +116,8 @@ def _local_trend(years: Ints, levels: Floats) -> Floats:
     rows = _windows(len(years), _WINDOW)
     width = rows.shape[1]
     t, y = (years[rows] - years[:, None])[..., None], levels[rows]
+    # slope = the median over i of the median over j != i of (y_j - y_i) / (t_j - t_i).
+    # Least squares would bend the trend towards the shock, and hide part of it.
     others = (np.arange(width)[:, None] + np.arange(1, width)) % width
     slopes = (y[:, others] - y[:, :, None]) / (t[:, others] - t[:, :, None])
     slope = np.median(np.median(slopes, axis=2), axis=1, keepdims=True)

@@ -7,14 +7,14 @@ import numpy as np
 
 from .._checks import MAX_YEARS, Floats, Ints, instance, integer, one_of
 from .._parallel import Workers, run, stacked
-from .._random import Stream, as_generator, new_key, streams
+from .._random import Stream, as_generator, check_not_swapped, new_key, streams
 from .._results import Columns, Result, result, title_of
-from ..filtering import Counts, FilterResult, Likelihood, particle_filter
+from ..filtering import Counts, FilterResult, Likelihood, hide_private_fields, particle_filter
 from ..processes import Exponential, OrnsteinUhlenbeck, RegimeSwitching
 from ._surface import Surface, nearby_rates
 from ._trend import Trend, age_field
-from .data import MortalityData
-from .forecast import Forecast, forecast_size
+from .data import MortalityData, observed_counts
+from .forecast import MAX_HORIZON, Forecast, forecast_size
 from .gompertz import GompertzMakeham, gompertz_makeham
 from .jumps import RULES, coefficient_jumps, passing_shocks, rate_jumps, require_years
 
@@ -46,6 +46,7 @@ class _Dynamics(NamedTuple):
     shocks: Floats  # (kinds, ages)
 
 
+@hide_private_fields
 @result
 class MortalityModel(Result):
     """A fitted model of future death rates. `fit` makes it.
@@ -73,6 +74,7 @@ class MortalityModel(Result):
     shock_intensity: Floats
     _dynamics: _Dynamics
 
+    @check_not_swapped(MAX_HORIZON)
     def forecast(
         self, n_years: int, n_paths: int = 5000, rng: Any = None, workers: Workers = 1
     ) -> Forecast:
@@ -83,7 +85,7 @@ class MortalityModel(Result):
         chunks = streams(generator, n_paths, max(_CHUNK_VALUES / (n_years * n_ages), 64))
         parts = run(partial(_simulate, self._dynamics, n_years), chunks, workers, "mortality")
         rates = stacked(parts, n_paths, "the simulated rates")
-        exposures = self.data._observed()[1][self.data.years == self.years[-1]][0]
+        exposures = observed_counts(self.data)[1][self.data.years == self.years[-1]][0]
         years = self.years[-1] + np.arange(1, n_years + 1)
         return Forecast(years, rates, self.data, exposures, new_key(generator))
 
@@ -145,6 +147,7 @@ def fit(
     now, unknown = drift.draw(_POSTERIOR_DRAWS, generator)
     names = ("speed", "level[0]", "level[1]", "sigma")
 
+    # A prior of half a shock in 25 years, so that a calm past does not rule shocks out.
     shock_rate = float(shocks.onsets.sum() + 0.5) / (len(years) + 25)
     arrivals = _filter_shocks(times, shocks.onsets[1:], shock_rate, n_particles, generator)
 
@@ -161,6 +164,7 @@ def fit(
         np.vstack([shocks.peaks, np.full(len(start), _PRIOR_SHOCK)]),
     )
     flagged = rate_jumps(surface) if jumps == "robust" else coefficient_jumps(curves, 0.0)
+    # The mean of a lognormal, from the filtered mean and deviation of its logarithm.
     intensity = shock_rate * np.exp(arrivals.mean + arrivals.std**2 / 2)
     return MortalityModel(
         data, curves, flagged, years[1:], drift.mean, drift.std, intensity, dynamics
@@ -203,14 +207,24 @@ def _filter_shocks(
 
 def _starting_rates(data: MortalityData, surface: Surface, excess: Floats) -> tuple[Floats, Floats]:
     """Return the last observed log rates less their shock, and their standard errors."""
-    deaths, exposures = (counts[np.isin(data.years, surface.years)] for counts in data._observed())
+    deaths, exposures = (
+        counts[np.isin(data.years, surface.years)] for counts in observed_counts(data)
+    )
     exposures = exposures * np.exp(excess)
     usual = nearby_rates(surface.years, surface.ages, deaths, exposures)[-1]
+    # The posterior mean under a gamma prior of _PRIOR_DEATHS deaths at the nearby rate. The raw
+    # rate would carry the Poisson noise of one year through the whole forecast.
     weight = deaths[-1] + _PRIOR_DEATHS
     return np.log(weight / (exposures[-1] + _PRIOR_DEATHS / usual)), weight**-0.5
 
 
 def _simulate(model: _Dynamics, n_years: int, stream: Stream) -> Floats:
+    # Returns (paths, years, ages). Each year, in log rates:
+    #   level  <- level - drift x loading - tilt + a common walk + a walk that is smooth in age
+    #   excess <- _SHOCK_KEPT x excess + any new shock
+    #   rate    = exp(level + excess + passing noise)
+    # The drift reverts to the level of its regime, as in (58) of Baños et al. Each path takes its
+    # own draw from the filter, so the bands hold the doubt about the parameters too.
     rng, n, trend = stream.generator(), stream.n, model.trend
     shape = (n, len(model.start))
     drift, speed, slow, fast, sigma = rng.choice(model.drifts, n).T

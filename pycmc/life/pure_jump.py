@@ -7,12 +7,12 @@ import numpy as np
 
 from .._checks import Floats, Ints, check_size, instance, integer, number, positive
 from .._parallel import Workers, run, stacked
-from .._random import Stream, as_generator, streams
+from .._random import Stream, as_generator, check_not_swapped, streams
 from .._results import Columns, Result, result, title_of
 from ..filtering import Events, Norm, UniformBox, particle_filter
 from ..processes import OrnsteinUhlenbeck
 from .data import MortalityData
-from .forecast import Forecast, forecast_size
+from .forecast import MAX_HORIZON, Forecast, forecast_size
 from .gompertz import GompertzMakeham, curve, gompertz_makeham
 from .jumps import coefficient_jumps, require_years
 
@@ -50,6 +50,7 @@ class PureJumpModel(Result):
     intensity_scale: float
     box: UniformBox
 
+    @check_not_swapped(MAX_HORIZON)
     def forecast(
         self,
         n_years: int,
@@ -73,6 +74,7 @@ class PureJumpModel(Result):
         rng, n = stream.generator(), stream.n
         times = np.arange(n_years * substeps + 1) / substeps
         x = OrnsteinUhlenbeck(self.speed, self.level, 1.0, self.signal).simulate(n, times, rng)
+        # (82) of Baños et al. by the trapezoidal rule: the mean number of jumps, (paths, steps).
         intensity = self.intensity_scale * (np.abs(x) + abs(self.level) + abs(self.speed))
         steps = self.box.rate * (intensity[:, 1:] + intensity[:, :-1]) / (2 * substeps)
         if steps.sum(axis=0).max() > _MOST_JUMPS or steps.sum() > 10 * _MOST_JUMPS:
@@ -84,6 +86,7 @@ class PureJumpModel(Result):
         rates = np.empty((n, n_years, len(self.curves.ages)))
         for k, expected in enumerate(steps.T):
             paths = np.repeat(np.arange(n), rng.poisson(expected))
+            # A path may jump twice in a step, and y[paths] += would count one of them.
             np.add.at(y, paths, self.box.sample(len(paths), rng))
             if (k + 1) % substeps == 0:
                 rates[:, k // substeps] = curve(y[:, :2], y[:, 2:], self.curves.ages)
@@ -138,7 +141,7 @@ def fit_pure_jump(
     --------
     >>> from pycmc.life import synthetic_population
     >>> data = synthetic_population().select(years=(1990, 2019), ages=(30, 95))
-    >>> fit_pure_jump(data, rng=1).forecast(10, n_paths=100, rng=2).quantile(0.5).shape
+    >>> fit_pure_jump(data, rng=1).forecast(n_years=10, n_paths=100, rng=2).quantile(0.5).shape
     (10, 66)
     """
     from scipy.stats import uniform

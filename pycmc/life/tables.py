@@ -98,6 +98,8 @@ def at_single_ages(rates: Floats, ages: Ints, widths: Floats, wanted: Ints) -> F
 
 def expectancies(rates: Floats) -> Floats:
     """Return life expectancy at each of the single ages of `rates` (..., ages)."""
+    # With the force mu constant within a year, e(x) = (1 - exp(-mu)) / mu + exp(-mu) e(x + 1),
+    # and 1 / mu at the last age. Going backwards never divides by survivors that have underflowed.
     rates = np.maximum(rates, 1e-300)
     remaining = -np.expm1(-rates) / rates
     remaining[..., -1] = 1 / rates[..., -1]

@@ -6,8 +6,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from .._checks import finite, instance
-from ..life import Forecast
-from ..life._grid import age_labels
+from ..life import Forecast, age_columns, age_labels
 from ._axes import legend, styled
 
 
@@ -30,7 +29,7 @@ def fan(
         The chance that each band holds.
     """
     data = instance(forecast, "forecast", Forecast).data
-    columns = forecast._columns_of(ages)
+    columns = age_columns(data, ages)
     chances = np.sort(finite(bands, "bands", 0.0, 1.0, ndim=1))
     levels = np.concatenate([[0.5], (1 - chances) / 2, (1 + chances) / 2])
     median, *edges = forecast.quantile(levels)

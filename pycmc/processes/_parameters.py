@@ -38,6 +38,7 @@ class ParametricSampler(Sampler):
     def parameters(self, drawn: dict[str, Floats]) -> Floats:
         """Return (rows, paths) for the kernel, or (rows, 1) where all paths share them."""
         rows = self.kernel_rows(self.values | drawn)
+        # The extra [0.0] gives plain numbers an axis for the paths.
         return np.array(np.broadcast_arrays(*rows, [0.0])[:-1], dtype=float)
 
     def start(self, stream: Stream) -> tuple[Floats, Floats]:
@@ -93,6 +94,8 @@ def _number_or_prior(value: Any, name: str, low: float, high: float) -> Any:
     if not is_prior(value):
         return number(value, name, low, high)
     try:
+        # Far quantiles in place of the support, so that a narrow normal may be the prior of a
+        # parameter that must be positive. `quantiles` clips what little lies beyond.
         ends = np.asarray(value.ppf([1e-9, 1 - 1e-9]), dtype=float)
     except (TypeError, ValueError):
         ends = np.empty(0)

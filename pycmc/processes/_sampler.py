@@ -110,6 +110,7 @@ class CustomSampler(Sampler):
 
     def start(self, stream: Stream) -> tuple[Floats, Any]:
         first = called(self.first, "start", (stream.n, *self.shape), stream.n, stream.generator())
+        # A copy, since the filter steps its particles in place and the user may keep the array.
         return np.array(first.reshape(stream.n, -1).T, order="C"), None
 
     def advance(

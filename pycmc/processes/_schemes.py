@@ -133,6 +133,7 @@ class SwitchingSampler(ParametricSampler):
         self, x: Floats, parameters: Floats, t: float, step: float, stream: Stream, out: Floats
     ) -> None:
         n_steps = euler_steps(step, self.max_step)
+        # The kernel numbers its draws from 0 in every call, so each call has a channel of its own.
         most = max(int(_CALL_WORK / x.size), 64)
         for call, done in enumerate(range(0, n_steps, most)):
             draws = stream.at(stream.step, stream.channel + call)
@@ -169,4 +170,5 @@ def euler_steps(span: float, max_step: float) -> int:
     """Return how many equal steps cover `span`."""
     if span > 1e6 * max_step:
         raise ValueError(f"max_step = {max_step:g} needs over a million steps for {span:g} years")
+    # The slack keeps a span that is a rounding error over k steps from taking k + 1.
     return max(math.ceil(span / max_step - 1e-9), 1)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import MAX_YEARS, Floats, check_size, finite, function, increasing
 from .._frozen import Facade, Frozen
 from .._parallel import Workers, run, stacked
-from .._random import Stream, streams
+from .._random import Stream, check_not_swapped, streams
 from ._sampler import CHUNK_VALUES, CustomSampler, Sampler, ScenarioSampler
 
 
@@ -25,6 +25,7 @@ class Process(Frozen, Facade[Sampler]):
 
     shape: tuple[int, ...] = ()
 
+    @check_not_swapped(MAX_YEARS)
     def simulate(
         self, n_paths: int, times: ArrayLike, rng: Any = None, workers: Workers = 1
     ) -> Floats:
@@ -33,6 +34,7 @@ class Process(Frozen, Facade[Sampler]):
         n_paths, times = sampler.path_count(n_paths), increasing(times, "times", 0.0, MAX_YEARS)
         per_path = len(times) * sampler.n_factors
         check_size(n_paths * per_path, "the paths")
+        # The chunks depend on the job alone, so the paths are the same for any `workers`.
         chunks = streams(rng, n_paths, max(CHUNK_VALUES / per_path, 8))
         parts = run(partial(_drawn, sampler, times), chunks, workers, "factor paths")
         return np.ascontiguousarray(stacked(parts, n_paths, "the paths"))
@@ -97,6 +99,7 @@ class Custom(Process):
     step: Callable[..., ArrayLike]
 
     def __init__(self, start: Callable[..., ArrayLike], step: Callable[..., ArrayLike]) -> None:
+        # A trial on two paths finds the shape: one path could not be told from one factor.
         first = finite(function(start, "start")(2, np.random.default_rng(0)), "the result of start")
         if first.ndim not in (1, 2) or len(first) != 2 or not first.size:
             raise ValueError(f"start(2, rng) returned shape {first.shape}, not (2,) or (2, m)")

@@ -91,6 +91,8 @@ class CorrelatedSampler(Sampler):
             self.samplers[k].advance(row, each[k], t, step, own, row)
         if not self.linked:
             return
+        # Each substep is driven by noise = root @ Z, (linked, paths), for independent normals Z.
+        # Its channel lies past MAX_FACTORS, clear of those that the lone factors draw from.
         n_steps = euler_steps(step, self.max_step or step)
         h = step / n_steps
         if (key := round(h, 12)) not in roots:
