@@ -126,6 +126,7 @@ INLINE void move_column(const Tile *tile, const Noise *noise, int law, isize m, 
             s = loadings[k] * scale * choose(proportional, room, splat(1));
         if (law >= POISSON && bounded)
             s = vmin(vmax(s, -room), room * over);
+        /* With sum = S up to this maturity, the cell's drift is the rise in log E exp(-S Z). */
         vec total = cumulant(law, sum += s, p), drift = total - before;
         vec moved = x + s * z + weight * drift;
         if (law >= POISSON && bounded) /* against rounding */

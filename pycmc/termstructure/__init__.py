@@ -6,6 +6,11 @@ from .paths import LossPaths, MortalityPaths, NamePaths, Violations
 from .shapes import Constant, Custom, Exponential, Jumps, Proportional
 from .surface import ForwardSurface
 
+# isort: split
+# For the plots; not public.
+from .paths import SurfacePaths as SurfacePaths
+from .paths import forward_curves as forward_curves
+
 __all__ = [
     "Constant",
     "Custom",

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Floats, Ints
+from .._frozen import core_of
 from .._native import surfaces
 from .._random import Channel, Stream
 from ..curves import integral_to
-from ._grid import interpolated
-from .shapes import Exponential, Proportional, Shape
+from .shapes import Exponential, Proportional, Shape, coefficient
 from .surface import ForwardSurface
 
 BLOCK = 8
@@ -42,8 +42,11 @@ class Noise(NamedTuple):
 
 def brownian(shape: Shape, times: Floats, n_levels: int, positive: bool) -> Noise:
     """Loadings have the variance that the exponential shape accumulates over a step."""
-    loadings, scales, decay = _profile(shape, times, n_levels)
+    loadings, scales, decay = _loadings(shape, times, n_levels)
+    # The integral of exp(-2 decay u) over each step, (steps,).
     variance = np.diff(times) * _mean_decay(2 * decay * np.diff(times))
+    # A normal shock would take a proportional spread below 0, and a lognormal one has no closed
+    # E exp(-S Z) to give the drift. An inverse Gaussian is positive and has one.
     top = np.abs(scales).max()
     if isinstance(shape, Proportional) and scales.min() * scales.max() >= 0 and top > 1e-5:
         return Noise(
@@ -65,9 +68,12 @@ def jumping(
     shape: Shape, times: Floats, n_levels: int, positive: bool, rate: float | None
 ) -> Noise:
     """Market jumps at a `rate`, or without one contagion. Jumps come at the end of their step."""
-    loadings, scales, _ = _profile(shape, times, n_levels)
+    loadings, scales, _ = _loadings(shape, times, n_levels)
     means = (rate or 0.0) * np.diff(times)
+    # The kernel inverts the Poisson law from exp(-mean), so a large mean is drawn in parts.
     law, repeats = Law.CONTAGION if rate is None else Law.POISSON, math.ceil(means.max() / 50)
+    # Poisson jumps are safe if none is negative and their drift, which is at most the mean
+    # count times the size, cannot use up a cell.
     harmless = (
         isinstance(shape, Exponential) and scales.min() >= 0 and scales.max() * means.max() <= 1
     )
@@ -78,16 +84,20 @@ def jumping(
     )
 
 
-def _profile(shape: Shape, times: Floats, n_levels: int) -> tuple[Floats, Floats, float]:
+def _loadings(shape: Shape, times: Floats, n_levels: int) -> tuple[Floats, Floats, float]:
     """Return the shape on each period as seen from each step's end, its scales and its decay."""
     sigma, decay = (shape.sigma, shape.decay) if isinstance(shape, Exponential) else (1.0, 0.0)
+    # loadings[step, period] is the mean of exp(-decay (T - t)) over the period. Cells are rates
+    # times widths, so a proportional shape has its width from the cell and the others need it.
     widths, ahead = np.diff(times), np.maximum(times[:-1] - times[1:, None], 0.0)
     loadings = np.exp(-decay * ahead) * _mean_decay(decay * widths)
+    # By column: the risk-free one first, then the levels.
     scales = np.append(np.ravel(sigma)[0], np.broadcast_to(sigma, n_levels))
     return loadings * (1.0 if isinstance(shape, Proportional) else widths), scales, decay
 
 
 def _mean_decay(x: Floats) -> Floats:
+    # (1 - exp(-x)) / x, the mean of exp(-x u) on [0, 1]. The offset makes it 1 at x = 0.
     return -np.expm1(-x - 1e-300) / (x + 1e-300)
 
 
@@ -137,18 +147,24 @@ class Engine(NamedTuple):
     def start(self, columns: Ints, n_periods: int) -> Floats:
         """Return today's cells, (columns, periods, BLOCK)."""
         surface, times = self.surface, self.times[: n_periods + 1]
-        hazards = interpolated(surface._knots, surface._hazards, times)
+        hazards = core_of(surface).hazards_at(times)
+        # A cell is the integral of a rate over a period, so a bond is exp(-a sum of cells).
+        # Column 0 is the risk-free rate, and the others are spreads over it.
         logs = np.column_stack((integral_to(surface.discount, times), hazards))[:, columns]
         return np.repeat(np.diff(logs, axis=0).T[..., None], BLOCK, axis=2)
 
     def run(self, start: Floats, columns: Ints, last: int, stream: Stream, check: bool) -> Chunk:
         """Return the paths of `stream` after `last` steps."""
+        # Each step adds s Z to the cells, and the drift that makes their sum up to any maturity
+        # gain log E exp(-S Z), for S the sum of s. Discounted bonds are then exact martingales on
+        # the grid. Discretising the drift (22) of Schmidt and Tappe would leave a bias.
         blocks = np.empty((-(-stream.n // BLOCK), *start.shape))
         blocks[:] = start
         defaults = np.full((len(blocks), len(columns), BLOCK), np.inf)
         faults = np.zeros(len(blocks) * BLOCK, np.uint8) if check else None
         chunk = Chunk(self.times[: start.shape[1] + 1], 0, stream.n, blocks, defaults, faults)
         noises = [noise._replace(scales=noise.scales[columns]) for noise in self.noises]
+        # A user's function must see the surface before every step.
         custom = not all(isinstance(noise.shape, Exponential) for noise in noises)
         work = blocks.size * sum(noise.repeats for noise in noises)
         stride = 1 if custom else max(30_000_000 // (work + 1), 1)  # short calls let Ctrl-C in
@@ -169,7 +185,9 @@ class Engine(NamedTuple):
         values = chunk._replace(n=BLOCK * len(chunk.blocks)).by_path(chunk.blocks[:, moved, later:])
         ahead = times[later:-1] + widths / 2 - (times[later - 1] + times[later]) / 2
         levels = self.surface.levels if noise.on_spreads else np.ones(1)
-        found = noise.shape._at(float(times[chunk.step]), ahead, levels, values / widths[:, None])
+        found = coefficient(
+            noise.shape, float(times[chunk.step]), ahead, levels, values / widths[:, None]
+        )
         found = found * noise.loadings.reshape(len(times) - 1, -1)[chunk.step, later:, None]
         sizes = np.zeros_like(chunk.blocks)
         sizes[:, moved, later:] = found.reshape(-1, BLOCK, *found.shape[1:]).swapaxes(1, -1)

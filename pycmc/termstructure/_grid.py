@@ -1,11 +1,42 @@
 """Places on a grid of dates or levels, and the rule between dates."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, finite
 
 TOLERANCE = 1e-9
+
+
+class SurfaceGrid(NamedTuple):
+    """A surface's dates and levels, and its integrated spreads on them."""
+
+    knots: Floats  # 0, then the ends of the periods
+    edges: Floats  # the knots that are more than nodes of a quadrature
+    levels: Floats
+    ordered: bool
+    hazards: Floats  # (knots, levels)
+
+    def hazards_at(self, t: Floats) -> Floats:
+        """Return the integrated spreads, (len(t), levels)."""
+        return interpolated(self.knots, self.hazards, t)
+
+    def middles(self) -> Floats:
+        """Return the middle of each period."""
+        return self.knots[1:] - np.diff(self.knots) / 2
+
+    def maturities(self, maturity: ArrayLike) -> Floats:
+        """Refuse a maturity past the last date."""
+        return finite(maturity, "maturity", 0.0, self.knots[-1] + TOLERANCE)
+
+    def columns(self, level: ArrayLike) -> Ints:
+        """Return 0 for the risk-free bond, and otherwise one more than the level's position."""
+        levels = finite(level, "level")
+        riskless = self.ordered & (levels == 1)
+        places = located(self.levels, np.where(riskless, self.levels[0], levels), "level")
+        return (places + 1) * ~riskless
 
 
 def located(grid: Floats, values: ArrayLike, name: str) -> Ints:

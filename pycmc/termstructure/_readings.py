@@ -12,6 +12,8 @@ def bonds(
     maturities: Floats, columns: Ints, discounted: bool, riskless: bool, cohorts: bool, chunk: Chunk
 ) -> Floats:
     """A cohort's bond pays the share that survives, and any other 1 unless it has defaulted."""
+    # bond = exp(-sum of the cells up to maturity); `shares` (dates, periods) is how much of each
+    # period counts. Column 0 is the interest, which every level bears.
     dates, which = np.unique(maturities, return_inverse=True)
     shares = np.clip((dates[:, None] - chunk.times[:-1]) / np.diff(chunk.times), 0.0, 1.0)[
         :, chunk.step :
@@ -41,6 +43,7 @@ def losses(levels: Floats, chunk: Chunk) -> Floats:
 
 
 def faults(chunk: Chunk) -> Floats:
+    # The bits are NEGATIVE, UNSORTED and INVALID_JUMPS of kernels/surfaces.h.
     return 1.0 * (chunk.faults[: chunk.n, None] >> np.arange(3) & 1)
 
 
@@ -59,6 +62,7 @@ def tranche_legs(
     shift = losses(levels, chunk)[:, None] if reset else np.zeros((1, 1))
     lost, gone = level_weights(levels, recovery, tranche, shift)[..., used]
     alive = default_times(chunk) == np.inf
+    # The notional that no level writes down earns the risk-free annuity.
     safe = 1 - gone.sum(axis=1)
     legs = (
         (lost * alive * protection[:, 1:]).sum(axis=1),

@@ -23,6 +23,8 @@ def level_weights(
     """Return (2, ..., levels): what passing a level adds to the loss, and to the write-down."""
     if tranche.attach < levels[0] - TOLERANCE:
         raise ValueError(f"{tranche} attaches below the surface's first level, {levels[0]:g}")
+    # With f(L) the tranche's loss at pool loss L, f(L) is the sum over the levels passed of
+    # f(next level) - f(level). Recoveries, L R / (1 - R) in all, write it down from the top.
     losses, width = np.append(levels, 1.0), tranche.detach - tranche.attach
     lost = np.clip(losses - tranche.attach - shift, 0.0, width)
     recovered = np.clip(
@@ -44,10 +46,13 @@ def level_legs(times: Floats, logs: Floats, tranche: Tranche) -> Floats:
     bonds, x = np.exp(-total), np.diff(total, axis=1)
 
     # With rates constant in a period, these are the means of exp(-x u) and u exp(-x u) on [0, 1].
+    # Their closed forms cancel near x = 0, where the series take over.
     small = np.abs(x) < 1e-4
     safe = np.where(small, 1.0, x)
     mean = np.where(small, 1 - x / 2 + x * x / 6, -np.expm1(-safe) / safe)
     late = np.where(small, 1 / 2 - x / 3 + x * x / 8, (mean - np.exp(-safe)) / safe)
+    # A default at the share u of a period has the discounted density bond x hazard x exp(-x u).
+    # Protection is its integral, and accrual its integral times the time since the last payment.
     density = bonds[:, :-1] * hazards
     annuity = np.diff(edges) @ bonds[:, dates.searchsorted(edges[1:] - TOLERANCE)]
     if tranche.accrual:

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, finite, instance, spread_over
+from .._frozen import core_of
 from .._results import Columns, Result, result
-from .shapes import Shape
+from .shapes import Shape, coefficient
 from .surface import ForwardSurface
 
 
@@ -36,7 +37,7 @@ def no_arbitrage_drift(
     compensated : bool
         True if the dynamics subtract the jumps' compensator, as (12) and (48) do and (22) does not.
     """
-    widths = np.diff(instance(surface, "surface", ForwardSurface)._knots)[:, None]
+    widths = np.diff(core_of(instance(surface, "surface", ForwardSurface)).knots)[:, None]
     shape = len(surface.times), len(surface.levels)
     sigma, gamma = _stack(volatilities, "volatilities", shape), _stack(jumps, "jumps", shape)
     rates = finite(jump_rates, "jump_rates", 0.0, 1e15, ndim=1)
@@ -47,8 +48,12 @@ def no_arbitrage_drift(
     ]
 
     def integral(values: Floats) -> Floats:
+        # From now to each period's middle: the periods before it, and half of its own.
         return (values * widths).cumsum(axis=1) - values * widths / 2
 
+    # Schmidt and Tappe's (12) and (22), with S and G the integrals of sigma and gamma to T:
+    #   drift(T) = sum over factors of sigma S
+    #            - sum over marks of rate x gamma (exp(-G) survival - compensated).
     paid = gamma * (np.exp(np.minimum(-integral(gamma), 600)) * lives - compensated)
     return (sigma * integral(sigma)).sum(axis=0) - np.tensordot(rates, paid, 1)
 
@@ -135,15 +140,18 @@ def check_shapes(
     surface: ForwardSurface, condition: int, shapes: Sequence[Shape]
 ) -> PositivityCheck:
     """Check one condition for the sum of `shapes`, which all move the same thing."""
-    levels, today = target(surface, shapes[0].on)
-    rng, ahead = np.random.default_rng(0), surface.times - np.diff(surface._knots) / 2
+    levels, today = moved_by(surface, shapes[0].on)
+    # A fixed seed: the answer picks the laws of the noises, so it must never vary.
+    rng, ahead = np.random.default_rng(0), core_of(surface).middles()
     scales = np.array([0, 1e-8, 1e-4, 0.01, 1, 10])[:, None, None]
+    # (41), (43) and (44) ask that a coefficient vanish wherever the value does, and (42) that no
+    # jump take a value below 0. So the trials, (12, times, levels), have zeros and many sizes.
     holed = (
         (np.abs(today) + scales) * rng.random(today.shape) * (rng.random((6, *today.shape)) < 0.5)
     )
     trials = np.concatenate((np.abs(today) * scales, holed))
     for t in (0.0, surface.times[-1] / 2):
-        moves = sum(shape._at(t, ahead, levels, trials) for shape in shapes) + 0 * trials
+        moves = sum(coefficient(shape, t, ahead, levels, trials) for shape in shapes) + 0 * trials
         found = trials + moves if condition == 42 else moves
         bad = found < -1e-14 * trials if condition == 42 else (trials == 0) & (moves != 0)
         for n, k, m in np.argwhere(bad)[:1]:
@@ -154,7 +162,7 @@ def check_shapes(
     return PositivityCheck()
 
 
-def target(surface: ForwardSurface, on: str) -> tuple[Floats, Floats]:
+def moved_by(surface: ForwardSurface, on: str) -> tuple[Floats, Floats]:
     """Return the levels and today's values of the spreads or of the risk-free rates."""
     if on == "spreads":
         return surface.levels, surface.spreads

@@ -18,21 +18,21 @@ from .._checks import (
     positive,
     refuse_where,
 )
-from .._frozen import Frozen
+from .._frozen import Frozen, core_of
 from .._parallel import Workers, check_workers
-from .._random import new_key, path_count
+from .._random import check_not_swapped, new_key, path_count
 from ._engine import Defaults, Engine, brownian, jumping
-from ._grid import TOLERANCE, interpolated, merged, subdivided
+from ._grid import TOLERANCE, merged, subdivided
 from .conditions import (
     DriftCheck,
     PositivityCheck,
     check_shapes,
     drift_gaps,
+    moved_by,
     no_arbitrage_drift,
-    target,
 )
 from .paths import LossPaths, MortalityPaths, NamePaths
-from .shapes import Exponential, Jumps, Shape
+from .shapes import Exponential, Jumps, Shape, coefficient
 from .surface import MAX_CELLS, ForwardSurface
 
 MAX_NOISES, MAX_PERIODS = 256, 2000
@@ -88,16 +88,18 @@ class _Market(Frozen, Generic[P]):
         """Return today's drift (22) of the forward rates, at the middle of each period."""
         surface = self.surface
         short = surface.intensities()
+        # The rate of any default: a loss passes the lowest level first, while names' rates add up.
         total = short.max() if surface.ordered else short.sum()
 
         def today(shape: Shape) -> Floats:
-            levels, values = target(surface, shape.on)
-            ahead = surface.times - np.diff(surface._knots) / 2
-            return shape._at(0.0, ahead, levels, values[None])[0] + np.zeros(len(short))
+            levels, values = moved_by(surface, shape.on)
+            ahead = core_of(surface).middles()
+            return coefficient(shape, 0.0, ahead, levels, values[None])[0] + np.zeros(len(short))
 
         sizes = [*(jump.size for jump in self.jumps), *self.contagion]
         rates = [*(jump.rate for jump in self.jumps), *[total] * len(self.contagion)]
         survival = np.ones((len(sizes), len(short)))
+        # The indicator in (22): a level outlives a default unless that default is its own.
         survival[len(self.jumps) :] -= short / (total or 1.0)
         return no_arbitrage_drift(
             surface, [*map(today, self.volatility)], [*map(today, sizes)], rates, survival
@@ -120,6 +122,7 @@ class _Market(Frozen, Generic[P]):
         checks = (check_shapes(self.surface, *case) for case in cases)
         return next((check for check in checks if not check), PositivityCheck())
 
+    @check_not_swapped(lambda market: market.surface.times[-1])
     def simulate(
         self,
         horizon: float,
@@ -132,11 +135,12 @@ class _Market(Frozen, Generic[P]):
     ) -> P:
         """Return paths to `horizon`, on the surface's dates and at most `step` years apart.
 
+        Give `horizon` and `n_paths` by keyword: the other packages take them in the other order.
         `drift=False` leaves the drift out, to see what it is worth.
         """
         surface, n_levels = self.surface, len(self.surface.levels)
         end = positive(horizon, "horizon", surface.times[-1] + TOLERANCE)
-        times = subdivided(merged(surface._edges, end), number(step, "step", 1e-3))
+        times = subdivided(merged(core_of(surface).edges, end), number(step, "step", 1e-3))
         integer(len(times) - 1, "the number of periods", 1, min(MAX_PERIODS, MAX_CELLS // n_levels))
         check_size(len(times) ** 2 * (len(self.volatility) + len(self.jumps)), "the loadings")
         check_workers(workers)
@@ -144,6 +148,8 @@ class _Market(Frozen, Generic[P]):
         def keeps(shape: Shape, *conditions: int) -> bool:
             return all(check_shapes(surface, condition, [shape]) for condition in conditions)
 
+        # A shape that keeps rates positive in continuous time need not over a finite step, so it
+        # is given a noise that does.
         noises = [
             *(brownian(shape, times, n_levels, keeps(shape, 41)) for shape in self.volatility),
             *(jumping(j.size, times, n_levels, keeps(j.size, 42, 43), j.rate) for j in self.jumps),
@@ -176,7 +182,8 @@ class LossMarket(_Market[LossPaths]):
     --------
     >>> from pycmc.termstructure import Proportional
     >>> surface = ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
-    >>> paths = LossMarket(surface, [Proportional(0.5, 0.1)]).simulate(1, 50_000, rng=0)
+    >>> market = LossMarket(surface, [Proportional(0.5, 0.1)])
+    >>> paths = market.simulate(horizon=1, n_paths=50_000, rng=0)
     >>> print(f"{paths.discounted_bond(1, 2, 0.1).mean():.2f}")
     0.97
     """
@@ -194,13 +201,16 @@ class LossMarket(_Market[LossPaths]):
     ) -> None:
         super().__init__(surface, volatility, jumps, contagion)
         if one_of(crossing, "crossing", ("refuse", "allow")) == "refuse":
-            hazards = interpolated(surface._knots, surface._hazards, surface._edges)
+            grid = core_of(surface)
+            hazards = grid.hazards_at(grid.edges)
+            # (periods, levels - 1), times the chance of being under the level, so that rounding
+            # in a level that is surely passed is not refused.
             excess = np.diff(np.diff(hazards, axis=0)) * np.exp(-hazards[:-1, :-1])
             refuse_where(
                 excess > 1e-10,
                 "forward spreads that rise with the level imply a negative jump rate "
                 '(see crossing="allow")',
-                lambda k, m: f"maturity {surface._edges[k + 1]:g}, level {surface.levels[m + 1]:g}",
+                lambda k, m: f"maturity {grid.edges[k + 1]:g}, level {surface.levels[m + 1]:g}",
             )
 
 

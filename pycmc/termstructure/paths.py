@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, check_size, common_shape, finite, integer, number, one_of
-from .._frozen import Frozen
+from .._frozen import Facade, Frozen, changed, core_of
 from .._parallel import Workers, run, stacked
 from .._random import Stream, streams
 from .._results import Columns, Result, result
@@ -47,7 +47,9 @@ class Violations(Result):
         return {name: [count] for name, count in vars(self).items()}
 
 
-class _Paths(Frozen):
+class SurfacePaths(Frozen, Facade[Engine]):
+    """What the paths of every market answer."""
+
     times: Floats
     n_paths: int
     _engine: Engine
@@ -85,6 +87,10 @@ class _Paths(Frozen):
         counts = self._read(_readings.faults, self.times[-1], check=True).sum(axis=0)
         return Violations(self.n_paths, *map(int, counts))
 
+    @property
+    def _core(self) -> Engine:
+        return self._engine
+
     def _step(self, t: float) -> int:
         return int(located(self.times, number(t, "t"), "time"))
 
@@ -103,13 +109,15 @@ class _Paths(Frozen):
     ) -> Floats:
         surface = self._engine.surface
         when = finite(
-            surface._maturities(maturity), "maturity", self.times[self._step(t)] - TOLERANCE
+            core_of(surface).maturities(maturity), "maturity", self.times[self._step(t)] - TOLERANCE
         )
-        asked = surface._columns(level)
+        asked = core_of(surface).columns(level)
         check_size(
             self.n_paths * math.prod(common_shape(maturity=when, level=asked)), "the bond prices"
         )
         when, asked = np.broadcast_arrays(when, asked)
+        # Only the needed columns are simulated. A column keeps its own random
+        # numbers, so separate questions see the same paths.
         columns, cohorts = self._needed(asked), self._engine.defaults == Defaults.NONE
         reading = partial(
             _readings.bonds,
@@ -132,6 +140,7 @@ class _Paths(Frozen):
         check: bool = False,
     ) -> Floats:
         engine, columns = self._engine, self._needed(columns)
+        # A cell's drift depends only on earlier maturities, so those past `until` can be left out.
         n_periods = engine.times[:-1].searchsorted(np.inf if engine.coupled else until - TOLERANCE)
         start = engine.start(columns, max(int(n_periods), 1))
         job = partial(_chunk, engine, start, columns, self._step(t), check, reading)
@@ -139,6 +148,23 @@ class _Paths(Frozen):
             self._key, self.n_paths, np.clip(_CHUNK_CELLS * BLOCK / start.size, BLOCK, 8192)
         )
         return stacked(run(job, chunks, self._workers, "paths"), self.n_paths, "the paths")
+
+
+def forward_curves(
+    paths: SurfacePaths, level: float, path: int, most: int
+) -> list[tuple[float, Floats, Floats]]:
+    """Return one level of one path at up to `most` dates: the date, periods' ends and rates."""
+    engine = core_of(paths)
+    column = int(core_of(engine.surface).columns(number(level, "level")))
+    if not column:
+        raise ValueError("level 1 is risk-free; choose one of the surface's lower levels")
+    # A path's draws do not depend on how many paths there are, so the later ones are left out.
+    first = changed(paths, n_paths=integer(path, "path", 0, paths.n_paths - 1) + 1, _workers=1)
+    curves = []
+    for t in paths.times[paths.times < engine.times[-1]][:: len(paths.times) // most + 1]:
+        ends, rates = first.forwards(t)
+        curves.append((t, ends, rates[-1, :, column - 1].copy()))
+    return curves
 
 
 def _chunk(
@@ -156,7 +182,7 @@ def _chunk(
     return reading(chunk)
 
 
-class NamePaths(_Paths):
+class NamePaths(SurfacePaths):
     """Paths of a `NameMarket`.
 
     Attributes
@@ -195,7 +221,7 @@ class LossPaths(NamePaths):
         by the loss so far.
         """
         surface, end = self._engine.surface, years_of(tranche)
-        if not self.times[self._step(start)] + TOLERANCE < surface._maturities(end):
+        if not self.times[self._step(start)] + TOLERANCE < core_of(surface).maturities(end):
             raise ValueError(f"{tranche} has ended by {start:g}")
         inside = level_weights(surface.levels, surface.recovery, tranche).any(axis=0)
         columns = self._needed(None if reset else np.flatnonzero(inside) + 1)
@@ -208,6 +234,7 @@ class LossPaths(NamePaths):
             bool(reset),
         )
         return Sample(
+            # protection - spread x annuity - upfront x the notional left
             self._read(reading, start, columns, end) @ [1, -tranche.spread, -tranche.upfront]
         )
 
@@ -217,7 +244,7 @@ class LossPaths(NamePaths):
         return Sample(np.maximum(sign * self.forward_tranche(expiry, tranche).values, 0.0))
 
 
-class MortalityPaths(_Paths):
+class MortalityPaths(SurfacePaths):
     """Paths of a `MortalityMarket`. Levels are today's ages, and a bond pays the share that lives.
 
     Attributes
@@ -241,7 +268,7 @@ class MortalityPaths(_Paths):
 
         That is the side of one who hedges longevity. It is paid at `maturity`.
         """
-        column = self._engine.surface._columns(number(age, "age"))
+        column = core_of(self._engine.surface).columns(number(age, "age"))
         columns, first = self._needed(column), self._step(number(maturity, "maturity", 1.0) - 1)
         reading = partial(_readings.death_probability, first, int(columns.searchsorted(column)))
         factor, died = self._read(reading, maturity, columns, maturity).T

@@ -16,9 +16,6 @@ class Shape:
 
     on: str
 
-    def _at(self, t: float, ahead: Floats, levels: Floats, values: Floats) -> Floats:
-        raise NotImplementedError
-
 
 @dataclass(frozen=True)
 class Exponential(Shape):
@@ -46,9 +43,6 @@ class Exponential(Shape):
             decay=number(self.decay, "decay", 0.0, 100.0),
         )
 
-    def _at(self, t: float, ahead: Floats, levels: Floats, values: Floats) -> Floats:
-        return np.multiply(self.sigma, np.exp(-self.decay * ahead[:, None])) * np.ones_like(values)
-
 
 class Constant(Exponential):
     """The same `sigma` at all maturities: Ho and Lee's model. See `Exponential`."""
@@ -62,9 +56,6 @@ class Proportional(Exponential):
     """`Exponential` times the spread, or the rate, where that is positive. It keeps it so."""
 
     on: str = "spreads"
-
-    def _at(self, t: float, ahead: Floats, levels: Floats, values: Floats) -> Floats:
-        return super()._at(t, ahead, levels, values) * np.maximum(values, 0.0)
 
 
 @dataclass(frozen=True)
@@ -82,11 +73,6 @@ class Custom(Shape):
         function(self.function, "function")
         one_of(self.on, "on", TARGETS)
 
-    def _at(self, t: float, ahead: Floats, levels: Floats, values: Floats) -> Floats:
-        return called(
-            self.function, "function", values.shape, t, ahead[:, None], levels, values.copy()
-        )
-
 
 @dataclass(frozen=True)
 class Jumps:
@@ -98,3 +84,15 @@ class Jumps:
     def __post_init__(self) -> None:
         self.__dict__.update(rate=number(self.rate, "rate", 0.0, 100.0))
         instance(self.size, "size", Shape)
+
+
+def coefficient(shape: Shape, t: float, ahead: Floats, levels: Floats, values: Floats) -> Floats:
+    """Return a shape on `values`, (paths, periods, levels), which are `ahead` years away."""
+    if isinstance(shape, Custom):
+        arguments = t, ahead[:, None], levels, values.copy()
+        return called(shape.function, "function", values.shape, *arguments)
+    assert isinstance(shape, Exponential)
+    sizes = np.multiply(shape.sigma, np.exp(-shape.decay * ahead[:, None]))
+    if isinstance(shape, Proportional):
+        return sizes * np.maximum(values, 0.0)
+    return sizes * np.ones_like(values)

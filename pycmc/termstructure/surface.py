@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from .._checks import (
     Floats,
-    Ints,
     common_shape,
     finite,
     increasing,
@@ -18,12 +17,12 @@ from .._checks import (
     positive,
     refuse_where,
 )
-from .._frozen import Frozen
+from .._frozen import Facade, Frozen, changed
 from ..credit import CommonShockModel, Portfolio, Prices, Tranche
 from ..credit._leg_weights import ORDER, leg_weights, weights_between
 from ..credit._schedule import premium_schedule
 from ..curves import Curve, as_discount, integral_to, pieces_of
-from ._grid import TOLERANCE, between, interpolated, located, merged
+from ._grid import SurfaceGrid, between, located, merged
 from ._tranches import level_weights, years_of
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ MAX_CELLS = 4_000_000
 MAX_YEARS = 150.0
 
 
-class ForwardSurface(Frozen):
+class ForwardSurface(Frozen, Facade[SurfaceGrid]):
     """Forward rates that are constant between dates, for each level of quality.
 
     The bond of a level pays 1 at maturity if the pool's loss is at most that level. Between dates
@@ -65,9 +64,9 @@ class ForwardSurface(Frozen):
     discount: Curve
     ordered: bool
     recovery: float
-    _knots: Floats  # 0, then the times
-    _edges: Floats  # the knots that are more than nodes of a quadrature
-    _hazards: Floats  # (knots, levels): integrated spreads
+    _knots: Floats  # these three as in SurfaceGrid
+    _edges: Floats
+    _hazards: Floats
 
     def __init__(
         self,
@@ -151,8 +150,7 @@ class ForwardSurface(Frozen):
         surface = cls.from_losses(
             times, np.minimum(law.losses, 1), chances, curve, recovery=recovery
         )
-        surface._set(_edges=times[:: ORDER - 1])
-        return surface
+        return changed(surface, _edges=times[:: ORDER - 1])
 
     @classmethod
     def from_names(
@@ -202,6 +200,7 @@ class ForwardSurface(Frozen):
         if times[0] == 0 and (len(times) == 1 or np.abs(chances[0] - 1).max() > 1e-10):
             raise ValueError("at time 0 every bond is worth 1, and a later time is needed too")
         later = times > 0
+        # bond = discount factor x chance = exp(-integral of the forward rate).
         logs = as_discount(discount, times[-1]).integral(times)[:, None] - np.log(
             np.maximum(chances, 1e-300)
         )
@@ -223,7 +222,7 @@ class ForwardSurface(Frozen):
 
     def bond(self, maturity: ArrayLike, level: ArrayLike) -> Any:
         """Return today's prices. The arguments broadcast."""
-        when, columns = self._maturities(maturity), self._columns(level)
+        when, columns = self._core.maturities(maturity), self._core.columns(level)
         common_shape(maturity=when, level=columns)
         period, share = between(self._knots, when)
         hazards = np.pad(self._hazards, ((0, 0), (1, 0)))
@@ -245,6 +244,9 @@ class ForwardSurface(Frozen):
         weight = positive(beta, "beta", 700 / self.times[-1])
         rates, starts, gaps = self.forwards, self._knots[:-1], np.diff(self.levels)
         slopes = np.diff(rates, axis=0) / np.diff(starts)[:, None]
+        # The first row counts with weight 1, and each slope in time with the integral of
+        # exp(beta t) over its period. A row's size is its first value squared, plus the integral
+        # of its squared slope across the levels.
         squares = np.vstack((rates[:1], slopes))
         sizes = squares[:, 0] ** 2 + (np.diff(squares, axis=1) ** 2 / gaps).sum(axis=1)
         return float(np.sqrt(sizes @ np.append(1.0, np.diff(np.exp(weight * starts)) / weight)))
@@ -257,7 +259,7 @@ class ForwardSurface(Frozen):
         self._need_losses()
         listed, legs = instances(tranches, "tranches", Tranche), []
         for tranche in listed:
-            end = float(self._maturities(years_of(tranche)))
+            end = float(self._core.maturities(years_of(tranche)))
             schedule, knots = (
                 premium_schedule(end, tranche.accrual, self.discount),
                 merged(self._edges, self.discount.times[:-1]),
@@ -265,7 +267,8 @@ class ForwardSurface(Frozen):
             weights = weights_between(
                 merged(schedule.edges, knots[knots < end]), [schedule], self.discount
             )
-            passed = -np.expm1(-interpolated(self._knots, self._hazards, weights.times))
+            # P(loss > level), (dates, levels). The expected loss of the tranche is linear in it.
+            passed = -np.expm1(-self._core.hazards_at(weights.times))
             lost, gone = level_weights(self.levels, self.recovery, tranche) @ passed.T
             legs.append(
                 (
@@ -290,16 +293,9 @@ class ForwardSurface(Frozen):
             none,
         )
 
-    def _maturities(self, maturity: ArrayLike, name: str = "maturity") -> Floats:
-        return finite(maturity, name, 0.0, self.times[-1] + TOLERANCE)
-
-    def _columns(self, level: ArrayLike) -> Ints:
-        """Return 0 for the risk-free bond, and otherwise one more than the level's position."""
-        levels = finite(level, "level")
-        riskless = self.ordered & (levels == 1)
-        return (
-            located(self.levels, np.where(riskless, self.levels[0], levels), "level") + 1
-        ) * ~riskless
+    @property
+    def _core(self) -> SurfaceGrid:
+        return SurfaceGrid(self._knots, self._edges, self.levels, self.ordered, self._hazards)
 
     def _need_losses(self) -> None:
         if not self.ordered:
@@ -328,6 +324,7 @@ class ForwardSurface(Frozen):
             "a forward rate below the risk-free one implies a negative jump rate",
             self._place,
         )
+        # The checks are on bonds: where one is tiny, rounding alone moves its logarithm a lot.
         hazards = np.maximum.accumulate(hazards, axis=0)
         return np.minimum.accumulate(hazards, axis=1) if self.ordered else hazards
 
