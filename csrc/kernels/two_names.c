@@ -19,6 +19,10 @@ INLINE void offer(vec *s, vec mass, vec u)
     s[CHOSEN_LOG] = choose(keep, s[LOG_FACTOR + 1], s[CHOSEN_LOG]);
 }
 
+/* log Y takes exact normal steps, and its integral the trapezoidal rule. No default is drawn for
+ * the legs: with worth = exp(-hazard - interest), and both rates constant within a step,
+ *   annuity += mean(worth) h,  protection += mean(worth) * the step's hazard,
+ * which has far less variance than counting defaults. */
 void KERNEL(run_paths)(const Dynamics *d, const double *until, isize n_steps, const Stream *stream,
                        isize n, double *state)
 {

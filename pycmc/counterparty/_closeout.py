@@ -42,12 +42,16 @@ class CloseOut:
         self._lags = solver.panels(terms.years)
         setting, lags = solver.setting, self._lags.rule()[0]
         a, own, b = setting.common[0], setting.own[0], setting.common[1]
+        # (lags, 2, grid): survival and density over each lag, from each value of the factor. The
+        # model is homogeneous in time, so one solution serves every time of close-out.
         self._common = solver.common.columns(
             a, np.array([solver.common.ones, a * solver.common.y]), lags
         )
         self._own = solver.own.columns(own, np.array([solver.own.ones, own * solver.own.y]), lags)
 
         self.times, self._weights = self._default_times() if times is None else (times, 0 * times)
+        # Forward weights of the three factors at each time, (times, grid), killed by the defaults
+        # that must not have happened yet.
         steps = np.union1d(self.times, solver.path_to(self.times.max(initial=1e-9)))
         at = steps.searchsorted(self.times)
         rows = [
@@ -64,6 +68,9 @@ class CloseOut:
 
     def cva(self, premium: float) -> Floats:
         """Return the CVA, and minus its derivative in the premium."""
+        # CVA = integral over v of D(v) E[both alive at v x the seller's intensity x the share lost
+        # x max(P_v, 0)], for P_v the risk-free CDS. Section 5 of Gapeev and Jeanblanc closes out a
+        # CDS on the seller; here it is the one on the reference, as in the market.
         parts = [piece.positive_part(premium, piece.lost) for piece in self.slices]
         return self._weights @ np.reshape(parts, (-1, 2))
 
@@ -93,6 +100,7 @@ class CloseOut:
         own = np.tensordot(in_time, self._own, 1) @ onto1.T
         annuity = (common[:, 0].T @ own[:, 0])[..., None]
         paid = self._paid(v, lags, z) @ onto1.T if varies else terms.payoff * own[:, :, None]  # type: ignore[operator]
+        # (common, own, noise). The reversal pairs each factor's density with the other's survival.
         protection = np.tensordot(common[:, ::-1], paid, ((0, 1), (0, 1))).transpose(0, 2, 1)
 
         x2, chances2 = solver.other.refined(other_row, v, count)
@@ -102,6 +110,7 @@ class CloseOut:
         rates = np.column_stack(
             (solver.setting.common[1] * np.exp(np.minimum(x0, 300)), np.ones(len(x0)))
         )
+        # (common, seller's factor): the weights times the seller's intensity, b Y_0 + own Y_2.
         density = chances0[:, None] * rates @ seller
         lost = density @ self._lost(v, x2, z)
         return Slice(
@@ -151,6 +160,8 @@ class CloseOut:
         solver, terms, firms = self._solver, self._terms, self._solver.setting.firms
         if not callable(terms.recovery):
             return np.full((len(x), 1), 1 - (terms.recovery or 0.0))
+        # The firms share Z_0. Given the first one's noise z, the seller's is normal with mean
+        # slope x z, by regression, and the variance that this leaves.
         shared = firms.loading[0] * firms.loading[1] * firms.volatility[0] ** 2
         slope = shared / solver.firm_variance(0) if len(z) > 1 else 0.0
         rest, odds = normal_rule(

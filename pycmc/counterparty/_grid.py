@@ -63,13 +63,19 @@ class Grid:
         spacing: float,
         follow: bool = False,
     ) -> None:
+        # Feynman-Kac: in x = log y, u(t, x) = E[exp(-c integral of Y) f(Y_t)] solves
+        #   du/dt = trend u' + variance u'' / 2 - c exp(x) u,  u(0, x) = f(exp(x)).
+        # This replaces integrals against the density (2.19) of Gapeev and Jeanblanc, which have
+        # two dimensions for each factor and an oscillating third inside.
         self.variance, self.trend = volatility**2, drift - volatility**2 / 2
+        # Weighted by Y, as densities are, log Y has the trend plus the variance: hence `high`.
         spread = _REACH * volatility * math.sqrt(horizon)
         low, high = (
             min(self.trend * horizon, 0) - spread,
             max((self.trend + self.variance) * horizon, 0) + spread,
         )
         least = min((c for c in scales if c > 0), default=0.0)
+        # No path survives far above the rate `lethal`, and far below 1e-12 none is killed.
         if least:
             lethal = max(60 * self.variance, 40 * abs(self.trend), 200 / horizon)
             high = min(high, max(math.log(lethal / least), 0) + 1.5)
@@ -90,6 +96,7 @@ class Grid:
         self.y, self.ones = np.exp(np.minimum(self.x, 300)), np.ones(n)
         order = np.minimum(np.minimum(np.arange(n), np.arange(n)[::-1]), 4)
         first, second = self.trend / self.h * _FIRST, self.variance / (2 * self.h**2) * _SECOND
+        # (orders, 9). Each sums to 0, so that without killing a constant stays one.
         stencils = np.hstack(
             ((second - first)[:, ::-1], -2 * second.sum(axis=1, keepdims=True), second + first)
         )
@@ -101,6 +108,8 @@ class Grid:
 
     def rows(self, c: float, times: Floats) -> Floats:
         """Return (times, grid): weights whose sum against f is the expectation from ``Y = 1``."""
+        # The forward equation is the transpose of the discrete backward one. Discretised on its
+        # own, it would not give quite the same expectations as `columns`.
         band, n = np.pad(self._killed(c), ((4, 4), (0, 0))), len(self.x)
         transposed = np.column_stack([band[k : k + n, 8 - k] for k in range(9)])
         return _evolved(transposed, np.eye(1, n, self.origin), times)[:, 0]
@@ -122,6 +131,8 @@ class Grid:
         deviation = math.sqrt(
             np.clip(row @ (self.x - mean) ** 2 / mass, free**2 / 100, 4 * free**2)
         )
+        # The density in scores z is phi(z) (1 + skew He3(z) / 6 + excess He4(z) / 24), with He the
+        # Hermite polynomials. The grid's own weights oscillate here, and some are negative.
         if deviation < 1.5 * self.h:
             scores, z = (self.x - mean) / deviation, np.linspace(-5.5, 5.5, count)
             skew, excess = np.clip([row @ scores**3 / mass, row @ scores**4 / mass - 3], -0.3, 0.3)
@@ -130,6 +141,7 @@ class Grid:
             return np.clip(mean + deviation * z, self.x[0], self.x[-1]), weights * (
                 mass / weights.sum()
             )
+        # Keep the points that matter to the mass or, far up, to the mean of Y.
         size = np.abs(row) / mass
         kept = np.flatnonzero(
             (size > 1e-8) | (size * self.y > 1e-8 * (size @ self.y)) & (size > 1e-13)
@@ -153,6 +165,8 @@ class Grid:
 
 
 def _evolved(band: Floats, start: Floats, times: Floats) -> Floats:
+    # u(t + h) = exp(h A) u(t), for the matrix A of `band`, (grid, 9). In partial fractions that
+    # is one band solve for each pole; see kernels/banded.h.
     out = np.empty((len(times), *start.shape))
     lognormal.step(
         band, _fractions(), np.diff(times, prepend=0.0), np.ascontiguousarray(start), out
@@ -166,11 +180,14 @@ def _fractions() -> Floats:
 
     Of each conjugate pair one is kept, with twice its residue.
     """
+    # The rate c exp(x) spans many orders of magnitude. A scheme that is not L-stable, such as Crank
+    # and Nicolson's, leaves the stiff modes ringing where they should die.
     top = [math.comb(5, k) / math.perm(11, k) for k in range(6)]
     bottom: Any = np.polynomial.Polynomial(
         [math.comb(6, k) / math.perm(11, k) * (-1) ** k for k in range(7)]
     )
     poles = np.array([pole for pole in bottom.roots() if pole.imag > 0])
+    # One step of Newton's method restores the digits that the root finder loses.
     poles -= bottom(poles) / bottom.deriv()(poles)
     residues = -2 * np.polynomial.Polynomial(top)(poles) / bottom.deriv()(poles)
     residues /= (residues / poles).real.sum()  # so that exp(0) is 1 to the last digit

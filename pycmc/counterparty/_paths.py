@@ -14,6 +14,29 @@ from ._setting import Setting, Terms
 _FLAT = Curve([1.0], [0.0])
 
 
+class CloseOutPaths(NamedTuple):
+    """The rows of `Simulation.closeout`, each (paths,)."""
+
+    first_protection: Floats  # the legs at the close-out, from each half of the inner paths
+    first_annuity: Floats
+    second_protection: Floats
+    second_annuity: Floats
+    survival: Floats  # of the reference, until then
+    density: Floats  # of the seller's default then
+    lost: Floats  # the share that the seller fails to pay, discounted
+    protection: Floats  # the risk-free legs from now
+    annuity: Floats
+
+    def positive_part(self, premium: float) -> Floats:
+        """Return the positive part of the CDS's value at the close-out."""
+        # Noise in the inner mean biases its positive part upwards, by about 1 / inner. The
+        # jackknife cancels that: twice the figure from all paths, less the mean of the halves'.
+        first = self.first_protection - premium * self.first_annuity
+        second = self.second_protection - premium * self.second_annuity
+        halves = (np.maximum(first, 0.0) + np.maximum(second, 0.0)) / 2
+        return np.maximum(first + second, 0.0) - halves
+
+
 class Simulation(NamedTuple):
     """Methods return a column for each path. Defaults are integrated out, given the factors."""
 
@@ -23,6 +46,8 @@ class Simulation(NamedTuple):
 
     def law(self, years: tuple[float, float], at: tuple[bool, bool], stream: Stream) -> Floats:
         """Rows: the joint survival or density, and the other name's part of it."""
+        # (3.9) of Gapeev and Jeanblanc: given the factors, the joint law is the product of the
+        # names' exp(-common A_0 - own A_i), times the intensity for a density. A integrates Y.
         state, parts = np.zeros((native.ROWS, stream.n)), np.empty((2, stream.n))
         for name in np.argsort(years).tolist():
             self._run(state, years[name], _FLAT, stream.at(name, Channel.NOISE))
@@ -36,6 +61,8 @@ class Simulation(NamedTuple):
             np.ones(stream.n),
             terms.other_default,
         )
+        # Conditioning on the other name's default at a known time is weighting by its density
+        # then: no simulated path would ever default at exactly that time.
         for k, until in enumerate(sorted({terms.years, known or terms.years})):
             self._run(state, until, terms.discount, stream.at(k, Channel.NOISE))
             if until == known:
@@ -47,8 +74,7 @@ class Simulation(NamedTuple):
     def closeout(self, terms: Terms, time: float | None, stream: Stream) -> Floats:
         """Value the CDS by inner paths at `time`, or at a time drawn for each path.
 
-        Rows: protection and annuity from each half of the inner paths; the reference's survival;
-        the seller's density; the discounted share lost; and both legs from now.
+        The rows are those of `CloseOutPaths`.
         """
         n, when = stream.n, time
         if when is None:
@@ -65,6 +91,7 @@ class Simulation(NamedTuple):
 
         inner = np.zeros((native.ROWS, n * self.inner))
         inner[: native.A] = np.repeat(state[: native.A], self.inner, axis=1)
+        # Inner paths are numbered from 0 in every chunk, so each chunk needs a key of its own.
         draws = Stream((stream.key + stream.first + 1) % 2**64, 0, n * self.inner)
         self._run(inner, terms.years, terms.discount, draws.at(0, Channel.NOISE), 2)
         since, log_z = (np.repeat(row, self.inner) for row in (v, logs[0]))
@@ -116,6 +143,8 @@ class Simulation(NamedTuple):
         stream: Stream,
     ) -> Floats:
         """Return both legs, with the payoff at a drawn default. Z was `log_z` at `since`."""
+        # The kernel drew one time in proportion to the protection leg's density, so the payoff
+        # there times the whole leg is unbiased, and the user's function is called once a path.
         when, firms = np.maximum(state[native.DEFAULT_TIME], since), self.setting.firms
         paid: Any = terms.payoff
         if callable(paid):

@@ -48,6 +48,7 @@ class Panels(NamedTuple):
 
 def lagrange(nodes: Floats, places: Floats, first: np.ndarray, size: int) -> Floats:
     """Return (places, size): each row has its place's weights on `nodes`, from column `first`."""
+    # The barycentric form, which is stable. A place on a node gets a tiny gap, and so all weight.
     gaps = places[:, None] - nodes
     gaps[gaps == 0] = 1e-30
     weights = 1 / (gaps * (nodes[:, None] - nodes + np.eye(len(nodes))).prod(axis=1))

@@ -28,6 +28,8 @@ class Solver:
             level,
             follow,
         )
+        # Solutions change fastest at first, on the scale of 1 / variance or 1 / intensity, and
+        # later only as the drift moves the factors. So panels start short and double.
         pace = max(
             *(v * v for v in setting.volatility), sum(setting.common) + sum(setting.own), 0.1
         )
@@ -60,6 +62,8 @@ class Solver:
 
     def joint(self, times: tuple[float, float], at: tuple[bool, bool]) -> float:
         """Return the chance that each name outlives its time or, where `at`, the density there."""
+        # The mean of (3.9) of Gapeev and Jeanblanc. The own factors integrate out one by one. The
+        # common one kills at both names' scales until the earlier time, and at one from then on.
         scales, grid = self.setting.common, self.common
         tilts = []  # what each name leaves as a function of the common factor at its time
         for name, own in enumerate((self.own, self.other)):
@@ -75,6 +79,8 @@ class Solver:
 
     def legs(self, terms: Terms) -> Floats:
         """Return the protection leg and the annuity of the risk-free CDS."""
+        # Survival is S0 S1, the common and the own factor's parts, with densities f0 and f1:
+        #   annuity = integral of D S0 S1 dt,  protection = integral of D payoff (f0 S1 + S0 f1) dt.
         times, weights, survival, density = self._common_laws(terms)
         weights = weights * terms.discount.factor(times)
         own_survival, own_density = self.own.laplace(self.setting.own[0], times)
@@ -86,6 +92,8 @@ class Solver:
                     annuity,
                 ]
             )
+        # A payoff of the firm's value depends on the own factor at the default, so that factor's
+        # law is needed at each time, and not only its two integrals.
         protection = 0.0
         rows = self.own.rows(self.setting.own[0], times)
         for k, t in enumerate(times.tolist()):
@@ -98,6 +106,8 @@ class Solver:
 
     def other_density(self, years: float) -> tuple[Floats, float]:
         """Return the other name's density at `years` given the common factor then, and overall."""
+        # With S2 and f2 its own factor's survival and density, the other name's density is
+        #   E[exp(-b A_0) (b Y_0 S2 + f2)], for b its common scale. The tilt is b Y_0 S2 + f2.
         survival, density = self.laplace(self.other, self.setting.own[1], years)
         tilt = self.setting.common[1] * survival * self.common.y + density
         total = self.row(self.common, self.setting.common[1], years) @ tilt
@@ -115,6 +125,7 @@ class Solver:
     def firm(self, name: int, terms: Terms, t: float, log_factor: Floats, noise: Floats) -> Floats:
         """Return the firm's value at `t`, given its factor and the Gaussian part of its Z terms."""
         setting, alpha = self.setting, self.setting.firms.elasticity[name]
+        # The drift is that of (2.5), under which the discounted firm is a martingale.
         growth = (
             alpha * setting.drift[1 + name]
             + alpha * (alpha - 1) * setting.volatility[1 + name] ** 2 / 2
@@ -131,8 +142,12 @@ class Solver:
         if v is None or a * b == 0:
             times, weights = self.panels(terms.years, cuts).rule()
             return times, weights, *grid.laplace(a, times)  # type: ignore[return-value]
+        # Bayes: weigh by the other name's density at v. Before v, the forward weights at t meet
+        # that density carried back from v; after v, the weights at v start a backward solution.
+        # This is derived from (3.9): section 4 of the paper mixes up the two names' indices.
         tilt, total = self.other_density(v)
         end = min(v, terms.years)
+        # The backward solution is steep just before v, so the panels are graded from both ends.
         back = end - self.panels(end).edges[1:-1]
         times, weights = self.panels(end, np.append(cuts, back[back > end / 2])).rule()
         lags = np.append(self.path_to(v - end), v - times[::-1])
@@ -162,6 +177,7 @@ def normal_rule(variance: float, count: int) -> tuple[Floats, Floats]:
     """Return evenly spaced values of a normal variable with their weights, which suit kinks."""
     if variance <= 0:
         return np.zeros(1), np.ones(1)
+    # Gauss-Hermite nodes are sparse where the mass is, and converge slowly across a kink.
     deviation = math.sqrt(variance)
     z = np.linspace(-5.2, 5.2 + min(deviation, 4), count)  # a payoff may grow as exp(z) does
     weights = np.exp(-z * z / 2)

@@ -37,6 +37,9 @@ def gbm_integral_density(
         raise ValueError(
             f"volatility**2 * t is {bad:g}; the range is {VARIANCES[0]:g} to {VARIANCES[1]:g}"
         )
+    # As printed, (2.19) is exp(2 pi^2 / variance) times an integral that cancels to about its
+    # inverse, so at a volatility of 0.3 over a year no digit is left. The kernel gives their
+    # product, in logarithms; see kernels/yor.h.
     inside = (y > 0) & (a > 0)
     log_y, log_a = (
         np.log(np.where(inside, y, 1.0)),

@@ -58,6 +58,8 @@ def fit(
     payoffs = [positive(paid, "payoff") for paid in several(payoff, "payoff", 2, 0.0, 1e6)]
 
     def total_scale(name: int) -> float:
+        # A name's risk-free premium depends on its own scales alone, so each is one root search,
+        # with that name in the reference's place.
         order = [0, 1 + name, 1 + name]
         alone = replace(
             base, drift=np.take(base.drift, order), volatility=np.take(base.volatility, order)
@@ -67,6 +69,7 @@ def fit(
             model = replace(alone, common=weights[name] * scale, own=(1 - weights[name]) * scale)
             return par_premium(model, maturity, payoffs[name], discount=discount) - quotes[name]
 
+        # A constant intensity of spread / payoff gives the quote, so the bracket starts there.
         high = quotes[name] / payoffs[name]
         while high and gap(high) < 0:
             high *= 2

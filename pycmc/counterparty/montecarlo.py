@@ -13,7 +13,8 @@ from .._parallel import Workers, check_workers, run, stacked
 from .._random import Stream, new_key, streams
 from ..curves import Curve
 from ..estimate import Estimate
-from ._paths import Simulation
+from ._keywords import warn_of_positional_default
+from ._paths import CloseOutPaths, Simulation
 from ._setting import Setting, Terms
 from .model import TwoNameModel, law_question
 from .pricing import (
@@ -110,6 +111,7 @@ class MonteCarlo(Frozen):
             raise ValueError("give u, v or both")
         return self._law((u or 0.0, v or 0.0), (u is not None, v is not None), state, other_default)
 
+    @warn_of_positional_default
     def par_premium(
         self,
         maturity: float,
@@ -126,6 +128,8 @@ class MonteCarlo(Frozen):
         )
         require_running(terms)
         values, _ = self._values(setting, terms)
+        # Newton's method on the mean value, on fixed paths. By the delta method, the premium's
+        # error is that of the value over the annuity.
         premium, span = 0.0, 1e-4 * max(abs(values(0.0).mean()), 1e-300) / terms.years
         for _ in range(30):
             at = values(premium)
@@ -136,6 +140,7 @@ class MonteCarlo(Frozen):
         error = _ratio(values(premium), np.full(self.n_paths, annuity or 1.0)).standard_error
         return Estimate(float(premium), error, self.n_paths)
 
+    @warn_of_positional_default
     def price(
         self,
         maturity: float,
@@ -176,8 +181,8 @@ class MonteCarlo(Frozen):
         premium = checked_premium(premium)
         if terms.ended or (terms.other_default or 0.0) >= terms.years:
             return Estimate(0.0, 0.0, 0)
-        rows, exposed, weights = self._at_default(setting, terms)
-        return _ratio(exposed * _positive_part(rows, premium), weights)
+        closeout, exposed, weights = self._at_default(setting, terms)
+        return _ratio(exposed * closeout.positive_part(premium), weights)
 
     def exposure(
         self,
@@ -197,11 +202,11 @@ class MonteCarlo(Frozen):
             [],
         )
         for years in np.minimum(when - terms.start, terms.years).tolist():
-            rows = self._rows(Simulation.closeout, setting, terms.years * self.inner, terms, years)
-            exposed = rows[4] * _positive_part(rows, premium)
+            closeout = self._closeout(setting, terms, years)
+            exposed = closeout.survival * closeout.positive_part(premium)
             plain, given = (
                 _ratio(exposed, np.ones(self.n_paths)),
-                _ratio(exposed * rows[5], rows[5]),
+                _ratio(exposed * closeout.density, closeout.density),
             )
             figures.append((plain.mean, given.mean, plain.standard_error, given.standard_error))
         return Exposure(when, *np.transpose(figures))
@@ -228,22 +233,26 @@ class MonteCarlo(Frozen):
             span = max(terms.years, terms.other_default or 0.0)
             protection, annuity, weights = self._rows(Simulation.legs, setting, span, terms)
             return lambda premium: protection - premium * annuity, weights
-        rows, exposed, weights = self._at_default(setting, terms)
+        closeout, exposed, weights = self._at_default(setting, terms)
         return (
             lambda premium: (
-                weights * (rows[7] - premium * rows[8]) - exposed * _positive_part(rows, premium)
+                weights * (closeout.protection - premium * closeout.annuity)
+                - exposed * closeout.positive_part(premium)
             ),
             weights,
         )
 
-    def _at_default(self, setting: Setting, terms: Terms) -> tuple[Floats, Floats, Floats]:
-        """Return the close-out's rows, the multipliers of their positive parts, and weights."""
-        rows = self._rows(
-            Simulation.closeout, setting, terms.years * self.inner, terms, terms.other_default
-        )
-        if terms.other_default is None:
-            return rows, terms.years * rows[4:7].prod(axis=0), np.ones(self.n_paths)
-        return rows, rows[4:7].prod(axis=0), rows[5]
+    def _at_default(self, setting: Setting, terms: Terms) -> tuple[CloseOutPaths, Floats, Floats]:
+        """Return the close-outs, the multipliers of their positive parts, and weights."""
+        closeout = self._closeout(setting, terms, terms.other_default)
+        exposed = closeout.survival * closeout.density * closeout.lost
+        if terms.other_default is None:  # the time was drawn with the density 1 / years
+            return closeout, terms.years * exposed, np.ones(self.n_paths)
+        return closeout, exposed, closeout.density
+
+    def _closeout(self, setting: Setting, terms: Terms, time: float | None) -> CloseOutPaths:
+        work = terms.years * self.inner
+        return CloseOutPaths(*self._rows(Simulation.closeout, setting, work, terms, time))
 
     def _rows(self, method: Any, setting: Setting, years: float, *args: Any) -> Floats:
         job = partial(_by_path, partial(method, Simulation(setting, self.step, self.inner), *args))
@@ -257,13 +266,10 @@ def _by_path(rows: Callable[[Stream], Floats], stream: Stream) -> Floats:
     return rows(stream).T
 
 
-def _positive_part(rows: Floats, premium: float) -> Floats:
-    first, second = rows[0] - premium * rows[1], rows[2] - premium * rows[3]
-    return np.maximum(first + second, 0.0) - (np.maximum(first, 0.0) + np.maximum(second, 0.0)) / 2
-
-
 def _ratio(values: Floats, weights: Floats) -> Estimate:
     """Return the ratio of the means, with its standard error by the delta method."""
+    # For R = mean(values) / mean(weights), the error is that of mean(values - R weights), over
+    # mean(weights). Two separate errors would miss that the two move together.
     scale = positive(abs(weights.mean()), "the mean weight of the paths")
     mean = values.mean() / weights.mean()
     error = (values - mean * weights).std(ddof=1) / np.sqrt(len(values)) / scale

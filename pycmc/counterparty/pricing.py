@@ -9,6 +9,7 @@ from .._checks import Floats, finite, increasing, instance, integer, number
 from .._results import Columns, Result, result
 from ..curves import Curve
 from ._closeout import CloseOut
+from ._keywords import warn_of_positional_default
 from ._setting import Setting, Terms
 from ._solver import Solver
 from .accuracy import Approximation, refined
@@ -16,6 +17,7 @@ from .model import TwoNameModel
 from .state import State
 
 
+@warn_of_positional_default
 def par_premium(
     model: TwoNameModel,
     maturity: float,
@@ -37,7 +39,7 @@ def par_premium(
     other_default : float, optional
         The other name's default time, if it is known in advance (Proposition 4.3). Otherwise it
         makes no difference whether that default is observed (4.2) or not (4.1), since the factors
-        are.
+        are. Give it by keyword: by position it warns, since `cva` has the recovery in this place.
     counterparty_recovery : float or callable, optional
         With it, the other name is the seller (Proposition 5.1). At its default the CDS is closed
         out at its risk-free value, of which it pays only this share if it owes. A function takes
@@ -80,6 +82,7 @@ def par_premium(
     return Approximation(free - cut, free.error + cut.error)
 
 
+@warn_of_positional_default
 def price(
     model: TwoNameModel,
     maturity: float,
@@ -102,6 +105,8 @@ def price(
     premium = checked_premium(premium)
     if terms.ended:
         return Approximation(0.0)
+    # value = protection - premium x annuity - CVA. Each is refined to its own tolerance: near par
+    # the value is about 0, and could meet no relative one.
     protection = _converged(setting, terms, lambda solver: solver.legs(terms)[0], 1.0)
     annuity = _converged(
         setting,

@@ -38,10 +38,9 @@ def test_premiums_on_random_parameters(seed):
     scales, drift = rng.uniform(0, 0.05, (2, 2)), rng.uniform(-0.1, 0.1, 3)
     model = TwoNameModel(*scales, drift, volatility, FIRMS)
     simulated = MonteCarlo(model, 3000, rng)
-    for terms in ((maturity, 0.6), (maturity, 0.6, maturity / 10), (maturity, shortfall)):
-        agree(
-            simulated.par_premium(*terms, discount=0.03), par_premium(model, *terms, discount=0.03)
-        )
+    for payoff, known in ((0.6, None), (0.6, maturity / 10), (shortfall, None)):
+        terms = {"maturity": maturity, "payoff": payoff, "other_default": known, "discount": 0.03}
+        agree(simulated.par_premium(**terms), par_premium(model, **terms))
 
 
 def test_laws_from_a_later_state(simd):
@@ -65,7 +64,8 @@ def test_counterparty_risk(payoff, recovery, known):
 def test_the_risky_price_premium_and_exposure():
     simulated = MonteCarlo(MODEL, 4000, 3)
     agree(simulated.price(3, 0.6, 0.01, None, 0.4), price(MODEL, 3, 0.6, 0.01, None, 0.4))
-    agree(simulated.par_premium(3, 0.6, 1.0, 0.4), par_premium(MODEL, 3, 0.6, 1.0, 0.4))
+    known = {"other_default": 1.0, "counterparty_recovery": 0.4}
+    agree(simulated.par_premium(3, 0.6, **known), par_premium(MODEL, 3, 0.6, **known))
     found, truth = simulated.exposure(3, 0.6, 0.018, [1, 2]), exposure(MODEL, 3, 0.6, 0.018, [1, 2])
     assert_within(found.expected, found.expected_error, truth.expected)
     assert_within(found.at_default, found.at_default_error, truth.at_default)

@@ -35,7 +35,7 @@ def test_reference_values(simd):
 def test_without_a_common_factor_the_other_default_is_worth_nothing(volatility, maturity, known):
     model = replace(MODEL, common=0, volatility=volatility)
     alone = par_premium(model, maturity, 0.6)
-    assert par_premium(model, maturity, 0.6, known) == pytest.approx(alone, abs=1e-8)
+    assert par_premium(model, maturity, 0.6, other_default=known) == pytest.approx(alone, abs=1e-8)
     product = model.survival(maturity) * model.survival(0, known)
     assert model.survival(maturity, known) == pytest.approx(product, abs=1e-8)
 

@@ -183,7 +183,7 @@ ENTRIES = [
         x([1, 2]), x(1)
     ),
     lambda x: NAMES.density(x([2]), state=cp.State(x(1), x([1, 2, 1]), x([1, 1]))),
-    lambda x: cp.par_premium(NAMES, x(2), x(0.5), x(1), discount=x(0.125)),
+    lambda x: cp.par_premium(NAMES, x(2), x(0.5), other_default=x(1), discount=x(0.125)),
     lambda x: (cp.price(NAMES, 1, 0.5, x(2**-6)), cp.cva(NAMES, 1, 0.5, x(2**-6), x(0.5), 0.5)),
     lambda x: cp.exposure(NAMES, 1, 0.5, 2**-6, x([0.5])),
     lambda x: cp.fit(x([2**-6, 2**-7]), x(1), x(0.5), 0, 0.25).own,
