@@ -14,6 +14,26 @@ from .pathwise import present_values
 from .products import product_integral
 from .valuation import Reserves, level_premium, reserves
 
+# isort: split
+# For later packages; not public.
+from ._batch import Batch as Batch
+from ._batch import exponentials as exponentials
+from ._generators import MAX_STATES as MAX_STATES
+from ._generators import valid_laws as valid_laws
+from ._generators import with_diagonal as with_diagonal
+from ._random_rates import RandomRates as RandomRates
+from ._rates import Rates as Rates
+from ._rates import Smooth as Smooth
+from ._rates import as_rates as as_rates
+from ._rates import combined as combined
+from ._simulation import Steps as Steps
+from ._simulation import joined as joined
+from .chain import ordered_times as ordered_times
+from .equivalence import reachable as reachable
+from .migrations import DEFAULT_LABELS as DEFAULT_LABELS
+from .products import MAX_SPAN as MAX_SPAN
+from .valuation import expected_values as expected_values
+
 __all__ = [
     "CashFlows",
     "ConditionalChain",

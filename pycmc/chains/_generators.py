@@ -66,13 +66,18 @@ def _fault(q: Floats, states: Sequence[str] | None) -> str:
     return f"has a row that sums to {q[i].sum():g}, not 0: that of state {names[i]}"
 
 
-def initial_law(value: Any, lookup: dict[str, int]) -> Floats:
+def numbered(states: Sequence[str]) -> dict[str, int]:
+    """Return the position of each label."""
+    return {state: k for k, state in enumerate(states)}
+
+
+def initial_law(value: Any, states: Sequence[str]) -> Floats:
     """Return the law meant by None (the first state), a state, or probabilities."""
     if value is None or isinstance(value, str | int | np.integer):
-        law = np.zeros(len(lookup))
-        law[0 if value is None else position(value, "initial", lookup)] = 1.0
+        law = np.zeros(len(states))
+        law[0 if value is None else position(value, "initial", numbered(states))] = 1.0
         return law
-    return valid_laws(finite(value, "initial", 0.0, ndim=1), len(lookup))
+    return valid_laws(finite(value, "initial", 0.0, ndim=1), len(states))
 
 
 def valid_laws(laws: Floats, n_states: int, name: str = "initial") -> Floats:

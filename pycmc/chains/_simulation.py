@@ -10,6 +10,7 @@ from .._checks import Floats, Ints, check_size
 from .._native import chains
 from .._random import Stream
 from ._batch import Batch
+from ._rates import Rates
 from .paths import Paths, Sojourns
 
 MAX_CHUNK_JUMPS = 20_000_000
@@ -20,6 +21,12 @@ class Steps(NamedTuple):
 
     edges: Floats
     batch: Batch
+
+    @classmethod
+    def of(cls, rates: Rates, horizon: float) -> "Steps":
+        """Return the steps of a deterministic generator from time 0 to `horizon`."""
+        edges, matrices = rates.stepwise(0.0, horizon)
+        return cls(edges, Batch(matrices[None]))
 
     def draw(
         self,
@@ -62,7 +69,7 @@ class Steps(NamedTuple):
 
     def log_likelihoods(self, paths: Paths) -> Floats:
         """Return the log density of each path's jumps, given its start."""
-        stays, q = paths._sojourns(), self.batch.dense()
+        stays, q = Sojourns.of(paths), self.batch.dense()
         terms = self.integrals(np.einsum("...ii->...i", q), stays)
         jumps = stays.next_state >= 0
         with np.errstate(divide="ignore"):

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._checks import Bools, Floats, Ints, check_size, number, position
 from ..curves import Curve, rate_at
-from ._generators import with_diagonal
+from ._generators import numbered, with_diagonal
 from .cashflows import CashFlows
 from .chain import LEAK
 
@@ -24,13 +24,14 @@ _SLOW = LEAK**2  # amounts of money may be large
 class Payments:
     """Several cash flows, on the states of one chain.
 
-    The flows name the states in `lookup`. If those are a component's, `projection` gives its state
+    The flows name the `states`. If those are a component's, `projection` gives its state
     in each state of the chain.
     """
 
     def __init__(
-        self, flows: Sequence[CashFlows], lookup: dict[str, int], projection: Ints | None = None
+        self, flows: Sequence[CashFlows], states: Sequence[str], projection: Ints | None = None
     ) -> None:
+        lookup = numbered(states)
         own = np.arange(len(lookup)) if projection is None else projection
         self.d, self.n_flows = len(own), len(flows)
         self.term = max(flow.term for flow in flows)

@@ -3,7 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Iterable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,11 @@ from .._checks import (
     positions,
     positive,
 )
-from .._frozen import Frozen
+from .._frozen import Facade, Frozen, changed, core_of
 from .._parallel import Workers, run
-from .._random import Stream, path_count, streams
+from .._random import Stream, check_not_swapped, path_count, streams
 from .._results import title_of
-from ._batch import Batch
-from ._generators import initial_law, with_diagonal
+from ._generators import initial_law, numbered, with_diagonal
 from ._rates import Rates, as_rates
 from ._simulation import Steps, joined
 from .embedding import GeneratorFit, RepairWarning, nearest_generator
@@ -38,7 +37,7 @@ from .products import MAX_SPAN
 LEAK = 2.0**-100
 
 
-class MarkovChain(Frozen):
+class MarkovChain(Frozen, Facade[Rates]):
     """A finite Markov chain in continuous time.
 
     Parameters
@@ -88,7 +87,7 @@ class MarkovChain(Frozen):
         names = tuple(map(str, given)) if given is not None and is_collection(given) else None
         rates = as_rates(generator, names, breaks, number(tolerance, "tolerance", 1e-13, 0.1))
         self._set(_rates=rates, states=labels(names or given, "states", rates.d))
-        self._set(initial=initial_law(initial, self._lookup))
+        self._set(initial=initial_law(initial, self.states))
 
     @classmethod
     def from_transition_matrix(
@@ -106,9 +105,7 @@ class MarkovChain(Frozen):
         fit = nearest_generator(matrix, period, states)
         if fit.error > 1e-9:
             warnings.warn(title_of(fit), RepairWarning, stacklevel=2)
-        chain = MarkovChain(fit.generator, fit.states, initial)
-        chain._set(repair=fit)
-        return chain
+        return changed(MarkovChain(fit.generator, fit.states, initial), repair=fit)
 
     def generator(self, t: float = 0.0) -> Floats:
         """Return the generator at `t`; at a change point, that of the piece that ends there."""
@@ -140,10 +137,11 @@ class MarkovChain(Frozen):
 
     def first_passage(self, states: Any, t: ArrayLike, s: float = 0.0) -> Floats:
         """Return the chance of having been in any of `states` by `t`, for each state at `s`."""
-        targets = positions(states, "states", self._lookup)
+        targets = positions(states, "states", numbered(self.states))
         stopped = self._rates.transformed(partial(_stopped, targets))
         return transitions(stopped, s, t)[..., targets].sum(axis=-1)
 
+    @check_not_swapped(MAX_SPAN)
     def simulate(
         self,
         n_paths: int,
@@ -171,7 +169,7 @@ class MarkovChain(Frozen):
         """
         n_paths, horizon = path_count(n_paths), positive(horizon, "horizon", MAX_SPAN)
         check_size(6 * n_paths, "the paths")
-        own = self._steps(horizon)
+        own = Steps.of(self._rates, horizon)
         drawn = own if reference is None else reference_steps(reference, self.states, horizon)
         most_jumps = np.diff(drawn.edges) @ -drawn.batch.matrices[0].min(axis=(1, 2))
         chunks = streams(rng, n_paths, np.clip(4e6 / (1 + most_jumps), 64, 1 << 15))
@@ -180,13 +178,9 @@ class MarkovChain(Frozen):
         )
         return joined(run(job, chunks, workers, "paths"), n_paths)
 
-    def _steps(self, horizon: float, start: float = 0.0) -> Steps:
-        edges, matrices = self._rates.stepwise(start, horizon)
-        return Steps(edges, Batch(matrices[None]))
-
-    @cached_property
-    def _lookup(self) -> dict[str, int]:
-        return {state: k for k, state in enumerate(self.states)}
+    @property
+    def _core(self) -> Rates:
+        return self._rates
 
     def __repr__(self) -> str:
         pieces = len(self._rates.breaks) + 1
@@ -217,7 +211,7 @@ def reference_steps(reference: Any, states: tuple[str, ...], horizon: float) -> 
     chain = reference if isinstance(reference, MarkovChain) else MarkovChain(reference)
     if len(chain.states) != len(states):
         raise ValueError(f"the reference has {len(chain.states)} states, not {len(states)}")
-    return chain._steps(horizon)
+    return Steps.of(core_of(chain), horizon)
 
 
 def drawn_paths(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import (
     MAX_YEARS,
     Floats,
-    as_floats,
     check_size,
-    finite,
     function,
     increasing,
     instance,
@@ -21,33 +19,22 @@ from .._checks import (
     one_of,
     positive,
 )
-from .._frozen import Frozen
-from .._parallel import Workers, run, stacked
-from .._random import Stream, streams
-from ..estimate import Estimate, Moments, pooled
-from ..processes import CHUNK_VALUES, Process, Scenarios, sampler_of
-from ._batch import Batch
-from ._generators import initial_law, square, valid_generators, valid_laws
-from ._rates import Piecewise
+from .._frozen import Facade, Frozen, core_of
+from .._parallel import Workers, stacked
+from .._random import Stream, check_not_swapped
+from ..estimate import Estimate
+from ..processes import Process, Sampler, Scenarios
+from ._generators import initial_law, square
+from ._random_rates import Chunk, GivenRates, RandomRates, generators_at
 from ._simulation import Steps, joined
 from .chain import MarkovChain, drawn_paths, ordered_times, reference_steps
 from .linear import LinearGenerator
 from .paths import Paths
 
-T = TypeVar("T")
 MAX_STEPS = 1_000_000
 
 
-class Chunk(NamedTuple):
-    """Some scenarios of a conditional chain."""
-
-    stream: Stream
-    factors: Floats  # (times, factors, scenarios)
-    steps: Steps
-    initial: Floats  # (1 or scenarios, d)
-
-
-class ConditionalChain(Frozen):
+class ConditionalChain(Frozen, Facade[RandomRates]):
     """A chain whose generator depends on time and on the path of a factor.
 
     The factor is sampled on a grid, and the generator is constant on each step of it. Given
@@ -87,7 +74,6 @@ class ConditionalChain(Frozen):
     _generator: Any
     _initial: Any
     _path_dependent: bool
-    _least_width = 0
 
     def __init__(
         self,
@@ -102,16 +88,17 @@ class ConditionalChain(Frozen):
     ) -> None:
         self._set_grid(factor, times, rule)
         self._set(_generator=generator, _path_dependent=bool(path_dependent))
-        probe = sampler_of(factor).paths(self.times[:1], Stream(0, 0, 1))
+        sampler = core_of(factor)
+        probe = sampler.paths(self.times[:1], Stream(0, 0, 1))
         if isinstance(generator, LinearGenerator):
             d = generator.matrices.shape[-1]
         else:
             function(generator, "generator")
-            first = self._called(0, probe)
+            first = generators_at(generator, self.times[0], sampler, probe, self._path_dependent)
             d = len(square(first[0] if first.ndim == 3 else first, "each generator"))
         self._set(states=labels(states, "states", d))
-        self._set(_initial=initial if callable(initial) else initial_law(initial, self._lookup))
-        self._laws(probe)
+        self._set(_initial=initial if callable(initial) else initial_law(initial, self.states))
+        self._core.initial_laws(probe)  # so that a wrong function fails here, not at first use
 
     def transition(
         self,
@@ -123,7 +110,7 @@ class ConditionalChain(Frozen):
     ) -> Estimate:
         """Return the mean of P(s, t) over scenarios: (d, d), or (len(t), d, d)."""
         job = self._field_job(s, t)
-        return self._mean(job, np.max(t), np.size(t), n_paths, rng, workers)
+        return self._core.mean(job, np.max(t), np.size(t), n_paths, rng, workers)
 
     def transition_field(
         self,
@@ -137,9 +124,9 @@ class ConditionalChain(Frozen):
 
         With the same `rng`, ``factor.simulate(n_paths, times, rng)`` gives the scenarios.
         """
-        job, n_paths = self._field_job(s, t), sampler_of(self.factor).path_count(n_paths)
+        job, n_paths = self._field_job(s, t), self._core.factor.path_count(n_paths)
         check_size(n_paths * np.size(t) * len(self.states) ** 2, "the transition field")
-        fields = self._run(job, np.max(t), np.size(t), n_paths, rng, workers)
+        fields = self._core.each(job, np.max(t), np.size(t), n_paths, rng, workers)
         return stacked(fields, n_paths, "the transition field")
 
     def probabilities(
@@ -147,18 +134,18 @@ class ConditionalChain(Frozen):
     ) -> Estimate:
         """Return the law of the state at `t`: (d,), or (len(t), d)."""
         job = partial(_laws_at, self._field_job(0.0, t))
-        return self._mean(job, np.max(t), np.size(t), n_paths, rng, workers)
+        return self._core.mean(job, np.max(t), np.size(t), n_paths, rng, workers)
 
     def scenarios(self, n_paths: int | None = None, rng: Any = None) -> Iterator[MarkovChain]:
         """Yield the ordinary chain of each scenario, which holds up to the grid's end."""
-        for stream in self._streams(
-            sampler_of(self.factor).path_count(n_paths), rng, 1, dense=True
-        ):
-            chunk = self._chunk(self.times[-1], stream)
+        rates = self._core
+        for stream in rates.streams(n_paths, rng, 1, dense=True):
+            chunk = rates.chunk(self.times[-1], stream)
             laws = np.broadcast_to(chunk.initial, (stream.n, len(self.states)))
             for matrices, law in zip(chunk.steps.batch.dense(), laws, strict=True):
-                yield MarkovChain(Piecewise(self.times[1:-1], matrices), self.states, law)
+                yield MarkovChain(rates.in_scenario(matrices), self.states, law)
 
+    @check_not_swapped(lambda chain: chain.times[-1])
     def simulate(
         self,
         n_paths: int | None,
@@ -173,17 +160,20 @@ class ConditionalChain(Frozen):
 
         With `keep_factors`, the result also holds the factor's paths.
         """
-        n_paths, horizon = (
-            sampler_of(self.factor).path_count(n_paths),
-            self._within(positive(horizon, "horizon")),
-        )
+        rates, factor = self._core, self._core.factor
+        n_paths, horizon = factor.path_count(n_paths), rates.within(positive(horizon, "horizon"))
         check_size(
-            n_paths * (6 + 2 * keep_factors * len(self.times) * sampler_of(self.factor).n_factors),
-            "the paths",
+            n_paths * (6 + 2 * keep_factors * len(self.times) * factor.n_factors), "the paths"
         )
         drawn = None if reference is None else reference_steps(reference, self.states, horizon)
-        job = partial(self._simulate, drawn, keep_factors)
-        return joined(self._run(job, horizon, 1, n_paths, rng, workers, drawn is not None), n_paths)
+        job = partial(_paths, self.states, drawn, factor if keep_factors else None)
+        chunks = rates.each(job, horizon, 1, n_paths, rng, workers, dense=drawn is not None)
+        return joined(chunks, n_paths)
+
+    @cached_property
+    def _core(self) -> RandomRates:
+        given = self.states, self._generator, self._initial, self._path_dependent
+        return GivenRates(core_of(self.factor), self.times, self.rule, *given)
 
     def _set_grid(self, factor: Process, times: ArrayLike | None, rule: str) -> None:
         instance(factor, "factor", Process)
@@ -199,111 +189,14 @@ class ConditionalChain(Frozen):
             )
         self._set(factor=factor, times=grid, rule=one_of(rule, "rule", ("average", "start")))
 
-    def _within(self, t: float) -> float:
-        if t > self.times[-1] * (1 + 1e-12):
-            raise ValueError(f"time {t:g} is past the end of the chain's grid, {self.times[-1]:g}")
-        return float(t)
-
     def _field_job(self, s: float, t: ArrayLike) -> Callable[[Chunk], Floats]:
         s, times, index = ordered_times(s, t)
-        self._within(times[-1])
+        self._core.within(times[-1])
         return partial(_field, s, times, index)
 
-    def _step_width(self, dense: bool) -> int:
-        """Return how many numbers one step of one scenario takes."""
-        d = len(self.states)
-        linear = isinstance(self._generator, LinearGenerator) and not dense
-        own = len(self._generator.weights) + d if linear else d * d
-        return max(sampler_of(self.factor).n_factors + own, self._least_width)
-
-    def _streams(self, n_paths: int, rng: Any, n_outputs: int, dense: bool) -> list[Stream]:
-        d = len(self.states)
-        values = len(self.times) * self._step_width(dense) + n_outputs * d * d
-        check_size(4 * values, "one scenario")
-        return streams(
-            rng, n_paths, min(2 * CHUNK_VALUES / values, 2e8 / (len(self.times) * d**3), 8192)
-        )
-
-    def _run(
-        self,
-        job: Callable[[Chunk], T],
-        horizon: Any,
-        n_outputs: int,
-        n_paths: int | None,
-        rng: Any,
-        workers: Workers,
-        dense: bool = False,
-    ) -> Iterator[T]:
-        """Yield `job` of each chunk of scenarios up to `horizon`."""
-        chunks = self._streams(sampler_of(self.factor).path_count(n_paths), rng, n_outputs, dense)
-        return run(partial(self._apply, job, float(horizon)), chunks, workers, "scenarios")
-
-    def _mean(self, job: Callable[[Chunk], Floats], *args: Any, dense: bool = False) -> Estimate:
-        return pooled(self._run(partial(_moments, job), *args, dense=dense))  # type: ignore[misc]
-
-    def _apply(self, job: Callable[[Chunk], T], horizon: float, stream: Stream) -> T:
-        return job(self._chunk(horizon, stream))
-
-    def _chunk(self, horizon: float, stream: Stream) -> Chunk:
-        n_steps = int(self.times[1:-1].searchsorted(horizon)) + 1
-        factors = sampler_of(self.factor).paths(self.times[: n_steps + 1], stream)
-        edges = np.append(self.times[:n_steps], horizon)
-        return Chunk(stream, factors, Steps(edges, self._batch(factors)), self._laws(factors))
-
-    def _on_steps(self, values: Floats) -> Floats:
-        """Turn values at the grid's times (first axis) into those that hold on its steps."""
-        return values[:-1] if self.rule == "start" else 0.5 * (values[:-1] + values[1:])
-
-    def _batch(self, factors: Floats) -> Batch:
-        if isinstance(self._generator, LinearGenerator):
-            weights = self._on_steps(self._generator._weights(factors, bool(self.factor.shape)))
-            return Batch(self._generator.matrices[None], weights)
-        shape = factors.shape[2], len(self.states), len(self.states)
-        q: Floats = np.zeros((len(factors), *shape))
-        for k in range(len(factors) - (self.rule == "start")):
-            if (found := self._called(k, factors)).shape not in (shape, shape[1:]):
-                raise ValueError(f"the generator returned shape {found.shape}, not {shape}")
-            q[k] = found
-        q = valid_generators(
-            q,
-            lambda k, i: f"the generator at time {self.times[k]:g} and factor {factors[k, :, i]}",
-            self.states,
-        )
-        return Batch(np.ascontiguousarray(self._on_steps(q).swapaxes(0, 1)))
-
-    def _called(self, k: int, factors: Floats) -> Floats:
-        seen = (
-            sampler_of(self.factor)
-            .by_path(factors[: k + 1] if self._path_dependent else factors[k : k + 1])
-            .copy()
-        )
-        given = seen if self._path_dependent else seen[:, 0]
-        return as_floats(self._generator(float(self.times[k]), given), "the generator's result")
-
-    def _laws(self, factors: Floats) -> Floats:
-        if not callable(self._initial):
-            return self._initial[None]
-        laws = finite(
-            self._initial(sampler_of(self.factor).by_path(factors[:1])[:, 0].copy()),
-            "initial",
-            0.0,
-            ndim=2,
-        )
-        if len(laws) != factors.shape[2]:
-            raise ValueError(f"initial returned {len(laws)} laws for {factors.shape[2]} scenarios")
-        return valid_laws(laws, len(self.states))
-
-    def _simulate(self, reference: Steps | None, keep_factors: bool, chunk: Chunk) -> Paths:
-        paths = drawn_paths(chunk.steps, reference, chunk.initial, self.states, chunk.stream)
-        return (
-            replace(paths, factors=sampler_of(self.factor).by_path(chunk.factors))
-            if keep_factors
-            else paths
-        )
-
-    @cached_property
-    def _lookup(self) -> dict[str, int]:
-        return {state: k for k, state in enumerate(self.states)}
+    def __getstate__(self) -> dict[str, Any]:
+        # The core is rebuilt on first use, so a pickle does not depend on its layout.
+        return {name: value for name, value in vars(self).items() if name != "_core"}
 
     def __repr__(self) -> str:
         grid = f"{len(self.times) - 1} steps to {self.times[-1]:g}"
@@ -320,5 +213,8 @@ def _laws_at(field: Callable[[Chunk], Floats], chunk: Chunk) -> Floats:
     return np.einsum("ni,n...ij->n...j", laws, matrices)
 
 
-def _moments(job: Callable[[Chunk], Floats], chunk: Chunk) -> Moments:
-    return Moments.of(job(chunk))
+def _paths(
+    states: tuple[str, ...], reference: Steps | None, kept: Sampler | None, chunk: Chunk
+) -> Paths:
+    paths = drawn_paths(chunk.steps, reference, chunk.initial, states, chunk.stream)
+    return paths if kept is None else replace(paths, factors=kept.by_path(chunk.factors))

@@ -1,5 +1,6 @@
 """Comparing generators where a chain can be."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ from .._checks import (
     MAX_YEARS,
     Bools,
     Floats,
+    brief,
     instance,
     positive,
 )
+from .._frozen import core_of
 from .._random import new_key
 from .._results import Columns, Result, columns_of, result, title_of
 from ..processes import sampler_of
@@ -92,23 +95,33 @@ def equivalent(
 
     This is Definition 2.5 of Bielecki et al.: they then give `chain` the same law. Smooth
     generators are compared at 256 or more times, and random ones in `n_paths` scenarios of their
-    factor.
+    factor. States are matched by position.
     """
     horizon = positive(horizon, "horizon", MAX_YEARS)
     if isinstance(chain, ConditionalChain):
         if instance(other, "other", ConditionalChain).factor is not chain.factor:
             raise ValueError("conditional chains can be compared only if they share one factor")
         assert isinstance(other, ConditionalChain)
-        chain._within(other._within(horizon))
+        core_of(chain).within(core_of(other).within(horizon))
+        _warn_if_reordered(chain.states, other.states)
         key, n_paths = new_key(rng), sampler_of(chain.factor).path_count(n_paths)
         pairs = zip(chain.scenarios(n_paths, key), other.scenarios(n_paths, key), strict=True)
         found = (_difference(*pair, horizon, k) for k, pair in enumerate(pairs))
         witness = next(filter(None, found), None)
         return Equivalence(witness is None, witness, n_paths)
-    witness = _difference(
-        instance(chain, "chain", MarkovChain), instance(other, "other", MarkovChain), horizon
-    )
+    first, second = instance(chain, "chain", MarkovChain), instance(other, "other", MarkovChain)
+    _warn_if_reordered(first.states, second.states)
+    witness = _difference(first, second, horizon)
     return Equivalence(witness is None, witness, 0)
+
+
+def _warn_if_reordered(states: tuple[str, ...], others: tuple[str, ...]) -> None:
+    if states != others and set(states) == set(others):
+        warnings.warn(
+            f"the chains list their states in different orders, {brief(states)} and "
+            f"{brief(others)}, but their generators are compared by position",
+            stacklevel=3,
+        )
 
 
 def _difference(
@@ -116,7 +129,7 @@ def _difference(
 ) -> Witness | None:
     if len(chain.states) != len(other.states):
         raise ValueError(f"the chains have {len(chain.states)} and {len(other.states)} states")
-    both = [chain._rates, other._rates]
+    both = [core_of(chain), core_of(other)]
     times = combined(lambda t: np.zeros((len(t), 1, 1)), both).probes(horizon)
     first, second = (np.maximum(rates.at(times), 0.0) for rates in both)
     differ = (np.abs(first - second) > 1e-10 * (first + second)) & reachable(first, chain.initial)[

@@ -9,7 +9,7 @@ from .._checks import MAX_YEARS, Floats, check_size, increasing, instance
 from .._results import Columns, Result, result
 from ._generators import with_diagonal
 from .chain import MarkovChain
-from .paths import Paths
+from .paths import Paths, Sojourns
 
 
 @result
@@ -75,7 +75,7 @@ def estimate_generator(paths: Paths, times: ArrayLike | None = None) -> Generato
         raise ValueError("the paths are weighted; estimate from paths of the chain itself")
     ends = None if times is None else increasing(times, "times", 1e-300, 10 * MAX_YEARS)
     edges = np.concatenate(([-np.inf], [] if ends is None else ends[:-1], [np.inf]))
-    stays, d = paths._sojourns(), len(paths.states)
+    stays, d = Sojourns.of(paths), len(paths.states)
     check_size(3 * len(edges) * d * d, "the estimates")
     counts, jumps = np.zeros((len(edges) - 1, d, d)), stays.next_state >= 0
     period = edges[1:-1].searchsorted(stays.end[jumps])

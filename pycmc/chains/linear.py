@@ -61,13 +61,6 @@ class LinearGenerator(Frozen):
             raise ValueError(f"row {row} of jumps sums to {matrix[row].sum():g}, not 1")
         return cls([(Linear() if intensity is None else intensity, with_diagonal(matrix))])
 
-    def _weights(self, paths: Floats, several: bool) -> Floats:
-        """Return (times, terms, paths) for factor `paths` (times, factors, paths)."""
-        out = np.empty((len(paths), len(self.weights), paths.shape[2]))
-        for k, weight in enumerate(self.weights):
-            out[:, k] = rate_along(weight, f"terms[{k}]'s weight", paths, several)
-        return out
-
     def __repr__(self) -> str:
         return f"LinearGenerator({len(self.weights)} terms, {self.matrices.shape[-1]} states)"
 

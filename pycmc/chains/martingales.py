@@ -13,11 +13,13 @@ from .._checks import (
     instances,
     positive,
 )
+from .._frozen import core_of
 from .._results import Columns, Result, result
+from ._random_rates import RandomRates
 from ._simulation import Steps
 from .chain import MarkovChain
 from .conditional import ConditionalChain
-from .paths import Paths
+from .paths import Paths, Sojourns
 
 
 @result
@@ -100,12 +102,12 @@ def check_martingales(
     seen[:, edges < paths.times.min()] = -1
     observed, expected = np.zeros((2, len(edges) - 1, d, d))
     surprise, variance = np.zeros((2, len(edges) - 1, d))
-    shared = chain._steps(horizon) if isinstance(chain, MarkovChain) else None
+    shared = Steps.of(core_of(chain), horizon) if isinstance(chain, MarkovChain) else None
     size = max(2**21 // (d if shared else len(chain.times) * d * d), 1)  # type: ignore[union-attr]
     for first in range(0, len(paths), size):
         stop = min(first + size, len(paths))
-        steps = shared or _scenario_steps(chain, paths, first, stop)  # type: ignore[arg-type]
-        stays, rates = paths._sojourns(first, stop), np.maximum(steps.batch.dense(), 0.0)
+        steps = shared or _scenario_steps(core_of(chain), paths, first, stop)  # type: ignore[arg-type]
+        stays, rates = Sojourns.of(paths, first, stop), np.maximum(steps.batch.dense(), 0.0)
         for w, (a, b) in enumerate(itertools.pairwise(edges)):
             inside = stays._replace(start=stays.start.clip(a, b), end=stays.end.clip(a, b))
             np.add.at(expected[w], stays.state, steps.integrals(rates, inside))
@@ -132,12 +134,11 @@ def _score(total: Floats, variance: Floats) -> Floats:
     return total / np.sqrt(np.maximum(variance, 1e-12))
 
 
-def _scenario_steps(chain: ConditionalChain, paths: Paths, first: int, stop: int) -> Steps:
-    horizon = chain._within(paths.ends.max())
-    n_steps = int(chain.times[1:-1].searchsorted(horizon)) + 1
-    if paths.factors is None or paths.factors.shape[1:] != (n_steps + 1, *chain.factor.shape):
+def _scenario_steps(rates: RandomRates, paths: Paths, first: int, stop: int) -> Steps:
+    edges = rates.edges(rates.within(paths.ends.max()))
+    if paths.factors is None or paths.factors.shape[1:] != (len(edges), *rates.factor.shape):
         raise ValueError(
             "the paths need factors on the chain's grid: simulate with keep_factors=True"
         )
     factors = np.ascontiguousarray(np.atleast_3d(paths.factors[first:stop]).transpose(1, 2, 0))
-    return Steps(np.append(chain.times[:n_steps], horizon), chain._batch(factors))
+    return Steps(edges, rates.batch(factors))

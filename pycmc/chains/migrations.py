@@ -10,7 +10,7 @@ from .._tables import Table, header_key, read_table
 from .embedding import ROUNDING
 
 _WITHDRAWN = {"nr", "wr", "withdrawn", "notrated", "unrated", "wd"}
-DEFAULTS = {"d", "def", "default", "defaulted", "defaults", "sd"}
+DEFAULT_LABELS = {"d", "def", "default", "defaulted", "defaults", "sd"}
 
 
 @result
@@ -103,7 +103,7 @@ def _layout(table: Table) -> tuple[int, list[str], list[int]]:
     columns = [where[_rating(state)] for state in states]
     for column in where.values():
         key = header_key(table.header[column])
-        if column not in (label_column, *columns) and key in DEFAULTS | _WITHDRAWN:
+        if column not in (label_column, *columns) and key in DEFAULT_LABELS | _WITHDRAWN:
             states.append(table.header[column])
             columns.append(column)
     return label_column, states, columns

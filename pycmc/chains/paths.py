@@ -18,6 +18,7 @@ from .._checks import (
 )
 from .._native import chains
 from .._results import Columns, Result, result
+from ._generators import numbered
 
 
 class Sojourns(NamedTuple):
@@ -28,6 +29,17 @@ class Sojourns(NamedTuple):
     start: Floats
     end: Floats
     next_state: Ints  # -1 where observation ends first
+
+    @classmethod
+    def of(cls, paths: "Paths", first: int = 0, stop: int | None = None) -> "Sojourns":
+        """Return the stays of paths ``first:stop``, which are numbered from 0."""
+        offsets = paths.offsets[first : None if stop is None else stop + 1]
+        records = slice(offsets[0], offsets[-1])
+        start, state = paths.times[records], paths.entered[records]
+        # A stay ends at the next record, unless that belongs to the next path.
+        end, next_state, last = np.roll(start, -1), np.roll(state, -1), offsets[1:] - offsets[0] - 1
+        end[last], next_state[last] = paths.ends[first:stop], -1
+        return cls(np.repeat(np.arange(len(last)), np.diff(offsets)), state, start, end, next_state)
 
 
 @result
@@ -93,7 +105,7 @@ class Paths(Result):
         if not 0 < len(when) == len(who) == len(seen) or stops.shape not in ((), when.shape):
             raise ValueError("ids, times, observed and any array of ends must have the same rows")
         names = sorted(set(seen)) if states is None or not is_collection(states) else list(states)
-        lookup = {name: k for k, name in enumerate(labels(names, "states", len(names)))}
+        lookup = numbered(labels(names, "states", len(names)))
         for unknown in sorted(set(seen) - set(lookup)):
             raise ValueError(f"observed has the state {unknown!r}, which is not among states")
         number = {subject: k for k, subject in enumerate(dict.fromkeys(who))}
@@ -131,25 +143,15 @@ class Paths(Result):
 
     def first_passage(self, states: Any) -> Floats:
         """Return when each path is first in one of `states`; inf if it is not seen there."""
-        lookup = {name: k for k, name in enumerate(self.states)}
-        inside = np.isin(self.entered, positions(states, "states", lookup))
+        inside = np.isin(self.entered, positions(states, "states", numbered(self.states)))
         return np.minimum.reduceat(np.where(inside, self.times, np.inf), self.offsets[:-1])
 
     def occupation_times(self) -> Floats:
         """Return (n_paths, d): the years that each path spends in each state."""
-        stays, d = self._sojourns(), len(self.states)
+        stays, d = Sojourns.of(self), len(self.states)
         check_size(len(self) * d, "the occupation times")
         cells = stays.path * d + stays.state
         return np.bincount(cells, stays.end - stays.start, len(self) * d).reshape(-1, d) * 1.0
-
-    def _sojourns(self, first: int = 0, stop: int | None = None) -> Sojourns:
-        offsets = self.offsets[first : None if stop is None else stop + 1]
-        start, state = self.times[offsets[0] : offsets[-1]], self.entered[offsets[0] : offsets[-1]]
-        end, next_state, last = np.roll(start, -1), np.roll(state, -1), offsets[1:] - offsets[0] - 1
-        end[last], next_state[last] = self.ends[first:stop], -1
-        return Sojourns(
-            np.repeat(np.arange(len(last)), np.diff(offsets)), state, start, end, next_state
-        )
 
     def __len__(self) -> int:
         return len(self.ends)

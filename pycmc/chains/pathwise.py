@@ -8,7 +8,7 @@ from .._checks import Floats, instance
 from ..curves import Curve, as_discount, rate_at
 from ._thiele import Payments, amount_at
 from .cashflows import CashFlows
-from .paths import Paths
+from .paths import Paths, Sojourns
 
 _SMOOTH_STEPS = 2000
 
@@ -24,12 +24,12 @@ def present_values(paths: Paths, flows: CashFlows, discount: Curve | float = 0.0
     >>> present_values(paths, CashFlows(4, {"A": 1}, {("A", "D"): 10}))
     array([11.5,  4. ])
     """
-    lookup = {state: k for k, state in enumerate(instance(paths, "paths", Paths).states)}
-    payments = Payments([instance(flows, "flows", CashFlows)], lookup)
+    states = instance(paths, "paths", Paths).states
+    payments = Payments([instance(flows, "flows", CashFlows)], states)
     curve = as_discount(discount, flows.term)
     if paths.ends.max() < flows.term:
         raise ValueError(f"the paths end at {paths.ends.max():g}, before the term {flows.term:g}")
-    stays = paths._sojourns()
+    stays = Sojourns.of(paths)
     start, end = stays.start.clip(0, flows.term), stays.end.clip(0, flows.term)
     paid = np.zeros(len(start))
     for _, sources, to, amount in payments.entries:

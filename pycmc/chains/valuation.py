@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, increasing, instance, instances, is_collection
+from .._frozen import core_of
 from .._parallel import Workers
 from .._results import Columns, Result, result
 from ..curves import Curve, as_discount, integral_to, rate_at
 from ..estimate import Estimate
 from ._batch import Batch
+from ._random_rates import Chunk, RandomRates
 from ._thiele import Payments
 from .cashflows import CashFlows
 from .chain import MarkovChain
-from .conditional import Chunk, ConditionalChain
-from .linear import rate_along
+from .conditional import ConditionalChain
 
 
 @result
@@ -130,20 +131,24 @@ def expected_values(
     n_paths: int | None,
     rng: Any,
     workers: Workers,
-    component: tuple[dict[str, int], Ints] | None = None,
+    component: tuple[tuple[str, ...], Ints] | None = None,
 ) -> Estimate:
-    """Return the mean of `summary(reserves, initial laws)`, whose first axes are scenarios."""
+    """Return the mean of `summary(reserves, initial laws)`, whose first axes are scenarios.
+
+    If the flows are on a `component`, give its labels and its state in each state of the chain.
+    """
     instances([chain], "chain", MarkovChain, ConditionalChain)
-    payments = Payments(flows, *(component or (chain._lookup, None)))
+    payments = Payments(flows, *(component or (chain.states, None)))
     if isinstance(chain, ConditionalChain):
         interest = discount if callable(discount) else as_discount(discount, payments.term)
-        job = partial(_scenario_reserves, chain, payments, interest, times, summary)
+        random = core_of(chain)
+        job = partial(_scenario_reserves, random, payments, interest, times, summary)
         n_outputs = 4 * (len(chain.times) + len(payments.breaks) + len(times))
-        return chain._mean(job, chain._within(payments.term), n_outputs, n_paths, rng, workers)
+        return random.mean(job, random.within(payments.term), n_outputs, n_paths, rng, workers)
 
     curve = as_discount(discount, payments.term)
     breaks = np.append(payments.breaks, curve.times[:-1])
-    rates = chain._rates.transformed(
+    rates = core_of(chain).transformed(
         lambda t, q: payments.widened(t, q, rate_at(curve, t)), breaks, payments.smooth
     )
     negative = Curve(curve.times, np.maximum(-curve.rates, 0.0))
@@ -159,7 +164,7 @@ def expected_values(
 
 
 def _scenario_reserves(
-    chain: ConditionalChain,
+    rates: RandomRates,
     payments: Payments,
     discount: Any,
     times: Floats,
@@ -173,8 +178,7 @@ def _scenario_reserves(
     middles = (edges[:-1] + edges[1:]) / 2
     index = grid[1:-1].searchsorted(middles)
     if callable(discount):
-        along = rate_along(discount, "discount", chunk.factors, bool(chain.factor.shape), low=-1.0)
-        interest = chain._on_steps(along)[index].T
+        interest = rates.rate_on_steps(discount, "discount", chunk.factors, low=-1.0)[index].T
     else:
         interest = rate_at(discount, middles)[None]
     batch = Batch(payments.widened(middles, chunk.steps.batch.dense()[:, index], interest))

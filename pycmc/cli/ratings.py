@@ -7,7 +7,6 @@ from .. import chains
 from .._checks import MAX_YEARS, finite, position
 from .._results import title_of
 from .._tables import header_key
-from ..chains.migrations import DEFAULTS
 from ._output import Commands, add_file_options, reading_options, show, write
 
 
@@ -34,11 +33,12 @@ def _run(args: argparse.Namespace) -> None:
     horizons = finite(args.horizons, "--horizons", 0.0, MAX_YEARS)
     matrix = chains.read_migrations(args.file, withdrawn=args.withdrawn, **reading_options(args))
     fit = chains.nearest_generator(matrix, args.period)
-    defaults = [state for state in fit.states if header_key(state) in DEFAULTS]
+    defaults = [state for state in fit.states if header_key(state) in chains.DEFAULT_LABELS]
     if args.default is None and len(defaults) != 1:
         raise ValueError(f"say which of {', '.join(fit.states)} is default, with --default")
     chain = chains.MarkovChain(fit.generator, fit.states, initial=(len(fit.states) - 1) // 2)
-    default = position(args.default or defaults[0], "--default", chain._lookup)
+    lookup = {state: k for k, state in enumerate(fit.states)}
+    default = position(args.default or defaults[0], "--default", lookup)
     ratings = [k for k in range(len(fit.states)) if k != default and fit.generator[k].any()]
     table: dict[str, list] = {"rating": [fit.states[k] for k in ratings]}
     for years, chances in zip(horizons, chain.first_passage(default, horizons), strict=True):

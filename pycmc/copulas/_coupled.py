@@ -1,48 +1,102 @@
 """Joint chains that keep their product structure. Matrices are formed only on demand."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_YEARS, Floats, check_size, finite, number, positive
+from .._frozen import core_of
 from .._parallel import Workers, run
-from .._random import Stream, path_count, streams
-from ..chains import ConditionalChain, MarkovChain
-from ..chains._batch import Batch
-from ..chains._generators import MAX_STATES
-from ..chains._rates import Piecewise, Rates, as_rates, combined
-from ..chains.chain import ordered_times
-from ..chains.linear import rate_along
+from .._random import Stream, check_not_swapped, path_count, streams
+from ..chains import (
+    MAX_SPAN,
+    MAX_STATES,
+    Batch,
+    ConditionalChain,
+    MarkovChain,
+    RandomRates,
+    Rates,
+    as_rates,
+    combined,
+    ordered_times,
+)
 from ..curves import Curve, rate_at
-from ..processes import sampler_of
 from . import _tensors
 from .joint import ConditionalJointChain, JointChain
 from .jumps import CommonJump, Coupling, Lockstep, Parts
-from .paths import Block, JointPaths
+from .paths import Block, JointPaths, joined_blocks
+
+# What draws a chunk of paths, and the chunks.
+Drawing: TypeAlias = tuple[Callable[[Stream], list[Block]], list[Stream]]
 
 _MOST_DENSE = 64  # states, up to which matrices are the faster way
 
 
-class Coupled(JointChain):
-    _coupling: Coupling
-    _jump_rates: list[Rates]  # each rate as that of a two-state chain
-    _clock: Rates  # changes whenever any rate does
+class CoupledRates(Rates):
+    """The generator of a strong copula: in `parts` at any size, and as matrices if it is small."""
 
     def __init__(self, coupling: Coupling) -> None:
-        jump_rates = [
-            as_rates(leaving_generator(jump.rate), None, (), 1e-9) for jump in coupling.jumps
-        ]
-        self._set(_space=coupling.space, _coupling=coupling, _jump_rates=jump_rates)
-        self._set(_clock=combined(_no_rates, self._sources))
-        self._parts(
-            self._clock.probes(self._clock.breaks.max(initial=0.0) + 1)[
-                : 1 if self._clock.smooth else None
-            ]
-        )
+        self._coupling, self.d = coupling, coupling.space.size
+        # One chain may stand in many classes, and its generator is evaluated only once.
+        self._marginals = list(dict.fromkeys(map(core_of, coupling.chains)))
+        self._shocks = [shock_rates(jump) for jump in coupling.jumps]
+        clock = combined(_no_rates, self._marginals + self._shocks)  # changes when any rate does
+        self.breaks, self.smooth, self.tolerance = clock.breaks, clock.smooth, clock.tolerance
+
+    def at(self, times: Floats) -> Floats:
+        return self._matrices.at(times)
+
+    def transitions(self, s: float, times: Floats) -> Floats:
+        return self._matrices.transitions(s, times)
+
+    def stepwise(self, start: float, end: float) -> tuple[Floats, Floats]:
+        return self._matrices.stepwise(start, end)
+
+    def parts(self, times: Floats) -> Parts:
+        """Return the generator at `times`. A common jump that is too fast then is refused."""
+        chains = self._coupling.chains
+        check_size(4 * len(times) * sum(len(c.states) ** 2 for c in chains), "the generators")
+        found = {rates: rates.at(times)[None] for rates in self._marginals}
+        shocks = [rates.at(times)[None, :, 0, 1] for rates in self._shocks]
+        return self._coupling.split([found[core_of(c)] for c in chains], shocks, times)
+
+    def drawing(self, n_paths: int, horizon: float, rng: Any) -> Drawing:
+        horizon, coupling = positive(horizon, "horizon", MAX_YEARS), self._coupling
+        sources = self._marginals + self._shocks
+        edges = np.unique(np.concatenate([rates.stepwise(0.0, horizon)[0] for rates in sources]))
+        parts = self.parts((edges[:-1] + edges[1:]) / 2)
+        laws = [chain.initial for chain in coupling.chains]
+        # A chunk holds about 2e6 records of the largest class, even at the fastest rate.
+        fastest = max(float(np.max(r)) for r in (*(-q for q in parts.own), *parts.rates))
+        records = (1 + horizon * fastest) * max(map(len, coupling.classes))
+        size = np.clip(2e6 / records, 1, min(8192, 2e7 / len(coupling.space.shape)))
+        return partial(coupling.draw, parts, edges, laws), streams(rng, n_paths, size)
+
+    @cached_property
+    def _matrices(self) -> Rates:
+        return combined(self._multiplied_out, [self])
+
+    def _multiplied_out(self, times: Floats) -> Floats:
+        return self._coupling.dense(self.parts(times))[0]
+
+
+class Coupled(JointChain):
+    """A strong copula of ordinary chains."""
+
+    _coupling: Coupling
+    _rates: CoupledRates
+
+    def __init__(self, coupling: Coupling) -> None:
+        rates = CoupledRates(coupling)
+        self._set(_space=coupling.space, _coupling=coupling, _rates=rates)
+        # Refuse a common jump that is too fast now, on every piece. Functions of time are tried
+        # only at the start, since it is not known how far they hold.
+        times = rates.probes(rates.breaks.max(initial=0.0) + 1)
+        rates.parts(times[:1] if rates.smooth else times)
 
     @cached_property
     def states(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -54,10 +108,6 @@ class Coupled(JointChain):
         law = self._coupling.law([chain.initial for chain in self._coupling.chains])
         law.setflags(write=False)
         return law
-
-    @cached_property
-    def _rates(self) -> Rates:  # type: ignore[override]
-        return combined(self._dense, self._sources)
 
     def probabilities(self, t: ArrayLike) -> Floats:
         """Return the law of the joint state at `t`, flat: (states,), or (len(t), states)."""
@@ -82,49 +132,17 @@ class Coupled(JointChain):
             return super().marginal(members)  # its rates depend on components outside the group
         return Coupled(_restricted(self._coupling, members))
 
+    @check_not_swapped(MAX_SPAN)
     def simulate(
         self, n_paths: int, horizon: float, rng: Any = None, workers: Workers = 1, **options: Any
     ) -> JointPaths:
         """Simulate as `MarkovChain.simulate` does, for any number of components."""
         if options:
-            return super().simulate(n_paths, horizon, rng, workers, **options)
+            return super().simulate(n_paths, horizon=horizon, rng=rng, workers=workers, **options)
         n_paths = path_count(n_paths)
         check_size(6 * n_paths * len(self.shape), "the paths")
-        job, chunks = self._drawing(n_paths, horizon, rng)
-        return JointPaths._of_chunks(self._space, run(job, chunks, workers, "paths"), n_paths)
-
-    def _drawing(self, n_paths: int, horizon: float, rng: Any) -> tuple[Any, list[Stream]]:
-        horizon = positive(horizon, "horizon", MAX_YEARS)
-        edges = np.unique(
-            np.concatenate([rates.stepwise(0.0, horizon)[0] for rates in self._sources])
-        )
-        parts = self._parts((edges[:-1] + edges[1:]) / 2)
-        laws = [chain.initial for chain in self._coupling.chains]
-        jumps = 1 + horizon * max(
-            float(np.max(r)) for r in (*(-q for q in parts.own), *parts.rates)
-        )
-        largest = max(map(len, self._coupling.classes))
-        chunks = streams(
-            rng, n_paths, np.clip(2e6 / (jumps * largest), 1, min(8192, 2e7 / len(self.shape)))
-        )
-        return partial(self._coupling.draw, parts, edges, laws), chunks
-
-    @property
-    def _sources(self) -> list[Rates]:
-        distinct = {id(chain): chain._rates for chain in self._coupling.chains}
-        return [*distinct.values(), *self._jump_rates]
-
-    def _parts(self, times: Floats) -> Parts:
-        chains = self._coupling.chains
-        check_size(4 * len(times) * sum(len(c.states) ** 2 for c in chains), "the generators")
-        found = {
-            key: rates.at(times)[None] for key, rates in {id(c): c._rates for c in chains}.items()
-        }
-        rates = [rates.at(times)[None, :, 0, 1] for rates in self._jump_rates]
-        return self._coupling.split([found[id(chain)] for chain in chains], rates, times)
-
-    def _dense(self, times: Floats) -> Floats:
-        return self._coupling.dense(self._parts(times))[0]
+        job, chunks = self._rates.drawing(n_paths, horizon, rng)
+        return joined_blocks(self._space, run(job, chunks, workers, "paths"), n_paths)
 
     def _moved(self, law: Floats, s: float, t: float) -> Floats:
         s, t = ordered_times(s, finite(t, "t", ndim=0))[0], float(t)
@@ -139,28 +157,98 @@ class Coupled(JointChain):
             )
 
         def operator(u: float) -> _tensors.Uniformised:
-            return _tensors.Uniformised(coupling, self._parts(np.array([u])))
+            return _tensors.Uniformised(coupling, self._rates.parts(np.array([u])))
 
-        for a, b in pairwise(self._clock.cuts(s, t).tolist() if s < t else []):
+        for a, b in pairwise(self._rates.cuts(s, t).tolist() if s < t else []):
             law = (
                 _tensors.smoothly(law, operator, a, b)
-                if self._clock.smooth
+                if self._rates.smooth
                 else operator(b).over(law, b - a)
             )
         return law
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_clock" in state:  # pickled before the rates had a class of their own
+            state = {name: state[name] for name in ("_space", "_coupling")}
+            state["_rates"] = CoupledRates(state["_coupling"])
+        super().__setstate__(state)
+
+    def _dense(self, times: Floats) -> Floats:
+        """Those pickles name this method, if they hold smooth rates that have been used."""
+        return self._rates.at(times)
+
+
+class RandomCoupledRates(RandomRates):
+    """The generator of a strong copula of conditional chains, scenario by scenario."""
+
+    def __init__(self, coupling: Coupling) -> None:
+        first = coupling.chains[0]
+        super().__init__(core_of(first.factor), first.times, first.rule)
+        self._coupling = coupling
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self._coupling.space.labels(MAX_STATES)
+
+    def batch(self, factors: Floats) -> Batch:
+        return Batch(np.ascontiguousarray(self._coupling.dense(self.parts(factors))))
+
+    def initial_laws(self, factors: Floats) -> Floats:
+        return self._coupling.law(self.marginal_laws(factors))
+
+    def marginal_laws(self, factors: Floats) -> list[Floats]:
+        """Return each class's law at time 0: (1 or scenarios, d)."""
+        return [core_of(chain).initial_laws(factors) for chain in self._coupling.chains]
+
+    def marginals(self, factors: Floats) -> list[Floats]:
+        """Return each class's generators: (scenarios, steps, d, d)."""
+        distinct = {id(chain): chain for chain in self._coupling.chains}
+        found = {key: core_of(chain).batch(factors).dense() for key, chain in distinct.items()}
+        return [found[id(chain)] for chain in self._coupling.chains]
+
+    def parts(self, factors: Floats) -> Parts:
+        middles = (self.times[1 : len(factors)] + self.times[: len(factors) - 1]) / 2
+        shocks = [
+            rate_at(jump.rate, middles)[None]
+            if isinstance(jump.rate, Curve)
+            else self.rate_on_steps(jump.rate, "rate", factors).T
+            for jump in self._coupling.jumps
+        ]
+        return self._coupling.split(self.marginals(factors), shocks, middles)
+
+    def drawing(self, n_paths: int, horizon: float, rng: Any) -> Drawing:
+        horizon, coupling = self.within(positive(horizon, "horizon")), self._coupling
+        # A class has its marginal generator, its own, and one matrix of moves for each jump.
+        entries = sum(len(c.states) ** 2 for c in coupling.chains) * (2 + len(coupling.jumps))
+        values = len(self.times) * entries
+        check_size(4 * values, "one scenario")
+        size = min(8e6 / values, 2e5 / len(coupling.space.shape), 4096)
+        return partial(self._draw, horizon), streams(rng, n_paths, size)
+
+    def _draw(self, horizon: float, stream: Stream) -> list[Block]:
+        edges = self.edges(horizon)
+        factors = self.factor.paths(self.times[: len(edges)], stream)
+        laws = self.marginal_laws(factors)
+        return self._coupling.draw(self.parts(factors), edges, laws, stream)
+
 
 class ConditionalCoupled(ConditionalJointChain):
+    """A strong copula of conditional chains."""
+
     _coupling: Coupling
 
     def __init__(self, coupling: Coupling) -> None:
         first = coupling.chains[0]
         self._set_grid(first.factor, first.times, first.rule)
-        self._set(_space=coupling.space, _coupling=coupling, _generator=None)
+        self._set(_space=coupling.space, _coupling=coupling)
 
     @cached_property
     def states(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self._space.labels(MAX_STATES)
+        return self._core.states
+
+    @cached_property
+    def _core(self) -> RandomCoupledRates:
+        return RandomCoupledRates(self._coupling)
 
     def marginal(self, component: Any) -> ConditionalChain:
         """Return a component's own chain, or the chain of a group."""
@@ -171,27 +259,26 @@ class ConditionalCoupled(ConditionalJointChain):
 
     def scenarios(self, n_paths: int | None = None, rng: Any = None) -> Iterator[JointChain]:
         """Yield the copula of each scenario, with its product structure."""
-        coupling, ends = self._coupling, self.times[1:]
-        for stream in self._drawing(
-            sampler_of(self.factor).path_count(n_paths), self.times[-1], rng
-        )[1]:
-            factors = sampler_of(self.factor).paths(self.times, stream)
-            marginals, rates = self._marginals(factors), self._parts(factors).rates
+        coupling, rates = self._coupling, self._core
+        _, chunks = rates.drawing(rates.factor.path_count(n_paths), self.times[-1], rng)
+        for stream in chunks:
+            factors = rates.factor.paths(self.times, stream)
+            marginals, shocks = rates.marginals(factors), rates.parts(factors).rates
             laws = [
-                np.broadcast_to(c._laws(factors), (stream.n, len(c.states)))
-                for c in coupling.chains
+                np.broadcast_to(p, (stream.n, p.shape[1])) for p in rates.marginal_laws(factors)
             ]
             for i in range(stream.n):
                 chains = [
-                    MarkovChain(Piecewise(ends[:-1], q[i]), chain.states, law[i])
+                    MarkovChain(rates.in_scenario(q[i]), chain.states, law[i])
                     for chain, q, law in zip(coupling.chains, marginals, laws, strict=True)
                 ]
                 jumps = [
-                    CommonJump(Curve(ends, rate[i]), jump.members, jump.moves, jump.hit)
-                    for jump, rate in zip(coupling.jumps, rates, strict=True)
+                    CommonJump(Curve(self.times[1:], rate[i]), jump.members, jump.moves, jump.hit)
+                    for jump, rate in zip(coupling.jumps, shocks, strict=True)
                 ]
                 yield Coupled(type(coupling)([chains[c] for c in coupling.class_of], jumps))
 
+    @check_not_swapped(lambda chain: chain.times[-1])
     def simulate(
         self,
         n_paths: int | None,
@@ -202,52 +289,11 @@ class ConditionalCoupled(ConditionalJointChain):
     ) -> JointPaths:
         """Simulate as `ConditionalChain.simulate` does, for any number of components."""
         if options:
-            return super().simulate(n_paths, horizon, rng, workers, **options)
-        n_paths = sampler_of(self.factor).path_count(n_paths)
+            return super().simulate(n_paths, horizon=horizon, rng=rng, workers=workers, **options)
+        n_paths = self._core.factor.path_count(n_paths)
         check_size(6 * n_paths * len(self.shape), "the paths")
-        job, chunks = self._drawing(n_paths, horizon, rng)
-        return JointPaths._of_chunks(self._space, run(job, chunks, workers, "paths"), n_paths)
-
-    def _drawing(self, n_paths: int, horizon: float, rng: Any) -> tuple[Any, list[Stream]]:
-        horizon, coupling = self._within(positive(horizon, "horizon")), self._coupling
-        values = (
-            len(self.times)
-            * sum(len(c.states) ** 2 for c in coupling.chains)
-            * (2 + len(coupling.jumps))
-        )
-        check_size(4 * values, "one scenario")
-        return partial(self._draw, horizon), streams(
-            rng, n_paths, min(8e6 / values, 2e5 / len(self.shape), 4096)
-        )
-
-    def _draw(self, horizon: float, stream: Stream) -> list[Block]:
-        n_steps = int(self.times[1:-1].searchsorted(horizon)) + 1
-        factors = sampler_of(self.factor).paths(self.times[: n_steps + 1], stream)
-        laws = [chain._laws(factors) for chain in self._coupling.chains]
-        return self._coupling.draw(
-            self._parts(factors), np.append(self.times[:n_steps], horizon), laws, stream
-        )
-
-    def _marginals(self, factors: Floats) -> list[Floats]:
-        distinct = {id(chain): chain for chain in self._coupling.chains}
-        found = {key: chain._batch(factors).dense() for key, chain in distinct.items()}
-        return [found[id(chain)] for chain in self._coupling.chains]
-
-    def _parts(self, factors: Floats) -> Parts:
-        middles = (self.times[1 : len(factors)] + self.times[: len(factors) - 1]) / 2
-        rates = [
-            rate_at(jump.rate, middles)[None]
-            if isinstance(jump.rate, Curve)
-            else self._on_steps(rate_along(jump.rate, "rate", factors, bool(self.factor.shape))).T
-            for jump in self._coupling.jumps
-        ]
-        return self._coupling.split(self._marginals(factors), rates, middles)
-
-    def _batch(self, factors: Floats) -> Batch:
-        return Batch(np.ascontiguousarray(self._coupling.dense(self._parts(factors))))
-
-    def _laws(self, factors: Floats) -> Floats:
-        return self._coupling.law([chain._laws(factors) for chain in self._coupling.chains])
+        job, chunks = self._core.drawing(n_paths, horizon, rng)
+        return joined_blocks(self._space, run(job, chunks, workers, "paths"), n_paths)
 
 
 def _restricted(coupling: Coupling, members: list[int]) -> Coupling:
@@ -262,11 +308,12 @@ def _no_rates(times: Floats) -> Floats:
     return np.zeros((len(times), 1, 1))
 
 
-def leaving_generator(rate: Any) -> Any:
-    leaving = np.array([[-1.0, 1.0], [0.0, 0.0]])
+def shock_rates(jump: CommonJump) -> Rates:
+    """Return a jump's rate as that of a chain which leaves the first of two states."""
+    leaving, rate = np.array([[-1.0, 1.0], [0.0, 0.0]]), jump.rate
     if isinstance(rate, Curve):
-        return Curve(rate.times, np.multiply.outer(leaving, rate.rates))
-    return partial(_scaled, leaving, rate)
+        return as_rates(Curve(rate.times, np.multiply.outer(leaving, rate.rates)), None, (), 1e-9)
+    return as_rates(partial(_scaled, leaving, rate), None, (), 1e-9)
 
 
 def _scaled(matrix: Floats, rate: Any, t: float) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -18,7 +19,7 @@ from .._checks import (
     labels,
     position,
 )
-from ..chains._generators import MAX_STATES
+from ..chains import MAX_STATES
 
 MAX_COMPONENTS = 100_000
 
@@ -29,7 +30,10 @@ class Space:
     def __init__(self, components: Sequence[tuple[str, ...]]) -> None:
         self.components = tuple(components)
         self.shape = tuple(map(len, components))
-        self.size = math.prod(self.shape)
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.shape)  # a Python integer, which may have thousands of digits
 
     @classmethod
     def of(cls, shape: Any, components: Any) -> "Space":

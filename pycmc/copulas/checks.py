@@ -1,16 +1,18 @@
 """Whether a component of a joint chain is a Markov chain by itself."""
 
+from dataclasses import field
 from typing import Any
 
 import numpy as np
 
 from .._checks import MAX_YEARS, Bools, Floats, Ints, check_size, instances, integer, positive
+from .._frozen import changed, core_of
 from .._random import new_key
 from .._results import Columns, Result, result, title_of
-from ..chains import Witness
-from ..chains.equivalence import reachable
+from ..chains import Witness, reachable
 from ..processes import sampler_of
-from ._coupled import Coupled
+from ._coupled import CoupledRates
+from ._space import Space
 from .joint import ConditionalJointChain, JointChain, averaged, into_groups
 
 _MOST_MULTIPLIED_OUT = 256  # states of a copula; larger ones are consistent by construction
@@ -48,7 +50,7 @@ class Consistency(Result):
     strong_witness: Witness | None
     weak_witness: Witness | None
     n_scenarios: int
-    _subject: tuple[Any, list[int], int]  # the chain, the members, and the scenarios' key
+    _subject: tuple[Any, list[int], int] = field(init=False)  # chain, members, scenarios' key
 
     @property
     def witness(self) -> Witness | None:
@@ -116,34 +118,38 @@ def consistency(
     0,1    0.3
     """
     instances([joint], "joint", JointChain, ConditionalJointChain)
-    members, horizon = joint._space.members(component), positive(horizon, "horizon", MAX_YEARS)
+    members = Space(joint.components).members(component)
+    horizon = positive(horizon, "horizon", MAX_YEARS)
     key, n_scenarios = 0, 0
     if isinstance(joint, JointChain):
         found = [_verdicts(joint, members, horizon, None)]
     else:
         key, n_scenarios = new_key(rng), sampler_of(joint.factor).path_count(n_paths)
         chains = enumerate(joint.scenarios(n_scenarios, key))
-        found = [_verdicts(chain, members, joint._within(horizon), k) for k, chain in chains]
+        found = [
+            _verdicts(chain, members, core_of(joint).within(horizon), k) for k, chain in chains
+        ]
     witnesses = [
         next(filter(None, column), None) for column in zip(*(f[2] for f in found), strict=True)
     ]
     weak, reason, _ = min(found, key=lambda f: (False, None, True).index(f[0]) + (f[2][1] is None))
     algebraic, strong, refuting = witnesses
-    subject = joint, members, key
-    return Consistency(
-        not algebraic, not strong, weak, reason, algebraic, strong, refuting, n_scenarios, subject
+    verdict = Consistency(
+        not algebraic, not strong, weak, reason, algebraic, strong, refuting, n_scenarios
     )
+    return changed(verdict, _subject=(joint, members, key))
 
 
 def _verdicts(
     joint: JointChain, members: list[int], horizon: float, scenario: int | None
 ) -> tuple[bool | None, str, tuple[Witness | None, ...]]:
-    if isinstance(joint, Coupled) and joint._space.size > _MOST_MULTIPLIED_OUT:
-        joint._parts(joint._clock.probes(horizon))
+    generator = core_of(joint)
+    if isinstance(generator, CoupledRates) and generator.d > _MOST_MULTIPLIED_OUT:
+        generator.parts(generator.probes(horizon))  # refuses a common jump that is too fast
         return True, "a strong copula, by construction", (None, None, None)
-    group, times = _Group(joint, members, scenario), joint._rates.probes(horizon)
-    check_size(4 * len(times) * joint._space.size**2, "the check")
-    q = joint._rates.at(times)
+    group, times = _Group(joint, members, scenario), generator.probes(horizon)
+    check_size(4 * len(times) * generator.d**2, "the check")
+    q = generator.at(times)
     rates, seen = into_groups(q, group.own), reachable(q, joint.initial)
     algebraic = group.disagreement(times, rates, np.ones_like(seen))[0]
     strong, swayed = group.disagreement(times, rates, seen)
@@ -162,8 +168,9 @@ def _verdicts(
 class _Group:
     def __init__(self, joint: JointChain, members: list[int], scenario: int | None) -> None:
         self.joint, self.scenario = joint, scenario
-        self.own: Ints = joint._space.projection(members)
-        self.labels = joint._space.part(members).labels()
+        space = Space(joint.components)
+        self.own: Ints = space.projection(members)
+        self.labels = space.part(members).labels()
         self.member = np.eye(len(self.labels))[self.own]
 
     def disagreement(
@@ -187,9 +194,9 @@ class _Group:
         self, horizon: float, matters: Bools
     ) -> tuple[bool | None, str, Witness | None]:
         """Compare the hidden part's law given the present state with its law given more."""
-        cuts = np.union1d(self.joint._rates.cuts(0.0, horizon), np.linspace(0, horizon, 17))
+        cuts = np.union1d(core_of(self.joint).cuts(0.0, horizon), np.linspace(0, horizon, 17))
         times = (cuts[:-1, None] + np.diff(cuts)[:, None] * [1e-3, 0.31, 0.83]).ravel()
-        times = np.union1d(times, self.joint._rates.probes(horizon))
+        times = np.union1d(times, core_of(self.joint).probes(horizon))
         laws, ignores_path = self.joint.probabilities(times), True
         for t, law in zip(times, laws, strict=True):
             q = self.joint.generator(t)

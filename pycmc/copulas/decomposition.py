@@ -6,7 +6,8 @@ import numpy as np
 
 from .._checks import Floats, instance, number
 from .._results import Columns, Result, result
-from ..chains._generators import with_diagonal
+from ..chains import with_diagonal
+from ._space import Space
 from .joint import JointChain
 from .jumps import kron
 
@@ -41,7 +42,7 @@ class Decomposition(Result):
 
 def decompose(joint: JointChain, t: float = 0.0) -> Decomposition:
     """Split the generator at time `t` into independence and what makes the dependence."""
-    space = instance(joint, "joint", JointChain)._space
+    space = Space(instance(joint, "joint", JointChain).components)
     space.require(1024, "a decomposition")
     q, shape = joint.generator(number(t, "t", 0.0)), space.shape
     moved = np.array([np.not_equal.outer(*[space.projection([k])] * 2) for k in range(len(shape))])

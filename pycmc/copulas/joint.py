@@ -1,21 +1,30 @@
 """Chains on product spaces."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, finite
+from .._frozen import core_of
 from .._parallel import Workers
-from ..chains import ConditionalChain, MarkovChain
-from ..chains._batch import Batch
-from ..chains._generators import MAX_STATES, valid_laws, with_diagonal
-from ..chains._rates import Smooth
+from .._random import check_not_swapped
+from ..chains import (
+    MAX_SPAN,
+    MAX_STATES,
+    Batch,
+    ConditionalChain,
+    MarkovChain,
+    RandomRates,
+    Smooth,
+    valid_laws,
+    with_diagonal,
+)
 from ..processes import Process
 from ._space import Space
-from .paths import JointPaths
+from .paths import JointPaths, split_paths
 
 
 class OnProduct:
@@ -76,7 +85,7 @@ class JointChain(OnProduct, MarkovChain):
     ) -> None:
         self._set(_space=Space.of(shape, components))
         states = self._space.labels(MAX_STATES)
-        rates = MarkovChain(generator, breaks=breaks, tolerance=tolerance)._rates
+        rates = core_of(MarkovChain(generator, breaks=breaks, tolerance=tolerance))
         self._check_size(rates.d)
         MarkovChain.__init__(self, rates, states, self._space.flat_initial(initial))
 
@@ -102,13 +111,13 @@ class JointChain(OnProduct, MarkovChain):
             return MarkovChain(smooth, part.components[0], initial)
         return JointChain(smooth, part.shape, initial, components=part.components)
 
+    @check_not_swapped(MAX_SPAN)
     def simulate(
         self, n_paths: int, horizon: float, rng: Any = None, workers: Workers = 1, **options: Any
     ) -> JointPaths:
         """Simulate as `MarkovChain.simulate` does. The paths also give each component's state."""
-        return JointPaths._of_whole(
-            self._space, super().simulate(n_paths, horizon, rng, workers, **options)
-        )
+        whole = super().simulate(n_paths, horizon=horizon, rng=rng, workers=workers, **options)
+        return split_paths(self._space, whole)
 
     def _moved(self, law: Floats, s: float, t: float) -> Floats:
         return law @ self.transition(s, t)
@@ -139,7 +148,7 @@ class ConditionalJointChain(OnProduct, ConditionalChain):
     def scenarios(self, n_paths: int | None = None, rng: Any = None) -> Iterator[JointChain]:
         """Yield the joint chain of each scenario."""
         for chain in super().scenarios(n_paths, rng):
-            yield JointChain(chain._rates, self.shape, chain.initial, components=self.components)
+            yield JointChain(core_of(chain), self.shape, chain.initial, components=self.components)
 
     def marginal(self, component: Any) -> ConditionalChain:
         """Return a chain with a component's or a group's law at the grid's times, by scenario.
@@ -153,6 +162,7 @@ class ConditionalJointChain(OnProduct, ConditionalChain):
             self, part, partial(_marginal_steps, self, own), partial(_marginal_laws, self, own)
         )
 
+    @check_not_swapped(lambda chain: chain.times[-1])
     def simulate(
         self,
         n_paths: int | None,
@@ -162,9 +172,8 @@ class ConditionalJointChain(OnProduct, ConditionalChain):
         **options: Any,
     ) -> JointPaths:
         """Simulate as `ConditionalChain.simulate` does."""
-        return JointPaths._of_whole(
-            self._space, super().simulate(n_paths, horizon, rng, workers, **options)
-        )
+        whole = super().simulate(n_paths, horizon=horizon, rng=rng, workers=workers, **options)
+        return split_paths(self._space, whole)
 
     def __repr__(self) -> str:
         return f"ConditionalJointChain({len(self.shape)} components, {self.factor})"
@@ -175,6 +184,7 @@ class Derived(ConditionalJointChain):
 
     _steps_of: Callable[[Floats], Floats]
     _laws_of: Callable[[Floats], Floats]
+    _least_width: int  # the numbers that a step of the other chain takes
 
     def __init__(
         self,
@@ -184,14 +194,36 @@ class Derived(ConditionalJointChain):
         laws_of: Callable[[Floats], Floats],
     ) -> None:
         self._set_grid(like.factor, like.times, like.rule)
-        self._set(_space=space, states=space.labels(MAX_STATES), _generator=None)
-        self._set(_steps_of=steps_of, _laws_of=laws_of, _least_width=like._step_width(dense=True))
+        self._set(_space=space, states=space.labels(MAX_STATES))
+        self._set(
+            _steps_of=steps_of, _laws_of=laws_of, _least_width=core_of(like).step_size(dense=True)
+        )
 
-    def _batch(self, factors: Floats) -> Batch:
+    @cached_property
+    def _core(self) -> RandomRates:
+        return _DerivedRates(self, self._steps_of, self._laws_of, self._least_width)
+
+
+class _DerivedRates(RandomRates):
+    def __init__(
+        self,
+        chain: ConditionalChain,
+        steps_of: Callable[[Floats], Floats],
+        laws_of: Callable[[Floats], Floats],
+        least_size: int,
+    ) -> None:
+        super().__init__(core_of(chain.factor), chain.times, chain.rule)
+        self.states, self._least_size = chain.states, least_size
+        self._steps_of, self._laws_of = steps_of, laws_of
+
+    def batch(self, factors: Floats) -> Batch:
         return Batch(np.ascontiguousarray(self._steps_of(factors)))
 
-    def _laws(self, factors: Floats) -> Floats:
+    def initial_laws(self, factors: Floats) -> Floats:
         return self._laws_of(factors)
+
+    def step_size(self, dense: bool) -> int:
+        return max(super().step_size(dense), self._least_size)
 
 
 def into_groups(q: Floats, own: Ints) -> Floats:
@@ -210,15 +242,15 @@ def averaged(q: Floats, laws: Floats, own: Ints) -> Floats:
 
 def _marginal_rates(joint: JointChain, own: Ints, times: Floats) -> Floats:
     laws = joint.probabilities(np.maximum(times, 1e-14))  # at time 0, the limit from the right
-    return averaged(joint._rates.at(times), laws, own)
+    return averaged(core_of(joint).at(times), laws, own)
 
 
 def _marginal_steps(joint: ConditionalChain, own: Ints, factors: Floats) -> Floats:
-    batch, edges = joint._batch(factors), joint.times[: len(factors)]
+    batch, edges = core_of(joint).batch(factors), joint.times[: len(factors)]
     field = batch.between(edges, 0.0, (edges[:-1] + edges[1:]) / 2)
-    laws = (joint._laws(factors)[:, None, None] @ field)[:, :, 0]
+    laws = (core_of(joint).initial_laws(factors)[:, None, None] @ field)[:, :, 0]
     return averaged(batch.dense(), laws, own)
 
 
 def _marginal_laws(joint: ConditionalChain, own: Ints, factors: Floats) -> Floats:
-    return joint._laws(factors) @ np.eye(own.max() + 1)[own]
+    return core_of(joint).initial_laws(factors) @ np.eye(own.max() + 1)[own]

@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, Ints, check_size, finite, is_collection, number, one_of
 from .._frozen import Frozen
 from .._random import Channel, Stream
-from ..chains._batch import Batch
-from ..chains._generators import MAX_STATES, with_diagonal
-from ..chains._simulation import Steps
+from ..chains import MAX_STATES, Batch, Steps, with_diagonal
 from ..curves import as_curve
 from ._space import Space
 from .paths import Block
@@ -242,11 +240,10 @@ def _shock_times(rates: list[Floats], edges: Floats, stream: Stream) -> tuple[In
     columns = [(np.empty(0, np.intp), np.empty(0), np.empty(0, np.intp))]
     for g, rate in enumerate(rates):
         flips = Steps(edges, Batch(np.multiply.outer(rate, [[-1.0, 1.0], [1.0, -1.0]]).copy()))
-        stays = flips.draw(
-            np.array([1.0, 0.0]), ("0", "1"), stream.at(0, Channel.GROUP + g)
-        )._sojourns()
-        ended = stays.next_state >= 0
-        columns.append((stays.path[ended], stays.end[ended], np.full(ended.sum(), g)))  # type: ignore[arg-type]
+        drawn = flips.draw(np.array([1.0, 0.0]), ("0", "1"), stream.at(0, Channel.GROUP + g))
+        # A path's first record is its start, and each later one is a shock.
+        path = np.repeat(np.arange(len(drawn)), np.diff(drawn.offsets) - 1)
+        columns.append((path, np.delete(drawn.times, drawn.offsets[:-1]), np.full(len(path), g)))
     path, times, jump = map(np.concatenate, zip(*columns, strict=True))
     order = np.lexsort((times, path))
     return path[order], times[order], jump[order]

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, check_size, integer
 from .._results import Columns
-from ..chains import Paths
-from ..chains._simulation import joined
+from ..chains import Paths, joined
 from ._space import Space
 
 
@@ -41,34 +40,6 @@ class JointPaths(Paths):
         first = blocks[0].paths
         self.__dict__.update(_space=space, _blocks=blocks, shape=space.shape, factors=first.factors)
         self.__dict__.update(vars(whole) if whole else {"ends": first.ends[:: blocks[0].copies]})
-
-    @classmethod
-    def _of_whole(cls, space: Space, whole: Paths) -> "JointPaths":
-        blocks = []
-        for k, states in enumerate(space.components):
-            own = space.projection([k])[whole.entered].astype(np.int32)
-            kept = np.diff(own, prepend=-1) != 0
-            kept[whole.offsets[:-1]] = True
-            offsets = np.append(0, kept.cumsum())[whole.offsets]
-            paths = Paths(states, offsets, whole.times[kept], own[kept], whole.ends, whole.weights)
-            blocks.append(Block(np.array([k]), 1, paths))
-        return cls(space, blocks, whole)
-
-    @classmethod
-    def _of_chunks(cls, space: Space, chunks: Iterable[list[Block]], n_paths: int) -> "JointPaths":
-        kept, n_records, done = [], 0, 0
-        for blocks in chunks:
-            n_records += sum(len(block.paths.times) for block in blocks)
-            done += len(blocks[0].paths) // blocks[0].copies
-            check_size(6 * n_paths * n_records / done, "the paths")
-            kept.append(blocks)
-        merged = [
-            parts[0]._replace(
-                paths=joined((part.paths for part in parts), n_paths * parts[0].copies)
-            )
-            for parts in zip(*kept, strict=True)
-        ]
-        return cls(space, merged)
 
     def component(self, k: int) -> Paths:
         """Return the paths of component `k` alone."""
@@ -123,7 +94,8 @@ class JointPaths(Paths):
             own = self.component(k)
             change = np.diff(own.entered, prepend=0)
             change[own.offsets[:-1]] = own.entered[own.offsets[:-1]]
-            columns.append((own._sojourns().path, own.times, change * stride))
+            path = np.repeat(np.arange(len(own)), np.diff(own.offsets))
+            columns.append((path, own.times, change * stride))
         path, times, change = map(np.concatenate, zip(*columns, strict=True))
         order = np.lexsort((times, path))
         path, times, total = path[order], times[order], change[order].cumsum()
@@ -141,3 +113,31 @@ class JointPaths(Paths):
             "states": [len(block.paths.states) for block in self._blocks],
             "mean jumps": [len(block.paths.times) / len(block.paths) - 1 for block in self._blocks],
         }
+
+
+def split_paths(space: Space, whole: Paths) -> JointPaths:
+    """Return paths of the joint state, with the records of each component."""
+    blocks = []
+    for k, states in enumerate(space.components):
+        own = space.projection([k])[whole.entered].astype(np.int32)
+        kept = np.diff(own, prepend=-1) != 0
+        kept[whole.offsets[:-1]] = True
+        offsets = np.append(0, kept.cumsum())[whole.offsets]
+        paths = Paths(states, offsets, whole.times[kept], own[kept], whole.ends, whole.weights)
+        blocks.append(Block(np.array([k]), 1, paths))
+    return JointPaths(space, blocks, whole)
+
+
+def joined_blocks(space: Space, chunks: Iterable[list[Block]], n_paths: int) -> JointPaths:
+    """Join chunks of paths, refusing as soon as they show that the whole will be too large."""
+    kept, n_records, done = [], 0, 0
+    for blocks in chunks:
+        n_records += sum(len(block.paths.times) for block in blocks)
+        done += len(blocks[0].paths) // blocks[0].copies
+        check_size(6 * n_paths * n_records / done, "the paths")
+        kept.append(blocks)
+    merged = [
+        parts[0]._replace(paths=joined((part.paths for part in parts), n_paths * parts[0].copies))
+        for parts in zip(*kept, strict=True)
+    ]
+    return JointPaths(space, merged)

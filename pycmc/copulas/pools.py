@@ -1,22 +1,24 @@
 """Premiums and claims of an insured pool (section 8 of Bielecki et al.)."""
 
 from copy import copy
-from functools import cached_property, partial
+from dataclasses import field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, check_size, finite, instance, instances, integer, number
+from .._frozen import changed, core_of, with_core
 from .._parallel import Workers, run, stacked
 from .._random import Channel, Stream, path_count
 from .._results import Columns, Result, result
-from ..chains import CashFlows, present_values
-from ..chains.valuation import expected_values
+from ..chains import CashFlows, expected_values, present_values
 from ..curves import Curve
 from ..estimate import Sample
-from ..processes import Process, Sampler, Scenarios, sampler_of
-from ._coupled import ConditionalCoupled, Coupled
+from ..processes import Sampler, Scenarios
+from ._coupled import CoupledRates, RandomCoupledRates
+from ._space import Space
 from .joint import ConditionalJointChain, JointChain
 from .paths import Block
 
@@ -40,7 +42,8 @@ class Premiums(Result):
     pool: Floats
     pool_error: Floats
     probabilities: Floats
-    _rows: tuple[tuple[str, ...], np.ndarray]  # the joint states, and the person's in each
+    # The joint states, and the person's in each.
+    _rows: tuple[tuple[str, ...], np.ndarray] = field(init=False)
 
     def _title(self) -> str:
         return "Single premium"
@@ -87,31 +90,29 @@ def premiums(
         For a conditional chain.
     """
     instances([joint], "joint", JointChain, ConditionalJointChain)
-    space, now = (
-        joint._space,
-        number(now, "now", 0.0, instance(benefits, "benefits", CashFlows).term),
-    )
+    now = number(now, "now", 0.0, instance(benefits, "benefits", CashFlows).term)
+    space = Space(joint.components)
     space.require(1024, "premiums given the pool")
     own = space.projection([k := integer(component, "component", 0, len(space.shape) - 1)])
     if isinstance(joint, JointChain):
         law = joint.probabilities(now)
     else:
         if now > 0 or history is not None:
-            joint = copy(joint)
-            joint._set(factor=_Continued(joint.factor, joint.times, now, history))
+            factor = _Continued(joint, now, history)
+            joint = with_core(copy(joint), core_of(joint).driven_by(factor))
         law = joint.probabilities(now, 1 if history is not None else n_paths, rng).mean
     member = np.eye(space.shape[k])[own]
     weights = member * np.where((law @ member)[own] > 0, law, 1.0)[:, None]
     summary = partial(_own_and_pool, weights / weights.sum(axis=0))
-    lookup = {state: i for i, state in enumerate(space.components[k])}
+    person = space.components[k], own
     found = expected_values(
-        joint, [benefits], discount, np.array([now]), summary, n_paths, rng, workers, (lookup, own)
+        joint, [benefits], discount, np.array([now]), summary, n_paths, rng, workers, person
     )
     mean, error = (
         np.split(figures, [space.shape[k]]) for figures in (found.mean, found.standard_error)
     )
     pool, pool_error, law = (array.reshape(space.shape) for array in (mean[1], error[1], law))
-    return Premiums(mean[0], error[0], pool, pool_error, law, (joint.states, own))
+    return changed(Premiums(mean[0], error[0], pool, pool_error, law), _rows=(joint.states, own))
 
 
 def claims(
@@ -134,46 +135,33 @@ def claims(
     """
     instances([joint], "joint", JointChain, ConditionalJointChain)
     term = instance(benefits, "benefits", CashFlows).term
-    count = (
-        path_count(n_paths)
-        if isinstance(joint, JointChain)
-        else sampler_of(joint.factor).path_count(n_paths)
-    )
+    counted = path_count if isinstance(joint, JointChain) else core_of(joint.factor).path_count
+    count, rates = counted(n_paths), core_of(joint)
     check_size(count, "the claims")
-    if not isinstance(joint, Coupled | ConditionalCoupled):
-        return Sample(_total(benefits, discount, joint.simulate(count, term, rng, workers)._blocks))
-    draw, chunks = joint._drawing(count, term, rng)
+    if not isinstance(rates, CoupledRates | RandomCoupledRates):
+        paths = joint.simulate(n_paths=count, horizon=term, rng=rng, workers=workers)
+        people = map(paths.component, range(len(joint.shape)))
+        return Sample(np.sum([present_values(own, benefits, discount) for own in people], axis=0))
+    # A strong copula is valued chunk by chunk, so the paths of a large pool are never all held.
+    draw, chunks = rates.drawing(count, term, rng)
     job = partial(_drawn_total, draw, benefits, discount)
     return Sample(stacked(run(job, chunks, workers, "claims"), count, "the claims"))
 
 
-class _Continued(Process):
-    """A factor that has followed `history` up to `now`."""
+class _Continued(Sampler):
+    """A chain's factor that has followed `history` up to `now`."""
 
-    _factor: Process
-    _history: Floats
-
-    def __init__(
-        self, factor: Process, times: Floats, now: float, history: ArrayLike | None
-    ) -> None:
-        if history is None or isinstance(factor, Scenarios) or np.abs(times - now).min() > 1e-9:
+    def __init__(self, chain: ConditionalJointChain, now: float, history: ArrayLike | None) -> None:
+        factor, gaps = chain.factor, np.abs(chain.times - now)
+        if history is None or isinstance(factor, Scenarios) or gaps.min() > 1e-9:
             raise ValueError(
                 "after time 0, give the history of a built-in factor up to now, a time of the grid"
             )
-        values, count = finite(history, "history"), int(np.abs(times - now).argmin()) + 1
+        values, count = finite(history, "history"), int(gaps.argmin()) + 1
         if values.shape != (count, *factor.shape):
             raise ValueError(f"history has shape {values.shape}, not {(count, *factor.shape)}")
-        self._set(_factor=factor, _history=values.reshape(count, -1, 1), shape=factor.shape)
-
-    @cached_property
-    def _core(self) -> Sampler:
-        return _ContinuedSampler(sampler_of(self._factor), self._history)
-
-
-class _ContinuedSampler(Sampler):
-    def __init__(self, factor: Sampler, history: Floats) -> None:
-        super().__init__(factor.shape, factor.label)
-        self._factor, self._history = factor, history
+        self._factor, self._history = core_of(factor), values.reshape(count, -1, 1)
+        super().__init__(factor.shape, self._factor.label)
 
     def paths(self, times: Floats, stream: Stream) -> Floats:
         paths = np.empty((len(times), self.n_factors, stream.n))
@@ -190,12 +178,8 @@ def _own_and_pool(weights: Floats, values: Floats, initial: Floats) -> Floats:
 
 
 def _drawn_total(draw: Any, benefits: CashFlows, discount: Curve | float, stream: Stream) -> Floats:
-    return _total(benefits, discount, draw(stream))
-
-
-def _total(benefits: CashFlows, discount: Curve | float, blocks: Any) -> Floats:
     def paid(block: Block) -> Floats:
         each = present_values(block.paths, benefits, discount).reshape(-1, block.copies)
         return each.sum(axis=1) * (len(block.members) // block.copies)
 
-    return np.sum([paid(block) for block in blocks], axis=0)
+    return np.sum([paid(block) for block in draw(stream)], axis=0)

@@ -9,11 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_YEARS, Floats, finite, integer, positive
-from ..chains import ConditionalChain, MarkovChain
-from ..chains._batch import exponentials
-from ..chains._generators import with_diagonal
-from ..chains._rates import Rates, Smooth, as_rates, combined
-from ._coupled import leaving_generator
+from .._frozen import core_of
+from ..chains import (
+    ConditionalChain,
+    MarkovChain,
+    Rates,
+    Smooth,
+    combined,
+    exponentials,
+    with_diagonal,
+)
+from ._coupled import shock_rates
 from ._space import Space
 from .joint import Derived, JointChain
 from .jumps import CommonJump
@@ -123,7 +129,7 @@ def contagion(
             "horizon, the last time for which the joint chain is needed, must be given"
         )
     _check_start([chain.initial for chain in listed])
-    sources = [*(chain._rates for chain in listed), joint_rate]
+    sources = [*(core_of(chain) for chain in listed), joint_rate]
     cuts = combined(sources[0].at, sources).cuts(0.0, positive(horizon, "horizon", MAX_YEARS))
     rates = _Solved(model, sources, cuts)
     return JointChain(
@@ -187,7 +193,10 @@ def _by_step(
     model: _Contagion, chains: tuple[ConditionalChain, ...], joint_rate: Rates, factors: Floats
 ) -> Floats:
     """Find, step by step, the constant base rates that give each name its survival at the end."""
-    hazards, edges = _hazards([chain._batch(factors).dense() for chain in chains]), chains[0].times
+    hazards, edges = (
+        _hazards([core_of(chain).batch(factors).dense() for chain in chains]),
+        chains[0].times,
+    )
     laws = np.tile(np.eye(len(model.alive))[0], (len(hazards), 1))
     steps = []
     for k in range(hazards.shape[1]):
@@ -213,7 +222,7 @@ def _by_step(
 
 
 def _all_alive(chains: tuple[ConditionalChain, ...], factors: Floats) -> Floats:
-    _check_start([chain._laws(factors) for chain in chains])
+    _check_start([core_of(chain).initial_laws(factors) for chain in chains])
     return np.eye(2 ** len(chains))[:1]
 
 
@@ -239,7 +248,7 @@ def _hazards(generators: list[Floats]) -> Floats:
 
 
 def _rate_source(rate: Any) -> Rates:
-    return as_rates(leaving_generator(CommonJump(rate).rate), None, (), 1e-9)
+    return shock_rates(CommonJump(rate))
 
 
 def _pair_rates(sources: list[Rates], times: Floats) -> Floats:
