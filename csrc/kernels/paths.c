@@ -39,7 +39,10 @@ INLINE int32_t pick(const double *totals, isize d, double u)
     return (int32_t)MIN(state, d - 1);
 }
 
-/* Spends the exponential `budget` from time *t on. Returns the step in which it runs out, with *t
+/* A stay in state i from t ends at the T where the integral of -q_ii from t to T reaches a unit
+ * exponential. That is exact for rates that are constant on steps, and rejects no draw.
+ *
+ * Spends the exponential `budget` from time *t on. Returns the step in which it runs out, with *t
  * the time at which it does, or n_steps. */
 INLINE isize hold(const Generators *q, const double *edges, const double *exits, isize path,
                   isize state, isize step, double budget, double *t)
@@ -112,12 +115,15 @@ int KERNEL(simulate_paths)(const Generators *q, const double *edges, const doubl
             isize jump_step = hold(q, edges, exits, row, state, step, budget, &t);
             double *totals = table + state * d;
             if (event < last_event && (jump_step == q->n_steps || events->times[event] < t)) {
+                /* A shock comes first. The rest of the budget can be dropped and a new one
+                 * drawn, since the exponential law has no memory. */
                 for (t = events->times[event]; step < q->n_steps - 1 && edges[step + 1] < t;)
                     step++;
                 accumulate(events->moves + (event++ * d + state) * d, d, totals = move_totals);
             } else if ((step = jump_step) == q->n_steps) {
                 break;
             } else if (holds_for[state] != (double)(row * q->n_steps + step)) {
+                /* The jump goes to j with chance q_ij / -q_ii. */
                 holds_for[state] = (double)(row * q->n_steps + step);
                 for (isize j = 0; j < d; j++)
                     totals[j] = j == state ? 0 : rate(q, row, step, state, j);

@@ -51,6 +51,7 @@ INLINE void multiply_sized(isize d, const vec *a, const vec *b, const double *te
         multiply_rows(d, 1, a + i * d, b, terms, n_terms, powers + i * d, c + i * d);
 }
 
+/* A constant d lets the compiler unroll the tiles for the commonest sizes. */
 static void multiply_add(isize d, const vec *a, const vec *b, const double *terms, isize n_terms,
                          const vec *powers, vec *c)
 {
@@ -124,7 +125,9 @@ static int read_exit_rates(isize d, vec *a, double slack, vec *largest)
     return !any_less(lowest, splat(0)) && !any_less(fine, splat(1));
 }
 
-/* The series of exp(a) by Paterson and Stockmeyer: Horner's rule in the highest stored power. */
+/* The series of exp(a) by Paterson and Stockmeyer: Horner's rule in the highest stored power.
+ * With p = n_powers, exp(a) = sum over blocks b of (a^p)^b (sum over j < p of a^j / (b p + j)!).
+ * Degree p * n_blocks then takes p + n_blocks - 2 products. powers[j] is a^(j + 1), (d, d). */
 static void sum_series(isize d, vec *powers, int n_powers, int n_blocks, const double *terms,
                        vec **sum, vec **spare)
 {
@@ -158,7 +161,7 @@ int KERNEL(multiply_out)(const Generators *q, const isize *index, const double *
     if (!powers)
         return -1;
     vec *factor = powers + MOST_POWERS * size, *product = factor + size, *spare = product + size;
-    double terms[MOST_POWERS * MOST_POWERS + 1] = {1};
+    double terms[MOST_POWERS * MOST_POWERS + 1] = {1}; /* 1 / k! */
     for (int k = 1; k <= MOST_POWERS * MOST_POWERS; k++)
         terms[k] = terms[k - 1] / k;
     unsigned mode = flush_denormals();
@@ -173,6 +176,7 @@ int KERNEL(multiply_out)(const Generators *q, const isize *index, const double *
                 load_generator(q, first, index[f], powers);
                 if ((invalid |= !read_exit_rates(d, powers, slack, &largest)))
                     break;
+                /* The lanes share one plan: the cheapest that covers the fastest of them. */
                 double reach = lane_max(largest) * widths[f];
                 const Plan *plan = plans;
                 while (plan < plans + n_plans - 1 && reach > plan->reach)
@@ -181,6 +185,7 @@ int KERNEL(multiply_out)(const Generators *q, const isize *index, const double *
                 for (; reach > plan->reach; reach /= 2)
                     squarings++;
                 double scale = squarings ? ldexp(widths[f], -squarings) : widths[f];
+                /* powers[0] = (Q + largest I) h / 2^squarings, which has no negative entry. */
                 for (isize i = 0; i < d; i++)
                     powers[i * d + i] = largest - powers[i * d + i];
                 for (isize e = 0; e < size; e++)

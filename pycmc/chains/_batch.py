@@ -47,6 +47,7 @@ class Batch(NamedTuple):
         elif d > _MOST_IN_LANES:
             _products_by_blas(self.dense(), index, widths, marks, out)
         elif len(index) * (d + 4) ** 3 > _CALL_WORK:
+            # P(a, c) = P(a, b) P(b, c), so a long product splits into calls that Ctrl-C can end.
             half = len(index) // 2
             early = marks <= half
             first = self.products(index[:half], widths[:half], np.append(marks[early], half))
@@ -60,6 +61,8 @@ class Batch(NamedTuple):
 
     def between(self, edges: Floats, s: float, times: Floats) -> Floats:
         """Return P(s, t) for increasing `times`, where step k holds from ``edges[k]``."""
+        # P(s, t) is multiplied up from s. The shortcut P(0, s)^-1 P(0, t) fails: the inverse grows
+        # exponentially with s, and takes the accuracy with it.
         cuts = np.unique(np.concatenate(([s], times, edges[(edges > s) & (edges < times[-1])])))
         n_steps = self.matrices.shape[1] if self.weights is None else len(self.weights)
         index = edges[1:n_steps].searchsorted(cuts[:-1], "right")
@@ -72,6 +75,7 @@ class NotGenerators(ValueError):
 
 def exponentials(generators: Floats, widths: Floats) -> Floats:
     """Return the product over each row of `generators` (n, K, d, d), with `widths` (n, K)."""
+    # The kernel takes one set of widths for all scenarios, so these go into the generators.
     scaled = Batch(np.ascontiguousarray(generators * widths[..., None, None]))
     n_steps = generators.shape[1]
     return scaled.products(np.arange(n_steps), np.ones(n_steps), np.array([n_steps]))[:, 0]
@@ -85,6 +89,9 @@ def _plans(d: int) -> Floats:
     `reach`. The series drops the cases in which more than its degree of them fall in one of the
     2^squarings parts of the step. That chance bounds the entry's relative error.
     """
+    # With s squarings, idle jumps of mean x in one part, and m = degree + 1, the bound is
+    #   2^s sum_i C(d - 1, i) 2^(-s i) x^(m - i) / (m - i)!:
+    # in any of the 2^s parts, i of the real jumps fall together with m - i or more idle ones.
     reaches = 2.0 ** np.arange(-30, 2.1, 0.25)  # of one part
     best: dict[int, tuple[float, int, int, int]] = {}
     for powers, blocks in ((2, 2), (3, 2), (3, 3), (4, 3), (4, 4), (5, 4), (5, 5), (6, 5), (6, 6)):
@@ -115,6 +122,9 @@ def _products_by_blas(
 
 def _exponential(generator: Floats, width: float) -> Floats:
     """The kernel's method (see csrc/kernels/products.h) for one large matrix."""
+    # exp(Q h) = exp(-c) exp(Q h + c I), where c = `reach` is the largest exit rate times h. The
+    # shifted matrix is non-negative, so nothing cancels and small entries keep their relative
+    # accuracy, which a Padé approximant loses. Normalising the rows supplies exp(-c).
     try:
         a = valid_generators(generator, lambda: "a generator") * width
     except ValueError as error:
@@ -127,6 +137,7 @@ def _exponential(generator: Floats, width: float) -> Floats:
     powers = [eye, (a + reach * eye) / 2.0**squarings]
     while len(powers) <= n_powers:
         powers.append(powers[-1] @ powers[1])
+    # Paterson and Stockmeyer: the series in blocks, by Horner's rule in the highest power.
     step = len(powers) - 1
     p = eye / float(math.factorial(step * int(n_blocks)))
     for block in reversed(range(int(n_blocks))):
@@ -135,5 +146,6 @@ def _exponential(generator: Floats, width: float) -> Floats:
             p += powers[j] / float(math.factorial(block * step + j))
     for _ in range(squarings):
         p = p @ p
+        # Each squaring would double any error in a row's sum.
         p /= p.sum(axis=1, keepdims=True)
     return p / p.sum(axis=1, keepdims=True)

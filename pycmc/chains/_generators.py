@@ -39,6 +39,8 @@ def valid_generators(
         exits, given = -np.einsum("...ii->...i", clean), np.einsum("...ii->...i", matrices)
         good = (np.abs(exits + given) <= SLACK * exits) & (exits < MAX_RATE)
         negative = clean < 0
+    # A generator's only negative entries are the diagonals of rows with an exit rate, so two counts
+    # check every sign.
     if good.all() and np.count_nonzero(negative) == np.count_nonzero(exits):
         return clean
     good &= negative.sum(axis=-1) == (exits > 0)

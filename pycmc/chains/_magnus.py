@@ -51,6 +51,7 @@ class Mesh(NamedTuple):
                 "piecewise-constant generator"
             )
         check_size(40 * self.values.size // 5, "the steps of the smooth generator")
+        # Each half inherits three of the five nodes, so the rates are called at only two new ones.
         widths = np.repeat(self.widths[chosen] / 2, 2)
         starts = np.repeat(self.starts[chosen], 2) + widths * (np.arange(len(widths)) % 2)
         values = np.empty((len(widths), *self.values.shape[1:]))
@@ -61,6 +62,7 @@ class Mesh(NamedTuple):
 
     def unresolved(self) -> Bools:
         """Return where Simpson's rule has not begun to converge. Steps may agree by chance."""
+        # The mean rate by Simpson's rule on five nodes, and on every other one: (intervals, d, d).
         fine, coarse = (
             np.einsum("hk,nkij->hnij", [[1, 4, 2, 4, 1], [2, 0, 8, 0, 2]], self.values) / 12
         )
@@ -69,6 +71,7 @@ class Mesh(NamedTuple):
         return wild.any(axis=(1, 2)) & self.splittable()
 
     def splittable(self) -> Bools:
+        # Any narrower, and floats could not tell the nodes apart. This ends the halving at a jump.
         return self.widths > 1e-15 * self.starts + _EARLIEST
 
 
@@ -84,8 +87,12 @@ def transition(rates: Callable[[Floats], Floats], cuts: Floats, tolerance: float
         mesh = Mesh(*_merged(chosen, mesh, mesh.halved(rates, chosen)))
     fine, gaps = _steps(mesh)
     while True:
+        # To first order, an error E_k in step k moves the product by
+        #   P_0 ... P_(k-1) E_k P_(k+1) ... P_(n-1) = before[k] @ gaps[k] @ after[k],
+        # all of shape (intervals, d, d). `effects` is that, relative to each entry of the product.
         eye = np.eye(fine.shape[-1])[None]
         before = running_products(np.concatenate((eye, fine)))
+        # Products from the far end are running products of the transposes, in reverse.
         backwards = np.concatenate((eye, fine[:0:-1])).swapaxes(1, 2)
         after = running_products(backwards).swapaxes(1, 2)[::-1]
         effects = np.abs(before[:-1] @ gaps @ after) / (before[-1] + 1e-280)
@@ -93,6 +100,8 @@ def transition(rates: Callable[[Floats], Floats], cuts: Floats, tolerance: float
         if errors.sum(axis=0).max() <= tolerance:
             return before[-1] / before[-1].sum(axis=1, keepdims=True)
         worst = errors.max(axis=(1, 2))
+        # Halve those above their share of the tolerance, but not those far below the mean error.
+        # The worst is always halved.
         chosen = worst > min(max(tolerance / len(worst), worst.mean() / 4), worst.max() / 2)
         halves = mesh.halved(rates, chosen)
         merged = _merged(chosen, (*mesh, fine, gaps), (*halves, *_steps(halves)))
@@ -107,6 +116,8 @@ def stepwise(rates: Callable[[Floats], Floats], cuts: Floats) -> tuple[Floats, F
     """
     mesh = Mesh.over(rates, cuts)
     while True:
+        # If a rate swings by s over a width h, taking its mean on each half moves its integral by
+        # at most about s h / 32, as for a straight line. So s h = 3e-6 gives the 1e-7 above.
         swing, size = np.ptp(mesh.values, axis=1), np.abs(mesh.values).max(axis=1)
         rough = (swing * mesh.widths[:, None, None] > 3e-6) & (swing > 3e-4 * size)
         if not (chosen := rough.any(axis=(1, 2)) & mesh.splittable()).any():
@@ -122,6 +133,7 @@ def running_products(matrices: Floats) -> Floats:
     """Return M[0], M[0] @ M[1], ... with twice the multiplications but no loop over them."""
     if len(matrices) == 1:
         return matrices
+    # The running products of adjacent pairs give the odd positions, and one more factor the even.
     out = np.empty_like(matrices)
     out[0], out[1::2] = matrices[0], running_products(matrices[:-1:2] @ matrices[1::2])
     out[2::2] = out[1:-1:2] @ matrices[2::2]
@@ -144,6 +156,9 @@ def _exponents(values: Floats) -> Floats:
     It is two generators, each for half the step. Where a rate changes so fast that one would be
     negative, the other gives up the difference, so every step is a stochastic matrix.
     """
+    # With Q0, Q1, Q2 at the start, middle and end of a step of h, each (intervals, d, d):
+    #   P = exp(h (mean - tilt) / 2) exp(h (mean + tilt) / 2),   tilt = (Q2 - Q0) / 3.
+    # The usual single exponent holds a commutator, whose off-diagonal entries can be negative.
     mean = (values[:, 0] + 4 * values[:, 1] + values[:, 2]) / 6
     tilt = np.clip((values[:, 2] - values[:, 0]) / 3, -np.abs(mean), np.abs(mean))
     return with_diagonal(np.stack((mean - tilt, mean + tilt), axis=1))

@@ -63,11 +63,8 @@ class Piecewise(Rates):
     smooth = False
 
     def __init__(self, breaks: Floats, matrices: Floats) -> None:
-        self.breaks, self.matrices, self.d = (
-            breaks,
-            np.ascontiguousarray(matrices),
-            matrices.shape[-1],
-        )
+        self.breaks, self.d = breaks, matrices.shape[-1]
+        self.matrices = np.ascontiguousarray(matrices)  # (breaks + 1, d, d)
 
     def at(self, times: Floats) -> Floats:
         check_size(len(times) * self.d**2, "the generators")
@@ -95,6 +92,7 @@ class Smooth(Rates):
 
     def transitions(self, s: float, times: Floats) -> Floats:
         check_size(3 * len(times) * self.d**2, "the transition matrices")
+        # The intervals share the tolerance as if their errors were independent.
         tolerance = max(self.tolerance / np.sqrt(len(times)), 1e-13)
         steps = [
             _magnus.transition(self.at, self.cuts(a, b), tolerance) if a < b else np.eye(self.d)
@@ -117,6 +115,7 @@ def combined(
     if smooth or any(source.smooth for source in sources):
         tolerance = min((source.tolerance for source in sources if source.smooth), default=1e-9)
         return Smooth(rates, rates(np.array([1e-9])).shape[-1], breaks, tolerance)
+    # Each piece is read at its middle, where it does not matter which side of a break holds.
     edges = np.concatenate(([0.0], breaks, [breaks.max(initial=0.0) + 1]))
     return Piecewise(breaks, rates((edges[:-1] + edges[1:]) / 2))
 
@@ -126,6 +125,7 @@ def as_rates(generator: Any, states: Sequence[str] | None, breaks: Any, toleranc
     if isinstance(generator, Rates):
         return generator
     if callable(generator):
+        # Just after 0, since a rate such as 1 / sqrt(t) has no value there.
         d = len(square(generator(1e-9), "generator(t)"))
         rates = partial(_called, generator, d, _fitting(states, d))
         rates(np.array([1e-9]))

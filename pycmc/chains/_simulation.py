@@ -39,6 +39,8 @@ class Steps(NamedTuple):
         """Draw `copies` paths in each scenario. `events` are those of csrc/kernels/paths.h."""
         exits = None
         if self.batch.n == 1 and self.batch.weights is None:
+            # exits[i, k] is the integral of -q_ii up to edges[k]. With it the kernel finds the step
+            # of a jump by bisection, which pays only if all paths share the table.
             rates = -np.einsum("kii->ik", self.batch.matrices[0])
             exits = np.pad(np.cumsum(rates * np.diff(self.edges), axis=1), ((0, 0), (1, 0)))
             exits = np.ascontiguousarray(exits)
@@ -57,6 +59,8 @@ class Steps(NamedTuple):
 
     def integrals(self, rates: Floats, stays: Sojourns) -> Floats:
         """Integrate `rates` (1 or paths, steps, d, ...) at each stay's state, over the stay."""
+        # With F(t) the integral from 0 for a fixed state, a stay gives F(end) - F(start). F is
+        # linear on each step, so its values at the edges, `before`, give it anywhere.
         tail = (1,) * (rates.ndim - 3)
         amounts = rates * np.diff(self.edges).reshape(-1, 1, *tail)
         before = np.cumsum(amounts, axis=1) - amounts
@@ -69,6 +73,8 @@ class Steps(NamedTuple):
 
     def log_likelihoods(self, paths: Paths) -> Floats:
         """Return the log density of each path's jumps, given its start."""
+        # log L = sum over stays of the integral of q_xx, plus sum over jumps of log q_xy(t-).
+        # The ratio of two such L is the density (3.7) of Bielecki et al.
         stays, q = Sojourns.of(paths), self.batch.dense()
         terms = self.integrals(np.einsum("...ii->...i", q), stays)
         jumps = stays.next_state >= 0
@@ -78,6 +84,7 @@ class Steps(NamedTuple):
 
     def reweighted(self, reference: "Steps", paths: Paths) -> Paths:
         """Give paths drawn from `reference` the density (3.7) of these generators against it."""
+        # A density exists only if the reference can make every move that the chain can.
         needed, offered = (steps.batch.dense() > 0 for steps in (self, reference))
         cuts = np.union1d(self.edges, reference.edges)[1:]
         needed = needed.max(axis=0)[self.edges[1:-1].searchsorted(cuts)]
@@ -103,6 +110,7 @@ def joined(parts: Iterable[Paths], n_paths: int) -> Paths:
         used, rows = offsets[done], slice(done, done + len(part))
         offsets[1:][rows], done = part.offsets[1:] + used, rows.stop
         if offsets[done] > len(times):
+            # Room for the remaining paths at the rate of records so far, and 5% more.
             room = int(offsets[done] * (1 + 1.05 * (n_paths - done) / done))
             check_size(2 * room, "the paths")
             times, entered = (_grown(array[:used], room) for array in (times, entered))

@@ -56,17 +56,24 @@ class Payments:
         changes = [amount.times[:-1] for amount in amounts if isinstance(amount, Curve)]
         self.breaks = np.unique(np.concatenate([self._terms, *changes]))
 
-    def widened(self, times: Floats, q: Floats, interest: Floats) -> Floats:
-        """Return the wider generators for `q` (..., times, d, d) and `interest` (..., times).
+    def augmented(self, times: Floats, q: Floats, interest: Floats) -> Floats:
+        """Return the augmented generators for `q` (..., times, d, d) and `interest` (..., times).
 
         Negative interest drains the payments' states instead, and `backwards` scales all back up.
         """
         d, size = self.d, self.d + 2 * self.n_flows + 1
         check_size(q.size // d**2 * size**2, "the generators with payments")
+        # c_i = b_i + sum_j q_ij b_ij, of shape (..., times, d, flows): b_i is paid a year in state
+        # i, and b_ij on a jump to j.
         paid = np.zeros((*q.shape[:-1], self.n_flows))
         for f, sources, to, amount in self.entries:
             due = amount_at(amount, np.minimum(times, self._terms[f])) * (times <= self._terms[f])
             paid[..., f] += due[:, None] * sources * (1.0 if to is None else q @ to)
+        # Off the diagonal, with e = _SLOW and x+, x- the positive and negative parts of x:
+        #                   chain   paid in   paid out   interest
+        #     chain           Q      e c+      e c-        r+
+        #     paid in, out                                 r-
+        # A rate cannot be negative, which is why the signs are kept apart.
         wide = np.zeros((*q.shape[:-2], size, size))
         wide[..., :d, :d] = q
         wide[..., :d, d:-1] = _SLOW * np.maximum(np.concatenate((paid, -paid), axis=-1), 0.0)
@@ -77,12 +84,15 @@ class Payments:
     def backwards(self, times: Floats, step: Callable[[float, float], Floats]) -> Floats:
         """Return the reserves (..., times, d, flows) at increasing `times`.
 
-        `step(a, b)` gives the wider transition matrices, times exp(the integral of the negative
+        `step(a, b)` gives the augmented transition matrices, times exp(the integral of the negative
         part of the interest).
         """
+        # Solving backwards gives every starting state at once, and needs no inverse.
         d, n = self.d, self.n_flows
         dates = sorted({*times.tolist(), self.term, *(t for t in self.lumps if t >= times[0])})
         values = {self.term: self.lumps.get(self.term, np.zeros((d, n)))}
+        # V(a) = D(a, b) V(b) + (what is paid between a and b, valued at a) + the lump at a,
+        # where D, (..., d, d), is the transition matrix with discounting.
         for a, b in reversed(list(pairwise(dates))):
             p = step(a, b)[..., :d, :]
             paid = (p[..., d : d + n] - p[..., d + n : -1]) / _SLOW

@@ -88,6 +88,7 @@ class CashFlows(Frozen):
             1 / integer(frequency, "frequency", 1, 366),
         )
         rates = {k: number(v, f"coupons[{k!r}]", -1.0, 1.0) for k, v in _items(coupons, "coupons")}
+        # The 1e-9 keeps rounding from adding a coupon date at time 0.
         dates = [maturity - k * period for k in range(max(math.ceil(maturity / period - 1e-9), 1))]
         lumps = {
             t: {k: c * min(t, period) + (t == maturity) for k, c in rates.items()} for t in dates

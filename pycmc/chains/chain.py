@@ -125,6 +125,7 @@ class MarkovChain(Frozen, Facade[Rates]):
         if len(times) > 32:
             raise ValueError(f"there are {len(times)} times; the limit for a joint law is 32")
         check_size(len(self.states) ** len(times), "the joint law")
+        # P(X_1 = x_1, ..., X_n = x_n) = p_1[x_1] prod_k P(t_k, t_(k+1))[x_k, x_(k+1)].
         law = self.probabilities(times[0])
         for s, t in itertools.pairwise(times):
             law = law[..., None] * self.transition(s, t)
@@ -137,6 +138,7 @@ class MarkovChain(Frozen, Facade[Rates]):
 
     def first_passage(self, states: Any, t: ArrayLike, s: float = 0.0) -> Floats:
         """Return the chance of having been in any of `states` by `t`, for each state at `s`."""
+        # Once the targets are absorbing, having been there is being there.
         targets = positions(states, "states", numbered(self.states))
         stopped = self._rates.transformed(partial(_stopped, targets))
         return transitions(stopped, s, t)[..., targets].sum(axis=-1)
@@ -171,6 +173,7 @@ class MarkovChain(Frozen, Facade[Rates]):
         check_size(6 * n_paths, "the paths")
         own = Steps.of(self._rates, horizon)
         drawn = own if reference is None else reference_steps(reference, self.states, horizon)
+        # The integral of the largest exit rate bounds a path's mean number of jumps.
         most_jumps = np.diff(drawn.edges) @ -drawn.batch.matrices[0].min(axis=(1, 2))
         chunks = streams(rng, n_paths, np.clip(4e6 / (1 + most_jumps), 64, 1 << 15))
         job = partial(
@@ -223,6 +226,8 @@ def drawn_paths(
 
 
 def _with_clocks(times: Floats, q: Floats) -> Floats:
+    # State j leaks into a clock d + j of its own, so that
+    #   P_wide(s, t)[i, d + j] = LEAK * (the integral of P(s, u)[i, j] over u from s to t).
     d = q.shape[-1]
     check_size(4 * q.size, "the occupation times")
     wide = np.zeros((len(q), 2 * d, 2 * d))

@@ -208,6 +208,7 @@ def _field(s: float, times: Floats, index: Any, chunk: Chunk) -> Floats:
 
 
 def _laws_at(field: Callable[[Chunk], Floats], chunk: Chunk) -> Floats:
+    # The law is E[p(0) P(0, t)], not E[p(0)] E[P(0, t)]: both may depend on the factor.
     matrices = field(chunk)
     laws = np.broadcast_to(chunk.initial, (len(matrices), matrices.shape[-1]))
     return np.einsum("ni,n...ij->n...j", laws, matrices)

@@ -91,7 +91,10 @@ def nearest_generator(
     _check_stochastic(given, names)
     p = given / given.sum(axis=1, keepdims=True)
     free = ~np.eye(len(p), dtype=bool) & (p.diagonal() < 1)[:, None]
+    # log P has rows that sum to 0, but may have negative rates: if a can reach b only by way of
+    # other states, every generator gives P[a, b] > 0, where published matrices often show 0.
     logarithm = _logarithm(p)
+    # The second start, P - I, serves where the logarithm is poor, as for a singular matrix.
     starts = [with_diagonal(np.maximum(q, 0.0) * free) for q in (logarithm, p)]
     q = min(starts, key=lambda q: _distance(q, given))
     row_error = float(np.abs(given.sum(axis=1) - 1).sum())
@@ -140,12 +143,17 @@ def _improved(q: Floats, p: Floats, free: np.ndarray) -> Floats:
     from scipy import sparse
     from scipy.optimize import linprog
 
+    # Minimise sum |exp(Q) - P| over the free rates q >= 0. Each round solves the linear programme
+    #   min sum(u + v)   subject to   J dq + u - v = P - exp(Q),   u, v >= 0,
+    # with q + dq >= 0 and |dq| <= radius, for the Jacobian J (d * d, free rates). All is divided by
+    # the present distance, which may be smaller than the solver's absolute tolerances.
     nodes, weights = np.polynomial.legendre.leggauss(12)
     eye, radius, distance = sparse.identity(p.size), 0.1, _distance(q, p)
     cost = np.append(np.zeros(free.sum()), np.ones(2 * p.size))
     for _ in range(40):
-        # Raising the rate from a to b moves exp(Q) by the integral of P(u)[:, a] (P(1 - u)[b] - P(1
-        # - u)[a]).
+        # Raising the rate from a to b moves exp(Q) by the integral over u from 0 to 1 of
+        #   P(u)[:, a] (P(1 - u)[b] - P(1 - u)[a]).
+        # Gauss's nodes are symmetric, so P(1 - u) is `along` reversed.
         along = _exp(q, (nodes + 1) / 2)
         slopes = np.einsum("u,uia,ubj->ijab", weights / 2, along, along[::-1], optimize=True)
         slopes = (slopes - np.einsum("ijaa->ija", slopes)[..., None])[:, :, free].reshape(
@@ -165,6 +173,7 @@ def _improved(q: Floats, p: Floats, free: np.ndarray) -> Floats:
         if (reached := _distance(with_diagonal(trial), p)) < distance:
             q, distance = trial, reached
         else:
+            # The linear model failed over this step, so trust it for a quarter as far.
             radius = distance * np.abs(step.x[: free.sum()]).max() / 4
         if distance < 1e-12:
             break

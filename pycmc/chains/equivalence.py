@@ -104,6 +104,7 @@ def equivalent(
         assert isinstance(other, ConditionalChain)
         core_of(chain).within(core_of(other).within(horizon))
         _warn_if_reordered(chain.states, other.states)
+        # One key gives both chains the same scenarios, even if `rng` is None or a Generator.
         key, n_paths = new_key(rng), sampler_of(chain.factor).path_count(n_paths)
         pairs = zip(chain.scenarios(n_paths, key), other.scenarios(n_paths, key), strict=True)
         found = (_difference(*pair, horizon, k) for k, pair in enumerate(pairs))
@@ -131,10 +132,10 @@ def _difference(
         raise ValueError(f"the chains have {len(chain.states)} and {len(other.states)} states")
     both = [core_of(chain), core_of(other)]
     times = combined(lambda t: np.zeros((len(t), 1, 1)), both).probes(horizon)
+    # (times, d, d), without the diagonals, which follow from the rest.
     first, second = (np.maximum(rates.at(times), 0.0) for rates in both)
-    differ = (np.abs(first - second) > 1e-10 * (first + second)) & reachable(first, chain.initial)[
-        ..., None
-    ]
+    seen = reachable(first, chain.initial)
+    differ = (np.abs(first - second) > 1e-10 * (first + second)) & seen[..., None]
     for k, i, j in np.argwhere(differ):
         sources = f"{chain.states[i]} in the first", f"{chain.states[i]} in the second"
         rates = float(first[k, i, j]), float(second[k, i, j])
@@ -144,6 +145,7 @@ def _difference(
 
 def reachable(generators: Floats, initial: Floats) -> Bools:
     """Return (pieces, d): the states that have positive probability during each piece."""
+    # A state once reached keeps a positive probability, since finite rates never empty it.
     out, seen = np.empty(generators.shape[:2], dtype=bool), initial > 0
     for k, moves in enumerate(generators > 0):
         new = seen

@@ -78,6 +78,7 @@ def estimate_generator(paths: Paths, times: ArrayLike | None = None) -> Generato
     stays, d = Sojourns.of(paths), len(paths.states)
     check_size(3 * len(edges) * d * d, "the estimates")
     counts, jumps = np.zeros((len(edges) - 1, d, d)), stays.next_state >= 0
+    # A jump at the very end of a period counts in that period, as a Curve's pieces do.
     period = edges[1:-1].searchsorted(stays.end[jumps])
     np.add.at(counts, (period, stays.state[jumps], stays.next_state[jumps]), 1)
     exposure: Floats = np.array(
@@ -86,6 +87,8 @@ def estimate_generator(paths: Paths, times: ArrayLike | None = None) -> Generato
             for a, b in itertools.pairwise(edges)
         ]
     )
+    # log L = sum_ij (N_ij log q_ij - q_ij R_i), for counts N (periods, d, d) and exposure R
+    # (periods, d). It is greatest at q_ij = N_ij / R_i, with standard error sqrt(N_ij) / R_i.
     at_risk = exposure[..., None]
     generator = with_diagonal(counts / np.where(at_risk > 0, at_risk, np.inf))
     with np.errstate(divide="ignore"):

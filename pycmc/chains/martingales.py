@@ -100,6 +100,10 @@ def check_martingales(
     check_size(4 * len(edges) * d * d, "the check")
     seen = paths.at(np.clip(edges, paths.times.min(), None))
     seen[:, edges < paths.times.min()] = -1
+    # By window, and summed over paths (Bielecki et al., Theorem 4.9):
+    #   K_xy = (jumps from x to y) - (the integral of q_xy while in x) = observed - expected  (4.15)
+    #   M_y = sum_x K_xy - sum_x K_yx                                                         (4.14)
+    # The variance of K_xy is the mean of its compensator, and different K are uncorrelated.
     observed, expected = np.zeros((2, len(edges) - 1, d, d))
     surprise, variance = np.zeros((2, len(edges) - 1, d))
     shared = Steps.of(core_of(chain), horizon) if isinstance(chain, MarkovChain) else None
@@ -113,12 +117,16 @@ def check_martingales(
             np.add.at(expected[w], stays.state, steps.integrals(rates, inside))
             jumps = (stays.next_state >= 0) & (stays.end > a) & (stays.end <= b)
             np.add.at(observed[w], (stays.state[jumps], stays.next_state[jumps]), 1)
+            # Given the state x at a, the indicator of y at b has mean p = P(a, b)[x, y] and
+            # variance p (1 - p). Only paths observed over the whole window count.
             before, after = seen[first:stop, w], seen[first:stop, w + 1]
             rows = np.flatnonzero((before >= 0) & (paths.ends[first:stop] >= b))
             forecast = steps.batch.between(steps.edges, a, np.array([b]))[:, 0]
             forecast = forecast[rows * (len(forecast) > 1), before[rows]]
             surprise[w] += np.bincount(after[rows], minlength=d) - forecast.sum(axis=0)
             variance[w] += (forecast * (1 - forecast)).sum(axis=0)
+    # The score is sign(O - E) sqrt(2 (O log(O / E) - (O - E))). The plain (O - E) / sqrt(E) would
+    # call one jump a 10-sigma event where 0.01 were expected.
     gaps = observed - expected
     with np.errstate(divide="ignore", invalid="ignore"):
         deviance = np.where(observed > 0, observed * np.log(observed / expected), 0.0) - gaps

@@ -68,6 +68,7 @@ def read_migrations(
     p = np.eye(len(states))
     p[:n_rows] = _probabilities(table, columns)
     gone = np.array([header_key(state) in _WITHDRAWN for state in states]) & (withdrawn == "spread")
+    # With w_i the withdrawn share of row i, spreading it gives p_ij / (1 - w_i).
     share = p[np.ix_(~gone, gone)].sum(axis=1) / p[~gone].sum(axis=1)
     kept = tuple(np.array(states, dtype=object)[~gone])
     for i in np.flatnonzero(share >= 1):
@@ -111,6 +112,7 @@ def _layout(table: Table) -> tuple[int, list[str], list[int]]:
 
 def _probabilities(table: Table, columns: list[int]) -> Floats:
     p = np.column_stack([table.numbers(column) for column in columns])
+    # Rows sum to about 1 or 100. The median lets one bad row be blamed, and not the unit.
     if np.median(p.sum(axis=1)) > 10:
         p = np.column_stack([table.numbers(column, "%") for column in columns])
     for row, k in np.argwhere(p < 0):

@@ -113,6 +113,7 @@ class Paths(Result):
         order = np.lexsort((when, path))
         path, when, stops = path[order], when[order], np.broadcast_to(stops, order.shape)[order]
         state = np.array([lookup[name] for name in seen], dtype=np.int32)[order]
+        # Rows now run by subject and time. A record is a subject's first row or a change of state.
         first, moved = np.diff(path, prepend=-1) > 0, np.diff(state, prepend=-1) != 0
 
         def row(k: int) -> str:

@@ -30,6 +30,8 @@ def present_values(paths: Paths, flows: CashFlows, discount: Curve | float = 0.0
     if paths.ends.max() < flows.term:
         raise ValueError(f"the paths end at {paths.ends.max():g}, before the term {flows.term:g}")
     stays = Sojourns.of(paths)
+    # A path is worth the integral of D(t) b_x(t) over its stays, plus D(t) b_xy(t) at its jumps,
+    # plus its discounted lumps, all up to the term. `paid` has one entry for each stay.
     start, end = stays.start.clip(0, flows.term), stays.end.clip(0, flows.term)
     paid = np.zeros(len(start))
     for _, sources, to, amount in payments.entries:
@@ -43,6 +45,7 @@ def present_values(paths: Paths, flows: CashFlows, discount: Curve | float = 0.0
         ).any():
             paid[due] += amount_at(amount, end[due]) * curve.factor(end[due])
     for time, amounts in payments.lumps.items():
+        # Paths are right-continuous: at the very time of a jump, the new state is paid.
         due = (stays.start <= time) & (
             (time < stays.end) | ((time == stays.end) & (stays.next_state < 0))
         )
@@ -52,6 +55,9 @@ def present_values(paths: Paths, flows: CashFlows, discount: Curve | float = 0.0
 
 def _accrued(amount: Any, discount: Curve, term: float, times: Floats) -> Floats:
     """Return the integral of the discounted amount from 0 to `times`."""
+    # On a piece from a with amount c and rate r, the integral up to t is
+    #   c D(a) (1 - exp(-r (t - a))) / r.
+    # With expm1, a tiny r stands in for 0 and gives the limit c D(a) (t - a).
     steps = amount.times if isinstance(amount, Curve) else np.linspace(0, term, _SMOOTH_STEPS + 1)
     edges = np.unique(np.concatenate(([0.0, term], steps, discount.times)).clip(0, term))
     middles = (edges[:-1] + edges[1:]) / 2

@@ -37,6 +37,7 @@ def product_integral(generators: ArrayLike, steps: ArrayLike, workers: Workers =
     array([[0.2231, 0.7769],
            [0.    , 1.    ]])
     """
+    # The generators may fill most of the memory, so they are copied only if they must be.
     ready = (
         type(generators) is np.ndarray
         and generators.dtype == float
@@ -55,12 +56,14 @@ def product_integral(generators: ArrayLike, steps: ArrayLike, workers: Workers =
     if not q.size:
         return np.broadcast_to(np.eye(d), (*outer, d, d)).copy()
     flat = q.reshape(-1, n_steps, d, d)
+    # Multiples of 8 scenarios fill the widest vectors.
     size = 8 * max(int(_CHUNK_WORK / (8 * n_steps * (d + 2) ** 3)), 1)
     chunks = [flat[first : first + size] for first in range(0, len(flat), size)]
     job = partial(_chunk, np.broadcast_to(widths, n_steps).copy())
     try:
         products = stacked(run(job, chunks, workers, "products"), len(flat), "the products")
     except NotGenerators:
+        # The kernel knows only that some matrix is wrong. This finds it, and says how.
         valid_generators(q, lambda *index: f"generators{list(index)}")
         raise
     return products.reshape(*outer, d, d)

@@ -116,7 +116,8 @@ def level_premium(
     if annuity <= 0:
         raise ValueError(f"a premium of 1 is worth {annuity:g}, so none can pay for the benefits")
     premium = benefit / annuity
-    # The delta method, with the covariance from the variance of the sum.
+    # The delta method for p = B / A: var p = (var B - 2 p cov(B, A) + p^2 var A) / A^2,
+    # where 2 cov(B, A) = var(A + B) - var A - var B.
     b, a, both = found.standard_error**2
     variance = b - premium * (both - a - b) + premium**2 * a if found.n_paths != 1 else np.inf
     return Estimate(float(premium), float(np.sqrt(max(variance, 0.0)) / annuity), found.n_paths)
@@ -149,8 +150,10 @@ def expected_values(
     curve = as_discount(discount, payments.term)
     breaks = np.append(payments.breaks, curve.times[:-1])
     rates = core_of(chain).transformed(
-        lambda t, q: payments.widened(t, q, rate_at(curve, t)), breaks, payments.smooth
+        lambda t, q: payments.augmented(t, q, rate_at(curve, t)), breaks, payments.smooth
     )
+    # exp(-integral of r) = exp(-integral of r+) exp(integral of r-). Only the first factor can be a
+    # loss of probability, so the second is put in by hand.
     negative = Curve(curve.times, np.maximum(-curve.rates, 0.0))
 
     def step(a: float, b: float) -> Floats:
@@ -172,6 +175,8 @@ def _scenario_reserves(
     chunk: Chunk,
 ) -> Floats:
     """Amounts that are functions of time are taken at the middle of each step."""
+    # Cut the factor's steps wherever an amount or the interest changes, so that the augmented
+    # generator, (scenarios, pieces, D, D), is constant on each piece.
     grid = chunk.steps.edges
     knots = [] if callable(discount) else discount.times[discount.times < grid[-1]]
     edges = np.unique(np.concatenate((grid, payments.breaks[payments.breaks < grid[-1]], knots)))
@@ -181,7 +186,7 @@ def _scenario_reserves(
         interest = rates.rate_on_steps(discount, "discount", chunk.factors, low=-1.0)[index].T
     else:
         interest = rate_at(discount, middles)[None]
-    batch = Batch(payments.widened(middles, chunk.steps.batch.dense()[:, index], interest))
+    batch = Batch(payments.augmented(middles, chunk.steps.batch.dense()[:, index], interest))
 
     def step(a: float, b: float) -> Floats:
         growth = np.exp(np.maximum(-interest, 0.0) @ np.diff(np.clip(edges, a, b)))
@@ -196,5 +201,6 @@ def _first_flow(values: Floats, initial: Floats) -> Floats:
 
 
 def _both_legs(values: Floats, initial: Floats) -> Floats:
+    # (scenarios, 3): the benefits, the annuity, and their sum, whose variance gives the covariance.
     legs = (initial[..., None] * values[:, 0]).sum(axis=1)
     return np.column_stack((legs, legs.sum(axis=1)))

@@ -114,6 +114,8 @@ class Coupled(JointChain):
         self._space.require(_tensors.MAX_LAW, "a law")
         _, times, index = ordered_times(0.0, t)
         check_size(2 * index.size * self._space.size, "the laws")
+        # Independent components multiply: p(t) = kron_k p_k(t). With common jumps the law is moved
+        # by matrices if they are small, and otherwise one axis at a time.
         if not self._coupling.jumps:
             return self._coupling.law([chain.probabilities(t) for chain in self._coupling.chains])
         if self._space.size <= _MOST_DENSE:
@@ -150,9 +152,10 @@ class Coupled(JointChain):
         if isinstance(coupling, Lockstep) or (coupling.jumps and self._space.size <= _MOST_DENSE):
             return super()._moved(law, s, t)
         if not coupling.jumps:
+            # The exponential of a Kronecker sum is the Kronecker product of the exponentials.
             matrices = [chain.transition(s, t) for chain in coupling.chains]
             steps = enumerate(matrices[c] for c in coupling.class_of)
-            return _tensors.through(
+            return _tensors.by_component(
                 law, self.shape, steps, (np.empty_like(law), np.empty_like(law))
             )
 
@@ -161,7 +164,7 @@ class Coupled(JointChain):
 
         for a, b in pairwise(self._rates.cuts(s, t).tolist() if s < t else []):
             law = (
-                _tensors.smoothly(law, operator, a, b)
+                _tensors.solve_forward(law, operator, a, b)
                 if self._rates.smooth
                 else operator(b).over(law, b - a)
             )
@@ -297,6 +300,7 @@ class ConditionalCoupled(ConditionalJointChain):
 
 
 def _restricted(coupling: Coupling, members: list[int]) -> Coupling:
+    # Members answer a shock independently, so a group keeps each shock's rate and its own hits.
     jumps = [
         CommonJump(jump.rate, None, jump.moves, hits[members])
         for jump, hits in zip(coupling.jumps, coupling.all_hits, strict=True)

@@ -14,10 +14,12 @@ MAX_LAW = 1 << 27  # states
 MAX_EVENTS = 1e5  # expected, of the uniformised chain
 
 
-def through(
+def by_component(
     law: Floats, shape: tuple[int, ...], matrices: Iterable[tuple[int, Floats]], buffers: Any
 ) -> Floats:
     """Return `law` after each (component, matrix) has acted on it, in one of two `buffers`."""
+    # law @ (I x ... x M_k x ... x I) is M_k along axis k of the law in its `shape`. That takes
+    # states * d operations, where the Kronecker product has states^2 entries.
     for turn, (k, matrix) in enumerate(matrices):
         out = buffers[turn % 2]
         tensors.apply(law, np.ascontiguousarray(matrix), math.prod(shape[:k]), False, out)
@@ -29,6 +31,8 @@ class Uniformised:
     """``law -> law @ (Q + rate I)``, a non-negative operator, for the first time in `parts`."""
 
     def __init__(self, coupling: Coupling, parts: Parts) -> None:
+        # Q + rate I = sum_k (own_k + fastest_k I) + sum_g rate_g kron_k(moves_gk),
+        # where own_k acts on component k alone, and rate = sum_k fastest_k + sum_g rate_g.
         self._shape, classes = coupling.space.shape, list(enumerate(coupling.class_of.tolist()))
         own = [q[0, 0] for q in parts.own]
         fastest = [-q.diagonal().min() for q in own]
@@ -45,19 +49,25 @@ class Uniformised:
         out = np.empty_like(law)
         for k, matrix in enumerate(self._own):
             tensors.apply(law, matrix, math.prod(self._shape[:k]), k > 0, out)
+        # A jump's last matrix carries its rate and adds into `out`, which saves a pass over the
+        # law.
         for rate, moves in self._jumps:
             k, last = moves[-1] if moves else (0, np.eye(self._shape[0]))
-            moved = through(law, self._shape, moves[:-1], self._buffers)
+            moved = by_component(law, self._shape, moves[:-1], self._buffers)
             tensors.apply(moved, rate * last, math.prod(self._shape[:k]), True, out)
         return out
 
     def over(self, law: Floats, years: float) -> Floats:
         """Return the law `years` later: a Poisson mixture of the operator's powers."""
+        # Uniformisation: law exp(Q h) = exp(-rate h) sum_k law (h (Q + rate I))^k / k!.
+        # No term is negative, and normalising supplies exp(-rate h).
         _check_events(self.rate * years)
         n_steps = math.ceil(self.rate * years / 200)  # so that the terms stay within range
         for _ in range(n_steps):
             mean, term, law = self.rate * years / n_steps, law, law.copy()
             k, weight, total = 0, 1.0, 1.0
+            # At least one term for each component: a state in which all have moved may need that
+            # many, however small their weight.
             while k < max(mean, len(self._shape)) or weight > 1e-17 * total:
                 k += 1
                 term = self(term)
@@ -69,11 +79,15 @@ class Uniformised:
         return law
 
 
-def smoothly(law: Floats, operator: Callable[[float], Uniformised], s: float, t: float) -> Floats:
+def solve_forward(
+    law: Floats, operator: Callable[[float], Uniformised], s: float, t: float
+) -> Floats:
     """Solve the forward equation under rates that vary, to about 1e-12 absolutely."""
     from scipy.integrate import DOP853
 
     def slope(u: float, p: Floats) -> Floats:
+        # p' = p Q(u), which is (4.13) of Bielecki et al. The rates may jump at s and at t, so they
+        # are read just inside.
         now = operator(min(max(u, s + 1e-13 * (t - s)), t - 1e-13 * (t - s)))
         _check_events(now.rate * (t - s))
         return now(np.ascontiguousarray(p)) - now.rate * p

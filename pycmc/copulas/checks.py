@@ -13,7 +13,7 @@ from ..chains import Witness, reachable
 from ..processes import sampler_of
 from ._coupled import CoupledRates
 from ._space import Space
-from .joint import ConditionalJointChain, JointChain, averaged, into_groups
+from .joint import ConditionalJointChain, JointChain, group_rates, marginal_generator
 
 _MOST_MULTIPLIED_OUT = 256  # states of a copula; larger ones are consistent by construction
 _EQUAL, _DIFFERENT = 1e-9, 1e-6  # relative gaps; in between, nothing is proved or refuted
@@ -132,6 +132,7 @@ def consistency(
     witnesses = [
         next(filter(None, column), None) for column in zip(*(f[2] for f in found), strict=True)
     ]
+    # The worst scenario speaks: refuted, then undecided, then weak only, then strong.
     weak, reason, _ = min(found, key=lambda f: (False, None, True).index(f[0]) + (f[2][1] is None))
     algebraic, strong, refuting = witnesses
     verdict = Consistency(
@@ -150,7 +151,10 @@ def _verdicts(
     group, times = _Group(joint, members, scenario), generator.probes(horizon)
     check_size(4 * len(times) * generator.d**2, "the check")
     q = generator.at(times)
-    rates, seen = into_groups(q, group.own), reachable(q, joint.initial)
+    # rates[t, u, y] is the rate at which the group moves to y from the joint state u. (ASM-k) of
+    # Bielecki et al. asks that it depend on u only through the group's state, and (SM-k) asks that
+    # only of the states `seen` (Theorem 5.5).
+    rates, seen = group_rates(q, group.own), reachable(q, joint.initial)
     algebraic = group.disagreement(times, rates, np.ones_like(seen))[0]
     strong, swayed = group.disagreement(times, rates, seen)
     if strong is None:
@@ -180,6 +184,8 @@ class _Group:
         found, swayed = [], np.zeros(len(self.labels), dtype=bool)
         for x in range(len(self.labels)):
             states = np.flatnonzero(self.own == x)
+            # The joint states in which the group is in x agree if their greatest and least rates
+            # do. Both arrays are (times, those states, own states).
             high = np.where(seen[:, states, None], rates[:, states], -1.0)
             low = np.where(seen[:, states, None], rates[:, states], np.inf)
             differ = high.max(axis=1) * (1 - _EQUAL) > low.min(axis=1)
@@ -195,11 +201,15 @@ class _Group:
     ) -> tuple[bool | None, str, Witness | None]:
         """Compare the hidden part's law given the present state with its law given more."""
         cuts = np.union1d(core_of(self.joint).cuts(0.0, horizon), np.linspace(0, horizon, 17))
+        # Just after each cut, and at two uneven points, to miss any coincidence at round times.
         times = (cuts[:-1, None] + np.diff(cuts)[:, None] * [1e-3, 0.31, 0.83]).ravel()
         times = np.union1d(times, core_of(self.joint).probes(horizon))
         laws, ignores_path = self.joint.probabilities(times), True
         for t, law in zip(times, laws, strict=True):
             q = self.joint.generator(t)
+            # arriving[x, v] is the flow of probability into the joint state v from the group's
+            # state x. If it spreads over the others' states as the law does, then no jump is news
+            # about them, and the group's past says nothing that its state does not.
             arriving = (self.member.T * law) @ q * (1 - self.member.T)
             if witness := self._swayed_by(t, q, law, arriving, "that has just come from {}"):
                 return False, "a history changes its future", witness
@@ -212,6 +222,8 @@ class _Group:
                 "the law of the other components given its path depends only on its state",
                 None,
             )
+        # The others' law depends on the path, yet the last jump changed no rate. Try histories that
+        # fix the group's state at one earlier time.
         few = np.linspace(0, len(times) - 1, _HISTORY_TIMES).astype(int)
         for k, early in enumerate(few[:-1]):
             later = few[k + 1 :]
@@ -235,8 +247,13 @@ class _Group:
         self, t: float, q: Floats, law: Floats, given: Floats, history: str
     ) -> Witness | None:
         """`given` (own states, joint states) is the law at `t` on the event of each history."""
-        plain, informed = averaged(q, law, self.own), averaged(q, given, self.own)
-        scale = self.member.T @ ((law > 0)[:, None] * into_groups(q, self.own))
+        # A Markov component has the same rates (6.7) whatever is known of its past. So one history
+        # that changes them refutes weak consistency, while any number that do not prove nothing.
+        plain, informed = (
+            marginal_generator(q, law, self.own),
+            marginal_generator(q, given, self.own),
+        )
+        scale = self.member.T @ ((law > 0)[:, None] * group_rates(q, self.own))
         differ = (np.abs(informed - plain) > _DIFFERENT * scale) & (scale > 0)
         differ &= (given @ self.member > 1e-200)[..., None]
         for past, x, y in np.argwhere(differ)[:1]:

@@ -45,6 +45,8 @@ def decompose(joint: JointChain, t: float = 0.0) -> Decomposition:
     space = Space(instance(joint, "joint", JointChain).components)
     space.require(1024, "a decomposition")
     q, shape = joint.generator(number(t, "t", 0.0)), space.shape
+    # moved[k, u, v] is whether component k differs between the joint states u and v, and lifted[k]
+    # is I x ... x Q_k x ... x I for its marginal generator Q_k. Both are (N, D, D).
     moved = np.array([np.not_equal.outer(*[space.projection([k])] * 2) for k in range(len(shape))])
     lifted = np.array(
         [

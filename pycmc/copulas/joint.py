@@ -104,6 +104,7 @@ class JointChain(OnProduct, MarkovChain):
         """
         members = self._space.members(component)
         part, own = self._space.part(members), self._space.projection(members)
+        # The weights in (6.7) move with the law, so even a constant generator gives a smooth one.
         rates = partial(_marginal_rates, self, own)
         smooth = Smooth(rates, part.size, self._rates.breaks, self._rates.tolerance)
         initial = np.bincount(own, self.initial)
@@ -226,30 +227,35 @@ class _DerivedRates(RandomRates):
         return max(super().step_size(dense), self._least_size)
 
 
-def into_groups(q: Floats, own: Ints) -> Floats:
+def group_rates(q: Floats, own: Ints) -> Floats:
     """Return (..., joint states, own states): the rate at which a group moves to each state."""
     member = np.eye(own.max() + 1)[own]
+    # A move that leaves the group's state as it is belongs to the other components.
     return np.maximum(q, 0.0) @ member * (1 - member)
 
 
-def averaged(q: Floats, laws: Floats, own: Ints) -> Floats:
+def marginal_generator(q: Floats, laws: Floats, own: Ints) -> Floats:
     """Return (6.7). From a state that has no probability, the joint states count alike."""
+    # Bielecki et al. (6.7), where own[u] is the group's state in the joint state u:
+    #   q_own[x, y] = sum over u in x of P(u | x) * (sum over v in y of q[u, v]).
+    # `q` is (..., states, states) and `laws` is (..., states).
     member = np.eye(own.max() + 1)[own]
     weights = np.where((laws @ member)[..., own] > 0, laws, 1.0)
     weights = weights / (weights @ member)[..., own]
-    return with_diagonal(member.T @ (weights[..., None] * into_groups(q, own)))
+    return with_diagonal(member.T @ (weights[..., None] * group_rates(q, own)))
 
 
 def _marginal_rates(joint: JointChain, own: Ints, times: Floats) -> Floats:
     laws = joint.probabilities(np.maximum(times, 1e-14))  # at time 0, the limit from the right
-    return averaged(core_of(joint).at(times), laws, own)
+    return marginal_generator(core_of(joint).at(times), laws, own)
 
 
 def _marginal_steps(joint: ConditionalChain, own: Ints, factors: Floats) -> Floats:
+    # `field` is P(0, the middle of each step): (scenarios, steps, states, states).
     batch, edges = core_of(joint).batch(factors), joint.times[: len(factors)]
     field = batch.between(edges, 0.0, (edges[:-1] + edges[1:]) / 2)
     laws = (core_of(joint).initial_laws(factors)[:, None, None] @ field)[:, :, 0]
-    return averaged(batch.dense(), laws, own)
+    return marginal_generator(batch.dense(), laws, own)
 
 
 def _marginal_laws(joint: ConditionalChain, own: Ints, factors: Floats) -> Floats:

@@ -100,6 +100,7 @@ class Coupling:
             if jump.hit.shape not in ((), (len(members),)):
                 raise ValueError(f"jumps[{g}] has {jump.hit.size} hits for {len(members)} members")
             hits[g, members] = jump.hit
+        # Components with the same chain and the same hits form a class, which is worked on once.
         classes: dict[tuple, list[int]] = {}
         for k, chain in enumerate(chains):
             classes.setdefault((id(chain), hits[:, k].tobytes()), []).append(k)
@@ -112,6 +113,10 @@ class Coupling:
 
     def split(self, marginals: list[Floats], rates: list[Floats], times: Floats) -> Parts:
         """Take the jumps out of the `marginals` (scenarios, times, d, d), one after the other."""
+        # Shocks at rate r_g send a member from i to j with chance m_g[i, j], so off the diagonal
+        #   marginal = own + sum_g r_g m_g.
+        # own >= 0 caps r_g at the least own / m_g: the `room`. For two default times this is c <=
+        # min(a, b) in section 7.2.2 of Bielecki et al.
         parts = Parts([np.maximum(q, 0.0) for q in marginals], [], [])
         for g, (jump, rate) in enumerate(zip(self.jumps, rates, strict=True)):
             classes = np.flatnonzero(self._hits[g]).tolist()
@@ -133,6 +138,7 @@ class Coupling:
             parts.rates.append(np.broadcast_to(rate, shape))
             for c, m in moves.items():
                 parts.own[c] = np.maximum(parts.own[c] - parts.rates[g][..., None, None] * m, 0.0)
+            # The chance that is left over, of not being hit or having no such jump, is to stay.
             parts.moves.append(
                 {
                     c: np.maximum(with_diagonal(m) + np.eye(m.shape[-1]), 0.0)
@@ -147,6 +153,8 @@ class Coupling:
         """Multiply the generator out."""
         self.space.require(MAX_STATES, "a matrix")
         check_size(3 * parts.own[0][..., 0, 0].size * self.space.size**2, "the joint generators")
+        # The Kronecker sum (7.2) of Bielecki et al., of shape (scenarios, times, states, states).
+        # The jumps' terms -r_g I are left to the diagonal at the end.
         total = parts.own[self.class_of[0]].copy()
         for c in self.class_of[1:]:
             total = kron(total, np.eye(parts.own[c].shape[-1])) + kron(
@@ -167,6 +175,8 @@ class Coupling:
     def draw(self, parts: Parts, edges: Floats, laws: list[Floats], stream: Stream) -> list[Block]:
         """Draw the shocks, and then the components, which are independent given those."""
         path, times, jump = _shock_times(parts.rates, edges, stream)
+        # Between shocks a component runs on its own generator, and at each it takes one step of
+        # that jump's moves, (shocks, d, d). So the cost is linear in the number of components.
         step, blocks = edges[1:-1].searchsorted(times), []
         for c, members in enumerate(self.classes):
             felt, d = self._hits[jump, c] > 0, parts.own[c].shape[-1]
@@ -218,6 +228,7 @@ class Lockstep(Coupling):
         return 1
 
     def _diagonal(self) -> Ints:
+        # State (i, ..., i) has the index i (1 + d + ... + d^(n - 1)) = i (d^n - 1) / (d - 1).
         d = self.space.shape[0]
         return np.arange(d) * ((self.space.size - 1) // max(d - 1, 1))
 

@@ -89,6 +89,8 @@ class JointPaths(Paths):
     @cached_property
     def _merged(self) -> tuple[Ints, Floats, Ints]:
         self._space.require(1 << 20, "records of the joint state")
+        # The joint index is sum_k stride_k x_k. So it is the running sum, within each path, of the
+        # components' changes times their strides.
         columns = []
         for k, stride in enumerate(self._strides):
             own = self.component(k)
@@ -100,6 +102,7 @@ class JointPaths(Paths):
         order = np.lexsort((times, path))
         path, times, total = path[order], times[order], change[order].cumsum()
         total -= np.append(0, total)[path.searchsorted(path)]
+        # Records at one time, as at the start or in a common jump, make one joint record.
         last = (np.diff(path, append=-1) != 0) | (np.diff(times, append=-1) != 0)
         offsets = path[last].searchsorted(np.arange(len(self) + 1))
         return offsets, times[last], total[last].astype(np.int32)
@@ -120,6 +123,7 @@ def split_paths(space: Space, whole: Paths) -> JointPaths:
     blocks = []
     for k, states in enumerate(space.components):
         own = space.projection([k])[whole.entered].astype(np.int32)
+        # A component keeps each path's first record, and those at which it moves itself.
         kept = np.diff(own, prepend=-1) != 0
         kept[whole.offsets[:-1]] = True
         offsets = np.append(0, kept.cumsum())[whole.offsets]

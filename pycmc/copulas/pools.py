@@ -100,7 +100,10 @@ def premiums(
         if now > 0 or history is not None:
             factor = _Continued(joint, now, history)
             joint = with_core(copy(joint), core_of(joint).driven_by(factor))
+        # A history fixes the generator up to `now`, so one scenario gives the law exactly.
         law = joint.probabilities(now, 1 if history is not None else n_paths, rng).mean
+    # own[x] = sum_u P(pool in u | person in x) pool[u]. Where x has no probability, its joint
+    # states count alike. The sum is taken in each scenario, so that it has a standard error.
     member = np.eye(space.shape[k])[own]
     weights = member * np.where((law @ member)[own] > 0, law, 1.0)[:, None]
     summary = partial(_own_and_pool, weights / weights.sum(axis=0))
@@ -179,6 +182,7 @@ def _own_and_pool(weights: Floats, values: Floats, initial: Floats) -> Floats:
 
 def _drawn_total(draw: Any, benefits: CashFlows, discount: Curve | float, stream: Stream) -> Floats:
     def paid(block: Block) -> Floats:
+        # Under perfect dependence one copy stands for all the members.
         each = present_values(block.paths, benefits, discount).reshape(-1, block.copies)
         return each.sum(axis=1) * (len(block.members) // block.copies)
 

@@ -37,6 +37,7 @@ class _Contagion(NamedTuple):
     @classmethod
     def of(cls, strength: Floats) -> "_Contagion":
         n = len(strength)
+        # dead[state, i] is bit i of the state, from the highest: the row-major order.
         dead = np.arange(2**n)[:, None] >> np.arange(n)[::-1] & 1
         boost = (1 - dead) * (1 + dead @ strength.T)
         if boost[dead == 0].min() <= 0:
@@ -57,6 +58,8 @@ class _Contagion(NamedTuple):
 
     def base(self, laws: Floats, hazards: Floats, together: Floats) -> Floats:
         """Solve (6.7) for the base rates that give the names their `hazards` under `laws`."""
+        # Name i's flow into default must be that of its own law:
+        #   hazard_i P(i lives) = base_i E[boost_i] + together P(all live).
         missing = hazards * (laws @ self.alive) - (together * laws[..., 0])[..., None]
         return missing / np.maximum(laws @ self.boost, 1e-300)
 
@@ -144,8 +147,11 @@ class _Solved:
         from scipy.integrate import solve_ivp
 
         self._model, self._sources, self._cuts, self._pieces = model, sources, cuts, []
+        # p' = p Q(t, p) is not linear, since the base rates depend on the law. They are ratios of
+        # probabilities that may be tiny, so the error is held relatively, with next to no atol.
         law = np.eye(len(model.alive))[0]
         for a, b in pairwise(cuts):
+            # The hazards may jump at a cut, so each piece is solved apart, and read just inside.
             slope = partial(self._slope, a + 1e-13 * (b - a), b - 1e-13 * (b - a))
             solution = solve_ivp(
                 slope,
@@ -203,6 +209,9 @@ def _by_step(
         h, middle = edges[k + 1] - edges[k], edges[k : k + 2].mean(keepdims=True)
         together, alive = joint_rate.at(middle)[:, 0, 1], laws @ model.alive
         base, target = model.base(laws, hazards[:, k], together), alive * np.exp(-h * hazards[:, k])
+        # Newton's method with a diagonal Jacobian: d log(survival_i) / d base_i is about -h times
+        # name i's mean boost. The base rates of the step's start alone would miss the marginal
+        # laws, since the boosts change within the step.
         for _ in range(200):
             q = model.generators(np.maximum(base, 0.0), together)
             after = (laws[:, None] @ exponentials(q[:, None], np.full((len(q), 1), h)))[:, 0]
@@ -252,5 +261,6 @@ def _rate_source(rate: Any) -> Rates:
 
 
 def _pair_rates(sources: list[Rates], times: Floats) -> Floats:
+    # The generator (7.6) of Bielecki et al. is contagion of strength 0, with base rates a and b.
     rates = _hazards([source.at(times) for source in sources])
     return _Contagion.of(np.zeros((2, 2))).generators(rates[:, :2], rates[:, 2])
