@@ -10,7 +10,6 @@ from .._checks import number
 from .._dates import as_date
 from .._results import Columns, printed_columns, title_of
 from .._tables import tenor_years
-from ..credit.saving import load_saved
 from ..curves import Curve
 from ._output import Commands, Panel, add_file_options, reading_options, show, write
 
@@ -75,7 +74,7 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 def _market(args: argparse.Namespace, may_load: bool = True) -> Market:
     """Load the model or calibrate it, as the source file says."""
-    saved = load_saved(args.source) if may_load and _holds_json(args.source) else None
+    saved = credit.load_saved(args.source) if may_load and _holds_json(args.source) else None
     given = [name.replace("_", "-") for name in _FIT_OPTIONS if getattr(args, name) is not None]
     if saved and given:
         raise ValueError(f"--{', --'.join(given)} cannot change the saved model {args.source}")
@@ -102,7 +101,9 @@ def _years_or_date(text: str) -> float | date:
 
 
 def _horizons(market: Market) -> list[float]:
-    return sorted({market.model.pool._years(tranche.maturity) for tranche in market.tranches})
+    return sorted(
+        {credit.years_to(t.maturity, market.model.pool.trade_date) for t in market.tranches}
+    )
 
 
 def _write(args: argparse.Namespace, market: Market, columns: Columns, *panels: Panel) -> None:
@@ -186,7 +187,9 @@ def _price(args: argparse.Namespace) -> None:
 
 def _hedge(args: argparse.Namespace) -> None:
     model, tranches, discount, _ = market = _market(args)
-    horizon = max((tranche.maturity for tranche in tranches), key=model.pool._years)
+    horizon = max(
+        tranches, key=lambda t: credit.years_to(t.maturity, model.pool.trade_date)
+    ).maturity
     count = len(model.pool) if args.riskiest is None else args.riskiest
     swaps = model.pool.par_cds(horizon, discount, model.pool.riskiest(count, horizon))
     positions = credit.hedge(model, tranches, swaps, discount, args.now, args.defaulted)

@@ -1,24 +1,42 @@
 """Portfolio credit under common shocks: from CDS and tranche quotes to prices and hedges."""
 
-from .backtesting import Backtest, backtest
-from .bootstrapping import bootstrap
-from .calendar import accrual_start, standard_maturity
+from . import _aliases
 from .calibration import Calibration, CalibrationWarning, calibrate
-from .contracts import CDS, NthToDefault, Tranche
-from .curve_files import read_discount_curve
-from .distribution import LossDistribution
-from .examples import example_market
-from .files import read_spreads, read_tranches
-from .hedging import Hedge, hedge
-from .intensities import RandomIntensityModel
-from .isda import accrued_premium, quoted_spread, upfront
-from .model import CommonShockModel
-from .portfolio import Portfolio
+from .contracts import CDS, NthToDefault, Tranche, accrual_start, standard_maturity
+from .hedging import Backtest, Hedge, backtest, hedge
+from .market import (
+    Portfolio,
+    SpreadQuotes,
+    UpfrontQuotes,
+    accrued_premium,
+    bootstrap,
+    example_market,
+    quoted_spread,
+    read_discount_curve,
+    read_spreads,
+    read_tranches,
+    upfront,
+)
+from .models import (
+    CommonShockModel,
+    LossDistribution,
+    RandomIntensityModel,
+    Shock,
+    load_model,
+    save_model,
+)
 from .pricing import Prices, price
-from .quotes import SpreadQuotes, UpfrontQuotes
 from .risk import Sensitivities, sensitivities
-from .saving import load_model, save_model
-from .shocks import Shock
+
+# isort: split
+# For the later packages; these are not public.
+from .contracts import premium_schedule as premium_schedule
+from .contracts import years_to as years_to
+from .hedging import strategies_of as strategies_of
+from .models import load_saved as load_saved
+from .pricing import ORDER as ORDER
+from .pricing import leg_weights as leg_weights
+from .pricing import weights_between as weights_between
 
 __all__ = [
     "CDS",
@@ -55,3 +73,5 @@ __all__ = [
     "standard_maturity",
     "upfront",
 ]
+
+_aliases.install()

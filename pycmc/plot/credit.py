@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._checks import instance
-from ..credit import Backtest, Calibration, Hedge, LossDistribution
+from ..credit import Backtest, Calibration, Hedge, LossDistribution, strategies_of
 from ._axes import legend, literal, styled
 from .samples import samples
 
@@ -59,7 +59,7 @@ def hedge(positions: Hedge, ax: Axes | None = None) -> Axes:
 def backtest(result: Backtest, ax: Axes | None = None) -> Axes:
     """Draw the law of the tracking error under each strategy."""
     ax = samples(
-        instance(result, "result", Backtest)._strategies, ax, label="gain per unit of tranche"
+        strategies_of(instance(result, "result", Backtest)), ax, label="gain per unit of tranche"
     )
     ax.set_title(
         f"Hedging {result.tranche} along {len(result.unhedged.values):,} paths", loc="left"

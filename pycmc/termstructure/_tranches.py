@@ -5,8 +5,7 @@ from datetime import date
 import numpy as np
 
 from .._checks import Floats, instance
-from ..credit import Tranche
-from ..credit._schedule import premium_schedule
+from ..credit import Tranche, premium_schedule
 from ..curves import as_curve
 from ._grid import TOLERANCE, interpolated, merged
 

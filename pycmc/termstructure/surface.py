@@ -17,10 +17,17 @@ from .._checks import (
     positive,
     refuse_where,
 )
-from .._frozen import Facade, Frozen, changed
-from ..credit import CommonShockModel, Portfolio, Prices, Tranche
-from ..credit._leg_weights import ORDER, leg_weights, weights_between
-from ..credit._schedule import premium_schedule
+from .._frozen import Facade, Frozen, changed, core_of
+from ..credit import (
+    ORDER,
+    CommonShockModel,
+    Portfolio,
+    Prices,
+    Tranche,
+    leg_weights,
+    premium_schedule,
+    weights_between,
+)
 from ..curves import Curve, as_discount, integral_to, pieces_of
 from ._grid import SurfaceGrid, between, located, merged
 from ._tranches import level_weights, years_of
@@ -143,7 +150,7 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
             positive(maturity, "maturity", 100),
         )
         curve = as_discount(discount, years)
-        times = leg_weights(model, [premium_schedule(years, True, curve)], curve).times
+        times = leg_weights(core_of(model), [premium_schedule(years, True, curve)], curve).times
         law = model.loss_distribution(times)
         recovery = float(np.average(pool.recovery, weights=pool.notionals))
         chances = law.probabilities.cumsum(axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import quad
 
 from pycmc import Curve
-from pycmc.credit import CommonShockModel, Portfolio, Shock
+from pycmc.credit import CommonShockModel, Portfolio, Shock, Tranche
 
 
 def payment_dates(maturity, now=0.0):
@@ -132,6 +132,13 @@ class FullChain:
         return list(pairwise(np.unique([*grid, *cuts])))
 
 
+DISCOUNT = Curve([0.7, 9], [0.01, 0.04])
+TRANCHES = [
+    Tranche(0, 0.15, 5, 0.05, 0.3),
+    Tranche(0.15, 0.33, 4.1, 0.02, accrual=False),
+    Tranche(0.33, 0.8, 5, 0.01),
+    Tranche(0.4, 1, 5, 0.01),
+]
 GROUPS = {
     "none": [],
     "nested": [[0, 1], [0, 1, 2, 3], None],

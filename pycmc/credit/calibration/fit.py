@@ -9,14 +9,13 @@ import numpy as np
 from ..._checks import Bools, Floats, Ints, instance, integer, is_collection, one_of, positive
 from ..._results import Columns, Result, result
 from ...curves import Curve
-from ..contracts import Tranche
-from ..model import CommonShockModel
-from ..portfolio import Portfolio
+from ..contracts import Tranche, discount_for, some_tranches, years_to
+from ..market import Portfolio, by_risk, positions_of
+from ..models import CommonShockModel
 from ..pricing import price
-from ..risk import some_tranches
-from ._groups import fit_given_groups, fit_nested, nested_members
-from ._objective import Targets
-from ._partial import fit_partial
+from .groups import fit_given_groups, fit_nested, nested_members
+from .objective import Targets
+from .partial import fit_partial
 
 MAX_QUOTES, MAX_GROUPS = 200, 500
 
@@ -154,15 +153,17 @@ def calibrate(
         raise ValueError("groups cannot be given with structure='partial'")
     if exempt and structure != "nested" and groups is None:
         raise ValueError("exempt needs structure='nested' or groups")
-    targets = Targets(pool, tranches, pool._discount(tranches, discount))
+    targets = Targets(pool, tranches, discount_for(tranches, discount, pool.trade_date))
     horizon = targets.maturities[-1]
-    order = pool._by_risk(horizon)
+    order = by_risk(pool, horizon)
     bound = order.argsort() < len(pool) - exempt
 
     def judged(model: CommonShockModel, kind: str) -> Calibration:
         prices = price(model, tranches, discount)
         implied = targets.implied(prices.protection, prices.annuity)
-        last = max((tranche.maturity for tranche in tranches), key=pool._years)
+        last = max(
+            (tranche.maturity for tranche in tranches), key=lambda m: years_to(m, pool.trade_date)
+        )
         moved = model.pool.par_spreads(last, discount) - pool.par_spreads(last, discount)
         moved[moved < 1e-14] = 0.0
         errors = targets.errors(implied)
@@ -191,7 +192,7 @@ def _members(pool: Portfolio, groups: Iterable[Any], order: Ints) -> tuple[Bools
     members = np.zeros((len(listed), len(pool)), dtype=bool)
     for g, group in enumerate(listed):
         if is_collection(group):
-            members[g, pool._positions(group, f"groups[{g}]")] = True
+            members[g, positions_of(pool, group, f"groups[{g}]")] = True
             if not members[g].any():
                 raise ValueError(f"groups[{g}] is empty")
         elif (size := integer(group, f"groups[{g}]", 1)) > len(pool):

@@ -1,0 +1,210 @@
+"""Driving the loss recursion over scenarios and dates.
+
+With independent names, adding one of size s and default probability p maps the law A to::
+
+    A'[k] = (1 - p) A[k] + p A[k - s]
+
+A group is a step of the same kind (see `Structure`), and other shocks are conditioned on (see
+`Scenarios`). This is the common-shock form of Bielecki, Cousin, Crépey and Herbertsson (2011).
+
+An expected payoff is ``A_n @ payoff``, which is linear in each p. Carrying the payoff backwards
+through the same steps, ``V[k] = (1 - p) V'[k] + p V'[k + s]``, gives every slope in one sweep::
+
+    d/dp = sum_k A[k] (V'[k + s] - V'[k])
+
+Dividing a name back out of the final law would give the same, but is unstable once p passes 1/2.
+As ``p = 1 - exp(-H)``, the slope in the integrated rate H is ``(1 - p) d/dp``, and that is also
+the exact jump in the mean when the name defaults at once.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._checks import Floats, Ints, TooLarge, check_size
+from ..._native import losses
+from .scenarios import CERTAIN, Scenarios
+from .structure import Structure
+
+EXACT = 1e-16  # scenarios less likely than this are left out
+_NEGLIGIBLE = 1e-30  # so are tails below this, where there is one scenario
+_CALL_WORK = 2e9  # names x points x dates x scenarios in one native call: Ctrl-C waits for it
+_CALL_VALUES = 1 << 20  # numbers in one call's scenario arrays
+_MAX_TAPE = 2e8  # steps x points that the adjoint may record
+_LANES = 8
+
+_Inputs: TypeAlias = tuple[Ints, int, Floats, Floats, Floats | None, Floats | None, float]
+
+
+class Recursion:
+    """The law of the loss, and its adjoint, from one state to a set of dates.
+
+    Parameters
+    ----------
+    structure : Structure
+    integrals : ndarray, shape (names + shocks, dates)
+        Integrated rates: the names' own, the tree's groups', then the conditioned shocks'.
+    tolerance : float
+        The probability below which a scenario is left out.
+    """
+
+    def __init__(self, structure: Structure, integrals: Floats, tolerance: float = EXACT) -> None:
+        self.structure = structure
+        self.integrals = integrals
+        self.n_dates, self.n_weightings = integrals.shape[1], 1 + len(structure.conditioned)
+        self._tolerance = tolerance
+        self._rows = len(integrals) - len(structure.conditioned)
+        self._negligible = 1e-4 * tolerance if len(structure.conditioned) else _NEGLIGIBLE
+
+    def law(self, sizes: Floats, n_points: int) -> Floats:
+        """Return (dates, n_points): the chance that the names' `sizes` add up to each point."""
+        shape = self.integrals.shape[1], n_points
+        check_size((shape[0] + _LANES * (self.structure.depth + 3)) * n_points, "the loss law")
+        # Most calls have one scenario and fit one native call, and are short enough for the
+        # general loop's Python to show.
+        if self._rows == len(self.integrals) and len(sizes) * n_points * shape[0] < _CALL_WORK:
+            program, law = (self.structure.steps, self.structure.depth, sizes), np.zeros(shape)
+            losses.law(*program, np.ascontiguousarray(self.integrals), None, None, _NEGLIGIBLE, law)
+            return law
+        law = np.zeros(shape)
+        for dates, inputs in self._calls(self._scenarios, sizes, n_points):
+            part = np.empty_like(law[dates]) if len(self.structure.conditioned) else law[dates]
+            losses.law(*inputs, part)
+            if part.base is None:
+                law[dates] += part
+        return law
+
+    def capped_means(self, sizes: Floats, strikes: Floats) -> Floats:
+        """Return E[min(loss, strike)] and its jumps, in lattice units.
+
+        The shape is (strikes, weightings, 1 + names + tree groups, dates). Row 0 is the mean, and
+        the others are its jumps when a name or group defaults at once. Weighting 1 + j gives the
+        same after one more arrival of conditioned shock j.
+        """
+        structure = self.structure
+        if (tape := len(structure.steps) * strikes.max()) > _MAX_TAPE:
+            raise TooLarge(
+                f"sensitivities need {tape:.3g} stored points (names x loss points below the "
+                f"highest strike); the limit is {_MAX_TAPE:g}. Lower the model's max_points"
+            )
+        shape = len(strikes), 1 + len(structure.conditioned), 1 + self._rows
+        check_size(np.prod(shape) * self.integrals.shape[1], "the sensitivities")
+        means = np.zeros((*shape, self.integrals.shape[1]))
+        # The kernel sweeps min(loss - strike, 0), which is 0 from the strike on, so that the law
+        # above the strike is never needed. Adding the strike back gives min(loss, strike).
+        means[:, :, 0] = strikes[:, None, None]
+        for dates, inputs in self._calls(
+            self._scenarios_with_one_more, sizes, 2 * float(strikes.sum())
+        ):
+            part = np.empty(means[..., dates].shape)
+            losses.sweep(*inputs, strikes, part)
+            means[..., dates] += part
+        return means
+
+    def means(self, sizes: Floats) -> Floats:
+        """Return `capped_means` for one infinite strike, which needs no recursion."""
+        structure, n = self.structure, len(sizes)
+        # The mean is sum_i size_i (1 - survival_i), and any default adds what was still at risk.
+        at_risk = sizes[:, None] * np.exp(-self.hazards)
+        hits = np.vstack((np.zeros(n), structure.hits[structure.conditioned]))
+        check_size(len(hits) * self.integrals.size, "the sensitivities")
+        means = np.empty((len(hits), 1 + self._rows, self.integrals.shape[1]))
+        means[:, 0] = sizes @ -np.expm1(-self.hazards) + hits @ at_risk
+        means[:, 1 : 1 + n] = (1 - hits[..., None]) * at_risk
+        means[:, 1 + n :] = structure.hits[structure.tree] @ means[:, 1 : 1 + n]
+        return means
+
+    @cached_property
+    def hazards(self) -> Floats:
+        """Each name's integrated hazard, (names, dates)."""
+        hits = self.structure.hits[self.structure.order]
+        return self.integrals[: hits.shape[1]] + hits.T @ self.integrals[hits.shape[1] :]
+
+    @cached_property
+    def _scenarios(self) -> Scenarios | None:
+        return self._find_scenarios(one_more=False)
+
+    @cached_property
+    def _scenarios_with_one_more(self) -> Scenarios | None:
+        return self._find_scenarios(one_more=True)
+
+    def _find_scenarios(self, one_more: bool) -> Scenarios | None:
+        conditioned = self.structure.conditioned
+        if not len(conditioned):
+            return None
+        hits, integrals = self.structure.hits[conditioned], self.integrals[self._rows :]
+        return Scenarios(hits, integrals, self._tolerance, one_more)
+
+    def _calls(
+        self, scenarios: Scenarios | None, sizes: Floats, points: float
+    ) -> Iterator[tuple[slice, _Inputs]]:
+        """Split the work into native calls of bounded length, and give their leading arguments."""
+        n_dates = self.integrals.shape[1]
+        program = self.structure.steps, self.structure.depth, sizes
+        date_work = max(len(sizes) * points, 1.0)
+        width = min(_LANES * max(int(_CALL_WORK / date_work / _LANES), 1), n_dates)
+        for first in range(0, n_dates, width):
+            dates = slice(first, first + width)
+            integrals = np.ascontiguousarray(self.integrals[: self._rows, dates])
+            if scenarios is None:
+                yield dates, (*program, integrals, None, None, self._negligible)
+                continue
+            values = len(sizes) + scenarios.n_weightings * n_dates
+            batch = max(int(min(_CALL_WORK / date_work / width, _CALL_VALUES / values)), 1)
+            for start in range(0, len(scenarios), batch):
+                extra, weights = scenarios.part(start, start + batch)
+                weights = np.ascontiguousarray(weights[..., dates])
+                yield dates, (*program, integrals, extra, weights, self._negligible)
+
+
+def count_law(chances: Floats) -> Floats:
+    """Return the law of the number of independent events that have these `chances`."""
+    ones, sure = np.ones(len(chances)), chances >= 1
+    hazards = np.where(sure, CERTAIN, -np.log1p(-np.where(sure, 0.0, chances)))
+    recursion = Recursion(Structure(np.empty((0, len(chances))), ones), hazards[:, None])
+    return recursion.law(ones, len(chances) + 1)[0]
+
+
+class AveragedRecursion(Recursion):
+    """The mean of the recursion over paths of the own rates.
+
+    Parameters
+    ----------
+    integrals : ndarray, shape (names + shocks, paths, dates)
+    slopes : ndarray, shape (names, paths, dates), optional
+        Those of the own integrals in the names' factors. Means then get one more weighting, whose
+        rows for the names are derivatives in the factors.
+    """
+
+    def __init__(
+        self, structure: Structure, integrals: Floats, tolerance: float, slopes: Floats | None
+    ) -> None:
+        # Paths are passed off as further dates, which fills the kernel's vector lanes.
+        self._each = Recursion(structure, integrals.reshape(len(integrals), -1), tolerance)
+        self._shape, self._slopes = integrals.shape[1:], slopes
+        self.structure, self.n_dates = structure, integrals.shape[2]
+        self.n_weightings = self._each.n_weightings + (slopes is not None)
+
+    def law(self, sizes: Floats, n_points: int) -> Floats:
+        return self._each.law(sizes, n_points).reshape(*self._shape, -1).mean(axis=0)
+
+    def capped_means(self, sizes: Floats, strikes: Floats) -> Floats:
+        return self._averaged(self._each.capped_means(sizes, strikes))
+
+    def means(self, sizes: Floats) -> Floats:
+        return self._averaged(self._each.means(sizes))
+
+    @cached_property
+    def hazards(self) -> Floats:
+        defaulted = -np.expm1(-self._each.hazards).reshape(-1, *self._shape).mean(axis=1)
+        return -np.log1p(-np.minimum(defaulted, 1 - 1e-16))
+
+    def _averaged(self, means: Floats) -> Floats:
+        means = means.reshape(*means.shape[:-1], *self._shape)
+        if self._slopes is not None:
+            tilted, names = np.zeros_like(means[..., :1, :, :, :]), slice(1, 1 + len(self._slopes))
+            tilted[..., names, :, :] = means[..., :1, names, :, :] * self._slopes
+            means = np.concatenate((means, tilted), axis=-4)
+        return means.mean(axis=-2)

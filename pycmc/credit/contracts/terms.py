@@ -1,0 +1,176 @@
+"""Terms of credit contracts. They hold no market data and no model."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._checks import brief, instances, integer, is_collection, number, positive
+from ..._dates import as_date, is_date
+
+MAX_MATURITY = 100.0
+MAX_SPREAD = 5.0  # 50,000 bp: anything larger is taken for basis points passed as decimals
+
+
+@dataclass(frozen=True)
+class Tranche:
+    """Protection on the pool's loss between two points. ``Tranche(0, 1, T)`` is the index.
+
+    Losses write the tranches down from below, and recoveries from above.
+
+    Parameters
+    ----------
+    attach, detach : float
+        Shares of the pool's notional, ``0 <= attach < detach <= 1``.
+    maturity : float or date
+        Years from time 0, with premiums paid quarterly, counted back from it. A date makes it a
+        contract of the ISDA standard model, on a pool that has a trade date.
+    spread : float
+        Running premium per year on the outstanding notional, as a decimal.
+    upfront : float
+        Paid by the protection buyer, per unit of the tranche's notional.
+    accrual : bool
+        Whether the premium accrued on a written-down amount is paid at the default.
+
+    Examples
+    --------
+    >>> print(Tranche(0.03, 0.07, maturity=5, spread=0.01))
+    3-7% 5y
+    """
+
+    attach: float
+    detach: float
+    maturity: float | date
+    spread: float = 0.0
+    upfront: float = 0.0
+    accrual: bool = True
+
+    def __post_init__(self) -> None:
+        attach, detach = number(self.attach, "attach", 0.0), number(self.detach, "detach", 0.0)
+        if attach > detach - 1e-12:
+            raise ValueError(f"attach ({attach:g}) must be below detach ({detach:g})")
+        if detach > 1:
+            raise ValueError(
+                f"detach is {detach:g}, above 1; points are decimals (0.03 for 3%), not percent"
+            )
+        self.__dict__.update(attach=attach, detach=detach, **_common_terms(self))
+
+    def __str__(self) -> str:
+        return f"{100 * self.attach:g}-{100 * self.detach:g}% {maturity_label(self.maturity)}"
+
+
+@dataclass(frozen=True)
+class CDS:
+    """Protection on one name of a pool.
+
+    Parameters
+    ----------
+    name : str or int
+        The name's label, or its position in the pool.
+    maturity, spread, upfront, accrual
+        As for `Tranche`, per unit of the CDS's notional.
+    """
+
+    name: str | int
+    maturity: float | date
+    spread: float = 0.0
+    upfront: float = 0.0
+    accrual: bool = True
+
+    def __post_init__(self) -> None:
+        if isinstance(self.name, bool) or not isinstance(self.name, str | int | np.integer):
+            raise ValueError(f"name must be a label or a position, not {brief(self.name)}")
+        name = str(self.name) if isinstance(self.name, str) else int(self.name)
+        self.__dict__.update(name=name, **_common_terms(self))
+
+    def __str__(self) -> str:
+        return f"{self.name} {maturity_label(self.maturity)}"
+
+
+@dataclass(frozen=True)
+class NthToDefault:
+    """Protection on the nth default in a basket. Premiums stop then.
+
+    Parameters
+    ----------
+    n : int
+        1 for the first default. Names that default together count one each.
+    maturity, spread, upfront, accrual
+        As for `Tranche`.
+    names : sequence of str or int, optional
+        The basket; all names by default.
+    recovery : float, optional
+        The contract pays 1 less this. By default it is the names' own, which must then be equal.
+    """
+
+    n: int
+    maturity: float | date
+    spread: float = 0.0
+    upfront: float = 0.0
+    accrual: bool = True
+    names: tuple[str | int, ...] | None = None
+    recovery: float | None = None
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(n=integer(self.n, "n", 1), **_common_terms(self))
+        if self.names is not None:
+            self.__dict__["names"] = tuple(
+                self.names if is_collection(self.names) else [self.names]
+            )
+        if self.recovery is not None:
+            self.__dict__["recovery"] = number(self.recovery, "recovery", 0.0, 1.0)
+
+    def __str__(self) -> str:
+        return f"default {self.n} {maturity_label(self.maturity)}"
+
+
+Contract: TypeAlias = Tranche | CDS | NthToDefault
+
+
+def some_tranches(tranches: Iterable[Tranche] | Tranche) -> tuple[Tranche, ...]:
+    """Return `tranches` as a tuple of at least one."""
+    listed = instances(tranches, "tranches", Tranche)
+    if not listed:
+        raise ValueError("tranches is empty")
+    return listed
+
+
+def checked_maturity(value: Any) -> float | date:
+    """Return a maturity in years, or as a date."""
+    return (
+        as_date(value, "maturity") if is_date(value) else positive(value, "maturity", MAX_MATURITY)
+    )
+
+
+def maturity_label(maturity: float | date) -> str:
+    return str(maturity) if isinstance(maturity, date) else f"{maturity:g}y"
+
+
+def checked_spread(value: Any, name: str = "spread") -> float:
+    """Return one running spread, refusing what looks like basis points."""
+    spread = number(value, name, 0.0)
+    if spread > MAX_SPREAD:
+        raise ValueError(
+            f"{name} is {spread:g}, which looks like basis points; "
+            "spreads are decimals (0.01 for 100 bp)"
+        )
+    return spread
+
+
+def _common_terms(contract: Contract) -> dict[str, Any]:
+    upfront = number(contract.upfront, "upfront")
+    if abs(upfront) > 1:
+        raise ValueError(
+            f"upfront is {upfront:g}, more than the notional; "
+            "upfronts are decimals (0.3 for 30%), not percent"
+        )
+    if not isinstance(contract.accrual, bool | np.bool_):
+        raise ValueError(f"accrual must be True or False, not {brief(contract.accrual)}")
+    return {
+        "maturity": checked_maturity(contract.maturity),
+        "spread": checked_spread(contract.spread),
+        "upfront": upfront,
+        "accrual": bool(contract.accrual),
+    }

@@ -1,0 +1,98 @@
+"""From CDS quotes to hazard curves."""
+
+from collections.abc import Sequence
+from datetime import date
+from itertools import accumulate
+
+import numpy as np
+
+from ..._checks import Floats, instances, refuse_where
+from ..._dates import as_date
+from ..._frozen import assembled
+from ..._native import cds
+from ...curves import Curve, as_discount
+from ..contracts import premium_schedule, standard_maturity, years_to
+from .cds_legs import segments
+from .portfolio import Portfolio
+from .quotes import SpreadQuotes, UpfrontQuotes
+
+
+def bootstrap(
+    quotes: SpreadQuotes | UpfrontQuotes,
+    discount: Curve | float = 0.0,
+    trade_date: date | None = None,
+) -> Portfolio:
+    """Find the piecewise-constant hazards under which every quoted CDS is fair.
+
+    Parameters
+    ----------
+    quotes : SpreadQuotes or UpfrontQuotes
+    discount : Curve or float
+        Continuously compounded interest rates, which may be negative.
+    trade_date : date, optional
+        With it, each tenor is the ISDA standard contract of that day, and time 0 is its end.
+
+    Returns
+    -------
+    Portfolio
+        Its hazards change at the quoted maturities.
+
+    Raises
+    ------
+    ValueError
+        If a curve needs a negative hazard. All such names are listed, with the tenors.
+
+    Examples
+    --------
+    >>> bootstrap(SpreadQuotes([3, 5], [[0.006, 0.009]])).hazards.rates.round(4)
+    array([[0.01  , 0.0228]])
+    """
+    instances([quotes], "quotes", SpreadQuotes, UpfrontQuotes)
+    trade_date = None if trade_date is None else as_date(trade_date, "trade_date")
+    maturities = quotes.tenors.tolist()
+    if trade_date is not None:
+        maturities = [standard_maturity(trade_date, tenor) for tenor in maturities]
+    if isinstance(quotes, SpreadQuotes):
+        spreads, upfronts = quotes.spreads, np.zeros_like(quotes.spreads)
+    else:
+        spreads, upfronts = quotes.coupons[:, None] + 0 * quotes.upfronts, quotes.upfronts
+    labels = quotes.names, [f"{tenor:g}y" for tenor in quotes.tenors.tolist()]
+    hazards = fit_hazards(
+        maturities, spreads, upfronts, quotes.recovery, labels, discount, trade_date
+    )
+    terms = {"names": quotes.names, "recovery": quotes.recovery, "notionals": quotes.notionals}
+    return assembled(Portfolio, hazards=hazards, trade_date=trade_date, **terms)
+
+
+def fit_hazards(
+    maturities: Sequence[float | date],
+    spreads: Floats,
+    upfronts: Floats,
+    recovery: Floats,
+    labels: tuple[Sequence[str], Sequence[str]],
+    discount: Curve | float,
+    trade_date: date | None,
+) -> Curve:
+    """Return the hazards under which CDS with these `spreads` and `upfronts` are worth nothing."""
+    # Piece k of the hazard solves  loss * protection_k - spread_k * annuity_k = upfront_k,  given
+    # the pieces before it. `spreads` and `upfronts` are (names, maturities).
+    knots = np.array([years_to(maturity, trade_date) for maturity in maturities])
+    discount = as_discount(discount, knots[-1])
+    schedules = [premium_schedule(end, True, discount, 0.0, trade_date) for end in maturities]
+    tables = [segments(schedule, knots, discount) for schedule in schedules]
+    offsets = np.array([0, *accumulate(map(len, tables))], dtype=np.intp)
+    paid = upfronts
+    if trade_date is not None:  # the kernel's annuity is dirty, and the upfront is paid later
+        paid = upfronts * schedules[0].settlement - spreads * [s.rebate for s in schedules]
+    hazards, status = np.empty((2, *spreads.shape))
+    cds.bootstrap(np.concatenate(tables), offsets, 1 - recovery, spreads, paid, hazards, status)
+
+    names, tenors = labels
+
+    def fault(i: int, k: int) -> str:
+        quote = f"upfront {upfronts[i, k]:.4%}" if upfronts[i, k] else f"{1e4 * spreads[i, k]:g} bp"
+        why = "needs a negative hazard" if status[i, k] == cds.NEGATIVE else "is above any hazard's"
+        return f"{names[i]} at {tenors[k]} ({quote}) {why}"
+
+    refuse_where(status > 0, "no hazard curve reprices these quotes", fault)
+    return assembled(Curve, times=knots, rates=hazards)

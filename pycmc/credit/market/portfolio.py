@@ -1,0 +1,237 @@
+"""A pool of names, each with its hazard curve."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import (
+    Floats,
+    Ints,
+    finite,
+    increasing,
+    instance,
+    integer,
+    is_collection,
+    positions,
+    refuse_where,
+)
+from ..._dates import as_date, as_years
+from ..._frozen import Frozen, changed
+from ...curves import Curve, as_discount, integral_to, rate_at
+from ..contracts import (
+    CDS,
+    checked_maturity,
+    checked_spread,
+    maturity_label,
+    premium_schedule,
+    years_to,
+)
+from .cds_legs import cds_legs
+from .quotes import name_terms
+
+MAX_HAZARD = 1e4
+
+
+class Portfolio(Frozen):
+    """Names with their hazards, recoveries and notionals. `bootstrap` makes one from quotes.
+
+    Parameters
+    ----------
+    hazards : Curve
+        Default rates per year, with ``rates`` of shape (n, K).
+    recovery, notionals, names
+        As for `SpreadQuotes`.
+    trade_date : date, optional
+        The day at whose end time is 0. Dated contracts need it.
+
+    Attributes
+    ----------
+    scale : float or ndarray
+        The factor that `matching_index` put on the hazards, or one for each maturity matched.
+        It is 1 for a pool that was not scaled.
+
+    Examples
+    --------
+    >>> pool = Portfolio(Curve([5], [[0.01], [0.03]]), names=["ACME", "Bolt"])
+    >>> pool.par_spreads(5).round(6)
+    array([0.006, 0.018])
+    >>> pool.riskiest(1)
+    ('Bolt',)
+    """
+
+    hazards: Curve
+    recovery: Floats
+    notionals: Floats
+    names: tuple[str, ...]
+    trade_date: date | None
+    scale: float | Floats = 1.0
+
+    def __init__(
+        self,
+        hazards: Curve,
+        recovery: ArrayLike = 0.4,
+        notionals: ArrayLike | None = None,
+        names: Iterable[str] | None = None,
+        trade_date: date | None = None,
+    ) -> None:
+        rates = instance(hazards, "hazards", Curve).rates
+        if rates.ndim != 2:
+            raise ValueError(f"hazards must have rates of shape (names, times), not {rates.shape}")
+        terms = name_terms(len(rates), recovery, notionals, names)
+        refuse_where(
+            (rates < 0) | (rates > MAX_HAZARD),
+            f"hazards must not be negative, nor above {MAX_HAZARD:g}",
+            lambda i, k: f"{terms['names'][i]} has {rates[i, k]:g} up to {hazards.times[k]:g}y",
+        )
+        day = None if trade_date is None else as_date(trade_date, "trade_date")
+        self._set(hazards=hazards, trade_date=day, **terms)
+
+    @property
+    def weights(self) -> Floats:
+        """Each name's share of the pool's notional."""
+        return self.notionals / self.notionals.sum()
+
+    def par_spreads(self, maturity: float | date, discount: Curve | float = 0.0) -> Floats:
+        """Return each name's par CDS spread."""
+        protection, annuity = self._legs(maturity, discount)
+        return protection / annuity
+
+    def par_cds(
+        self, maturity: float | date, discount: Curve | float = 0.0, names: Any = None
+    ) -> list[CDS]:
+        """Return a CDS at its par spread on each of `names` (labels or positions), or on all."""
+        spreads = self.par_spreads(maturity, discount).tolist()
+        chosen = range(len(self)) if names is None else positions_of(self, names, "names").tolist()
+        return [CDS(self.names[i], maturity, spreads[i]) for i in chosen]
+
+    def index_spread(self, maturity: float | date, discount: Curve | float = 0.0) -> float:
+        """Return the par spread of the 0-100% tranche, which no dependence changes."""
+        protection, annuity = self._legs(maturity, discount) @ self.weights
+        return float(protection / annuity)
+
+    def riskiest(self, count: int, horizon: float | date = 5.0) -> tuple[str, ...]:
+        """Return the `count` names most likely to default by `horizon`, the riskiest first."""
+        count = integer(count, "count", 1, len(self))
+        order = by_risk(self, years_to(checked_maturity(horizon), self.trade_date))
+        return tuple(self.names[i] for i in order[:count])
+
+    def matching_index(
+        self, spread: ArrayLike, maturity: Any, discount: Curve | float = 0.0
+    ) -> "Portfolio":
+        """Return the pool with all hazards scaled so that the index has the given par spread.
+
+        An index trades at a basis to its names, and tranches follow the index.
+
+        Parameters
+        ----------
+        spread, maturity : float, date or array_like
+            One index quote, or several at increasing maturities. Each then has its own factor,
+            which holds from the maturity before it.
+        discount : Curve or float
+
+        Returns
+        -------
+        Portfolio
+            Its `scale` is the factor.
+
+        Examples
+        --------
+        >>> pool = Portfolio(Curve([5], [[0.01], [0.01]]))
+        >>> round(pool.matching_index(0.0054, 5).scale, 6)
+        0.9
+        """
+        ends = [checked_maturity(m) for m in (maturity if is_collection(maturity) else [maturity])]
+        maturities = increasing([years_to(end, self.trade_date) for end in ends], "maturity", 1e-6)
+        spreads = [checked_spread(s) for s in finite(spread, "spread", ndim=1)]
+        if len(spreads) != len(maturities):
+            raise ValueError(f"there are {len(spreads)} spreads for {len(maturities)} maturities")
+        if maturities[-1] < 0.1 and min(spreads) >= 0.5:
+            raise ValueError(
+                f"spread is {spreads[-1]:g} and maturity {maturities[-1]:g}, which looks like a "
+                "swap; write matching_index(spread=..., maturity=...)"
+            )
+        discount = as_discount(discount, maturities[-1])
+        knots = self.hazards.times
+        if len(maturities) > 1:
+            knots = np.union1d(knots, maturities)
+        rates = np.ascontiguousarray(rate_at(self.hazards, knots))
+        bucket = maturities[:-1].searchsorted(knots)
+        factors = np.ones(len(maturities))
+        for m, (target, end) in enumerate(zip(spreads, ends, strict=True)):
+            settled = np.where(bucket < m, rates * factors[bucket], 0.0)
+            factors[m] = self._index_factor(
+                knots, settled, np.where(bucket < m, 0.0, rates), target, end, discount
+            )
+        pool = with_hazards(self, Curve(knots, rates * factors[bucket]))
+        return changed(pool, scale=factors if is_collection(maturity) else float(factors[0]))
+
+    def _index_factor(
+        self,
+        knots: Floats,
+        settled: Floats,
+        scaled: Floats,
+        spread: float,
+        maturity: float | date,
+        discount: Curve,
+    ) -> float:
+        """Solve for the factor at which hazards ``settled + factor * scaled`` give `spread`."""
+        from scipy.optimize import brentq
+
+        schedule = premium_schedule(maturity, True, discount, 0.0, self.trade_date)
+        weights = self.weights
+
+        def value(factor: float) -> float:
+            protection, annuity = cds_legs(schedule, knots, settled + factor * scaled, discount)
+            return weights @ ((1 - self.recovery) * protection - spread * annuity)
+
+        most = min(MAX_HAZARD / max(scaled.max(), 1e-300), 1e12)
+        if value(0.0) > 0 or value(most) <= 0:
+            raise ValueError(
+                f"no factor on the hazards gives an index spread of {1e4 * spread:g} bp "
+                f"at {maturity_label(maturity)}"
+            )
+        return brentq(value, 0.0, most, xtol=1e-300, rtol=1e-15, maxiter=500)
+
+    def _legs(self, maturity: float | date, discount: Curve | float) -> Floats:
+        maturity = checked_maturity(maturity)
+        discount = as_discount(discount, years_to(maturity, self.trade_date))
+        schedule = premium_schedule(maturity, True, discount, 0.0, self.trade_date)
+        legs = cds_legs(schedule, self.hazards.times, self.hazards.rates, discount)
+        legs[0] *= 1 - self.recovery
+        return legs
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        scale = "" if np.all(self.scale == 1) else f", scale={np.round(self.scale, 6).tolist()}"
+        return f"Portfolio({len(self)} names, times={self.hazards.times.tolist()}{scale})"
+
+
+def with_hazards(pool: Portfolio, hazards: Curve) -> Portfolio:
+    """Return the same names with other hazards."""
+    moved = Portfolio(hazards, pool.recovery, pool.notionals, pool.names, pool.trade_date)
+    return changed(moved, scale=pool.scale)
+
+
+def by_risk(pool: Portfolio, horizon: float) -> Ints:
+    """Return the names' positions, the most likely to default by `horizon` first."""
+    return np.argsort(-integral_to(pool.hazards, horizon), kind="stable")
+
+
+def name_lookup(pool: Portfolio) -> dict[str, int]:
+    """Return each name's position."""
+    return dict(zip(pool.names, range(len(pool)), strict=True))
+
+
+def positions_of(pool: Portfolio, keys: Any, argument: str) -> Ints:
+    """Return the positions of the names that a user gave as `argument`."""
+    return positions(keys, argument, name_lookup(pool))
+
+
+def years_on(pool: Portfolio, value: Any, argument: str) -> Any:
+    """Return dates as years from the pool's trade date, and anything else as it is."""
+    return as_years(value, argument, pool.trade_date, "the pool's trade_date")

@@ -1,0 +1,36 @@
+"""What has happened to a pool so far."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import MAX_YEARS, Bools, Floats, number
+from .portfolio import Portfolio, positions_of, years_on
+
+
+class PoolState(NamedTuple):
+    """The time, who has defaulted, and what they recovered."""
+
+    time: float
+    alive: Bools  # (names,)
+    recovery: Floats  # (names,): realised for a name in default, and expected for the others
+    loss: float = 0.0  # so far, as a share of the pool's notional
+    recovered: float = 0.0
+
+    @classmethod
+    def of(cls, pool: Portfolio, now: Any = 0.0, defaulted: Any = ()) -> "PoolState":
+        """Return the state that a public call's `now` and `defaulted` describe."""
+        time = now if type(now) is float else years_on(pool, now, "now")
+        state = cls(number(time, "now", 0.0, MAX_YEARS), np.ones(len(pool), bool), pool.recovery)
+        if type(defaulted) is tuple and not defaulted:
+            return state
+        dead = np.zeros(len(pool), bool)
+        dead[positions_of(pool, defaulted, "defaulted")] = True
+        return state.after(pool, dead)
+
+    def after(self, pool: Portfolio, defaults: Bools) -> "PoolState":
+        """Return the state just after the names `defaults` have defaulted too."""
+        alive = self.alive & ~defaults
+        gone = pool.weights * ~alive
+        loss, recovered = float(gone @ (1 - self.recovery)), float(gone @ self.recovery)
+        return PoolState(self.time, alive, self.recovery, loss, recovered)

@@ -1,0 +1,22 @@
+"""Models of a pool's defaults, and the protocols through which the later layers know them."""
+
+from .common_shock import CommonShockModel
+from .distribution import LossDistribution
+from .intensities import RandomIntensityModel
+from .protocols import (
+    AnyModel,
+    Counting,
+    Differentiable,
+    Dynamic,
+    FactorDriven,
+    JumpRates,
+    LossModel,
+    Slopes,
+    Sweep,
+    WriteDowns,
+    as_model,
+    follows,
+    over_batches,
+)
+from .saving import load_model, load_saved, save_model
+from .shocks import Shock

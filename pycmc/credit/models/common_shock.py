@@ -1,0 +1,239 @@
+"""The common-shock model of Bielecki, Cousin, Crépey and Herbertsson."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import (
+    MAX_YEARS,
+    Floats,
+    check_size,
+    finite,
+    instance,
+    instances,
+    integer,
+    number,
+    positive,
+    refuse_where,
+)
+from ..._frozen import Facade, Frozen, with_core
+from ..._native.curves import within
+from ..._parallel import Workers, run, stacked
+from ..._random import check_not_swapped, path_count, streams
+from ...curves import Curve, rate_at
+from .._engine import MAX_POINTS, n_points
+from ..market import PoolState, Portfolio, name_lookup, years_on
+from .dependence import default_correlations, joint_survival, state_law
+from .distribution import LossDistribution
+from .shock_core import ShockCore
+from .shocks import Shock, hit_chances
+
+if TYPE_CHECKING:
+    from ...copulas import JointChain
+
+MAX_SHOCKS = 5_000
+MAX_DATES = 100_000
+
+
+class CommonShockModel(Frozen, Facade[ShockCore]):
+    """Names that default alone or in common shocks, with each name's hazard left as it is.
+
+    A name's own rate is its hazard less ``rate * hit`` of every shock on it, so the shocks set
+    the dependence and never move a CDS price.
+
+    Parameters
+    ----------
+    pool : Portfolio
+    shocks : sequence of Shock
+    max_points : int, optional
+        The most lattice points for the loss. By default a lattice is used if it has at most
+        50,000 points, and otherwise a grid of 4,096 (or 10 and 4 a name, if that is more).
+
+    Attributes
+    ----------
+    own_rates : Curve
+        Each name's rate of defaulting alone.
+
+    Examples
+    --------
+    >>> from pycmc import Curve
+    >>> pool = Portfolio(Curve([5], [[0.02], [0.02], [0.01]]))
+    >>> model = CommonShockModel(pool, [Shock(0.005), Shock(0.01, names=[0, 1])])
+    >>> model.default_counts([5]).round(4)
+    array([[0.8607, 0.0654, 0.048 , 0.0259]])
+    """
+
+    pool: Portfolio
+    shocks: tuple[Shock, ...]
+    max_points: int | None
+    own_rates: Curve
+
+    def __init__(
+        self, pool: Portfolio, shocks: Iterable[Shock] = (), *, max_points: int | None = None
+    ) -> None:
+        instance(pool, "pool", Portfolio)
+        shocks = instances(shocks, "shocks", Shock)
+        integer(len(shocks), "the number of shocks", 0, MAX_SHOCKS)
+        if max_points is not None:
+            max_points = integer(max_points, "max_points", 1, MAX_POINTS)
+        changes = [shock.rate.times[:-1] for shock in shocks]
+        knots = np.unique(np.concatenate([pool.hazards.times[:-1], *changes]))
+        last = pool.hazards.times[-1]
+        knots = np.append(knots, last if (knots < last).all() else min(knots[-1] + 1, MAX_YEARS))
+        check_size(len(pool) * (len(shocks) + len(knots)), "the model")
+
+        hits, rates = np.empty((len(shocks), len(pool))), np.empty((len(shocks), len(knots)))
+        lookup = name_lookup(pool)
+        for j, shock in enumerate(shocks):
+            hits[j] = hit_chances(shock, lookup, f"shocks[{j}]")
+            rates[j] = rate_at(shock.rate, knots)
+        own = Curve(knots, _own_rates(pool, knots, hits.T @ rates))
+        self._set(pool=pool, shocks=shocks, max_points=max_points, own_rates=own)
+        with_core(self, ShockCore(pool, own, hits, rates, max_points))
+
+    def default_counts(self, times: ArrayLike, now: Any = 0.0, defaulted: Any = ()) -> Floats:
+        """Return the law of the number of defaults, past ones included.
+
+        Parameters
+        ----------
+        times : array_like
+            Years or dates, none before `now`.
+        now : float or date
+        defaulted : sequence of str or int
+            The names in default at `now`. All others are alive then.
+
+        Returns
+        -------
+        ndarray, shape (len(times), n + 1)
+        """
+        state = PoolState.of(self.pool, now, defaulted)
+        n, n_alive = len(state.alive), int(np.count_nonzero(state.alive))
+        dates = self._dates(times, "times", state)
+        law = self._core.mean_law(state.time, dates, state.alive * 1.0, n_alive + 1)[0]
+        return law if n_alive == n else np.pad(law, ((0, 0), (n - n_alive, 0)))
+
+    def loss_distribution(
+        self, time: ArrayLike, now: Any = 0.0, defaulted: Any = ()
+    ) -> LossDistribution:
+        """Return the law of the pool's loss at one date or several; see `default_counts`."""
+        state, core = PoolState.of(self.pool, now, defaulted), self._core
+        times, sizes = self._dates(time, "time", state), core.losses.sizes * state.alive
+        law, noise = core.mean_law(state.time, times, sizes, n_points(sizes))
+        losses = state.loss + core.losses.unit * np.arange(law.shape[1])
+        error = core.rounding_error(state, times)
+        if np.ndim(time):
+            return LossDistribution(times.copy(), losses, law, error, noise)
+        return LossDistribution(
+            float(times[0]), losses, law[0], float(error[0]), None if noise is None else noise[0]
+        )
+
+    def state_probabilities(self, time: Any, now: Any = 0.0, defaulted: Any = ()) -> Floats:
+        """Return the law on all 2^n sets of names in default; bit i of the index is name i.
+
+        There may be at most 28 names, for which the result takes 2 GiB.
+        """
+        state = PoolState.of(self.pool, now, defaulted)
+        return state_law(self._core, state, self._date(time, state))
+
+    def joint_survival(self, times: ArrayLike, now: Any = 0.0, defaulted: Any = ()) -> Any:
+        """Return the chance that every name i outlives ``times[..., i]``.
+
+        A time up to `now` asks nothing of a living name, and a negative one nothing of any.
+        """
+        state = PoolState.of(self.pool, now, defaulted)
+        return joint_survival(self._core, state, finite(times, "times", -np.inf, MAX_YEARS))
+
+    def default_correlations(self, time: Any, now: Any = 0.0, defaulted: Any = ()) -> Floats:
+        """Return (n, n): the correlations of the indicators of default by `time`.
+
+        A name whose fate is certain has 0 with every other.
+        """
+        state = PoolState.of(self.pool, now, defaulted)
+        return default_correlations(self._core, state, self._date(time, state))
+
+    @check_not_swapped(MAX_YEARS)
+    def simulate(self, n_paths: int, horizon: Any, rng: Any = None, workers: Workers = 1) -> Floats:
+        """Return exact default times, (n_paths, n), with inf for none by `horizon`.
+
+        Names that default in one shock have the same time.
+        """
+        horizon = positive(years_on(self.pool, horizon, "horizon"), "horizon", MAX_YEARS)
+        n_paths, n = path_count(n_paths), len(self.pool)
+        check_size(n_paths * n, "the default times")
+        clocks = self._core.clocks(np.array([0.0, horizon]))
+        chunks = streams(rng, n_paths, self._core.chunk_size(clocks))
+        job = partial(self._core.default_times, clocks)
+        return stacked(run(job, chunks, workers, "defaults"), n_paths, "the default times")
+
+    def to_chain(self) -> "JointChain":
+        """Return the model as a strong Markov copula, with name i as component i."""
+        from ...chains import MarkovChain
+        from ...copulas import CommonJump, common_jumps
+
+        hazards, leaving = self.pool.hazards, np.array([[-1.0, 1.0], [0.0, 0.0]])
+        names = [
+            MarkovChain(
+                Curve(hazards.times, np.multiply.outer(leaving, rates)), ("alive", "default")
+            )
+            for rates in hazards.rates
+        ]
+        shocks = zip(self.shocks, self._core.hits, strict=True)
+        return common_jumps(names, [CommonJump(shock.rate, hit=hits) for shock, hits in shocks])
+
+    def _dates(self, value: Any, name: str, state: PoolState) -> Floats:
+        return _checked_times(years_on(self.pool, value, name), name, state.time)
+
+    def _date(self, time: Any, state: PoolState) -> Floats:
+        return self._dates(number(years_on(self.pool, time, "time"), "time"), "time", state)
+
+    # A pickle holds the arguments alone, so that the core is free to change between releases.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"pool": self.pool, "shocks": self.shocks, "max_points": self.max_points}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        pool, shocks = state["pool"], state["shocks"]
+        CommonShockModel.__init__(self, pool, shocks, max_points=state["max_points"])
+
+    def __repr__(self) -> str:
+        shocks = "".join(f"\n  {shock}" for shock in self.shocks[:12])
+        more = f"\n  and {len(self.shocks) - 12} more" if len(self.shocks) > 12 else ""
+        return f"{type(self).__name__} on {self.pool}{shocks}{more}"
+
+
+def _own_rates(pool: Portfolio, knots: Floats, shared: Floats) -> Floats:
+    hazards = rate_at(pool.hazards, knots)
+    own = hazards - shared
+    own[np.abs(own) <= 1e-12 * hazards] = 0.0  # rounding, where shocks take the whole hazard
+    short = own < 0
+    refuse_where(
+        short & (short.cumsum(axis=1) == 1),
+        "the shocks exceed a name's hazard",
+        lambda i, k: (
+            f"{pool.names[i]} from {knots[k - 1] if k else 0:g}y "
+            f"(shocks {shared[i, k]:.6g}, hazard {hazards[i, k]:.6g})"
+        ),
+    )
+    return own
+
+
+def _checked_times(value: ArrayLike, name: str, now: float) -> Floats:
+    # A valid array skips the general checks, which take as long as a small recursion.
+    if (
+        type(value) is np.ndarray
+        and value.dtype == np.float64
+        and value.ndim == 1
+        and 0 < len(value) <= MAX_DATES
+        and value.flags.aligned
+        and within(value, now, MAX_YEARS)
+    ):
+        return value
+    times = finite(value, name, 0.0, MAX_YEARS, ndim=1)
+    if not 0 < len(times) <= MAX_DATES:
+        raise ValueError(f"{name} has {len(times):,} dates; give 1 to {MAX_DATES:,} (the limit)")
+    if times.min() < now:
+        raise ValueError(f"{name} holds {times.min():g}, which is before now = {now:g}")
+    return times

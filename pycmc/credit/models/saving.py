@@ -1,0 +1,139 @@
+"""Models as versioned JSON. The format is in docs/files.md."""
+
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, overload
+
+import numpy as np
+
+from ..._checks import brief, finite, instance
+from ..._frozen import changed
+from ..._tables import atomic_write
+from ...curves import Curve, as_curve
+from ..market import Portfolio
+from .common_shock import CommonShockModel
+from .shocks import Shock
+
+FORMAT, VERSION = "pycmc.credit.CommonShockModel", 1
+MAX_BYTES = 500_000_000
+
+
+class Saved(NamedTuple):
+    model: CommonShockModel
+    discount: Curve | None
+
+
+def save_model(
+    model: CommonShockModel, path: str | os.PathLike[str], *, discount: Curve | float | None = None
+) -> None:
+    """Write `model` to a JSON file, whole or not at all. Every number survives exactly.
+
+    The `discount` curve that it was calibrated with, if given, is saved with it.
+    """
+    pool = instance(model, "model", CommonShockModel).pool
+    if type(model) is not CommonShockModel:
+        raise ValueError(
+            "random intensities cannot be saved as JSON; save its base model, or pickle it"
+        )
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "pool": {
+            "names": pool.names,
+            "recovery": pool.recovery,
+            "notionals": pool.notionals,
+            "hazards": pool.hazards,
+            "scale": pool.scale,
+            "trade_date": pool.trade_date and pool.trade_date.isoformat(),
+        },
+        "shocks": [{"rate": s.rate, "names": s.names, "hit": s.hit} for s in model.shocks],
+        "max_points": model.max_points,
+        "discount": None if discount is None else as_curve(discount, "discount"),
+    }
+    text = json.dumps(document, default=_plain, allow_nan=False)
+    with atomic_write(path) as file:
+        file.write(f"{text}\n".encode())
+
+
+@overload
+def load_model(
+    path: str | os.PathLike[str], *, with_discount: Literal[False] | None = None
+) -> CommonShockModel: ...
+@overload
+def load_model(
+    path: str | os.PathLike[str], *, with_discount: Literal[True]
+) -> tuple[CommonShockModel, Curve]: ...
+def load_model(path: str | os.PathLike[str], *, with_discount: bool | None = None) -> Any:
+    """Read a model that `save_model` wrote, in this release or an earlier one.
+
+    A model reprices its quotes only under the curve that it was calibrated with.
+
+    Parameters
+    ----------
+    path : str or path-like
+    with_discount : bool, optional
+        True returns ``(model, discount)``, and needs a file that was saved with its curve. False
+        returns the model alone. So does the default, with a warning if it leaves a curve behind.
+    """
+    model, discount = load_saved(path)
+    if with_discount:
+        if discount is None:
+            raise ValueError(f"{path} was saved without a discount curve")
+        return model, discount
+    if with_discount is None and discount is not None and discount.rates.any():
+        warnings.warn(
+            f"{path} also holds the discount curve of its model, and prices without it will be "
+            "off. Use model, discount = load_model(path, with_discount=True), or pass "
+            "with_discount=False if you have the curve",
+            stacklevel=2,
+        )
+    return model
+
+
+def load_saved(path: str | os.PathLike[str]) -> Saved:
+    """Read a saved model, with the market that it was saved with."""
+    with Path(path).open("rb") as file:
+        if os.fstat(file.fileno()).st_size > MAX_BYTES:
+            raise ValueError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
+        raw = file.read(MAX_BYTES)
+    try:
+        document = json.loads(raw)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not a saved model: it is not valid JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a saved model: its 'format' is not {FORMAT!r}")
+    if type(version := document.get("version")) is not int or version != VERSION:
+        raise ValueError(
+            f"{path} has format version {brief(version)}; this release reads version {VERSION}"
+        )
+    try:
+        return _rebuild(document)
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: it lacks the field {error}") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+
+
+def _rebuild(document: dict[str, Any]) -> Saved:
+    terms = document["pool"]
+    pool = Portfolio(
+        Curve(**terms["hazards"]),
+        terms["recovery"],
+        terms["notionals"],
+        terms["names"],
+        terms["trade_date"],
+    )
+    scale = finite(terms["scale"], "scale", 0.0)
+    pool = changed(pool, scale=scale if scale.ndim else float(scale))
+    shocks = [Shock(Curve(**s["rate"]), s["names"], s["hit"]) for s in document["shocks"]]
+    model = CommonShockModel(pool, shocks, max_points=document["max_points"])
+    discount = document["discount"]
+    return Saved(model, None if discount is None else as_curve(Curve(**discount), "discount"))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Curve):
+        return {"times": value.times, "rates": value.rates}
+    return np.asarray(value).tolist()

@@ -1,0 +1,66 @@
+"""Shocks that default several names at once."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import Floats, brief, finite, is_collection, positions
+from ..._frozen import Frozen
+from ...curves import Curve, as_curve
+
+
+class Shock(Frozen):
+    """A Poisson stream of events, each of which defaults members of a group.
+
+    Parameters
+    ----------
+    rate : Curve or float
+        Arrivals per year.
+    names : sequence of str or int, optional
+        The group, by label or position. All names by default.
+    hit : float or array_like
+        The chance that an arrival defaults a member, independently of the others: one number,
+        or one for each member. Below 1, the shock is *partial*.
+
+    Examples
+    --------
+    >>> Shock(0.002, names=["ACME", "Bolt"])
+    Shock(rate=0.002, 2 names, hit=1)
+    """
+
+    rate: Curve
+    names: tuple[str | int, ...] | None
+    hit: float | Floats
+
+    def __init__(self, rate: Curve | float, names: Any = None, hit: ArrayLike = 1.0) -> None:
+        rate = as_curve(rate, "rate")
+        if rate.rates.min() < 0:
+            raise ValueError(f"a shock's rate must not be negative, but is {rate.rates.min():g}")
+        chance = finite(hit, "hit", 0.0, 1.0)
+        if names is not None:
+            listed = names if is_collection(names) else [names]
+            names = tuple(key.item() if isinstance(key, np.generic) else key for key in listed)
+            if not names:
+                raise ValueError("a shock's names is empty; leave it out to strike all names")
+        if chance.ndim > 1 or (chance.ndim and names is not None and len(chance) != len(names)):
+            raise ValueError(f"hit must be one number or one for each name, not {brief(hit)}")
+        self._set(rate=rate, names=names, hit=chance if chance.ndim else float(chance))
+
+    def __repr__(self) -> str:
+        rate = f"{self.rate.rates[0]:g}" if self.rate.times.size == 1 else self.rate
+        count = "all" if self.names is None else len(self.names)
+        hit = f"mean hit={np.mean(self.hit):.4g}" if np.ndim(self.hit) else f"hit={self.hit:g}"
+        return f"Shock(rate={rate}, {count} names, {hit})"
+
+
+def hit_chances(shock: Shock, lookup: dict[str, int], place: str) -> Floats:
+    """Return the chance that an arrival defaults each of the names in `lookup`."""
+    hits = np.zeros(len(lookup))
+    if shock.names is not None:
+        hits[positions(shock.names, f"{place}.names", lookup)] = shock.hit
+    elif np.shape(shock.hit) in ((), hits.shape):
+        hits[:] = shock.hit
+    else:
+        raise ValueError(f"{place} has {np.size(shock.hit)} hits for {len(lookup)} names")
+    return hits

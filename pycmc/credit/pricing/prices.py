@@ -1,0 +1,220 @@
+"""Prices of CDS, tranches and the index."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
+from datetime import date
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Floats, instances
+from ..._results import Columns, Result, result
+from ...curves import Curve
+from ...estimate import batch_error
+from ..contracts import CDS, Contract, NthToDefault, Schedule, Tranche, discount_for, schedules_of
+from ..market import PoolState, cds_legs, positions_of
+from ..models import AnyModel, Counting, FactorDriven, LossModel, as_model, follows, over_batches
+from .leg_weights import leg_weights
+from .swaps import SwapLegs, swap_names
+from .tranches import TrancheLegs
+
+
+@result
+class Prices(Result):
+    """The protection buyer's figures for each contract, per unit of its original notional.
+
+    Attributes
+    ----------
+    contracts : tuple
+    protection : ndarray
+        Value of the payments on defaults after `now`.
+    annuity : ndarray
+        Value of a running spread of 1 from `now`.
+    par_spread : ndarray
+        ``protection / annuity``: the fair spread without an upfront. It is 0 for a contract
+        that has no notional left.
+    par_upfront : ndarray
+        The fair clean upfront at the contract's spread.
+    value : ndarray
+        ``protection - spread * annuity - upfront``. A dated contract's upfront is discounted from
+        its settlement, three business days on.
+    accrued : ndarray
+        The premium that the buyer of a dated contract gets back; the dirty upfront is less by it.
+    error : ndarray
+        A bound on the error of `protection` from rounding losses to a grid; 0 on a lattice.
+    standard_error, par_spread_error : ndarray
+        Of `value` and of `par_spread`, where factors were simulated; else 0.
+    """
+
+    contracts: tuple[Contract, ...]
+    protection: Floats
+    annuity: Floats
+    par_spread: Floats
+    par_upfront: Floats
+    value: Floats
+    accrued: Floats
+    error: Floats
+    standard_error: Floats
+    par_spread_error: Floats
+
+    def _title(self) -> str:
+        return "Prices for the protection buyer"
+
+    def _columns(self) -> Columns:
+        labels = [str(contract) for contract in self.contracts]
+        return {"contract": labels, **{f.name: getattr(self, f.name) for f in fields(self)[1:]}}
+
+    def _printed(self) -> Columns:
+        return {
+            "contract": [str(contract) for contract in self.contracts],
+            "protection %": 100 * self.protection,
+            "annuity years": self.annuity,
+            "par spread bp": 1e4 * self.par_spread,
+            "par upfront %": (100 * self.par_upfront).round(10),
+            "value %": (100 * self.value).round(10),
+            **({"accrued %": 100 * self.accrued} if self.accrued.any() else {}),
+            **(
+                {"standard error %": 100 * self.standard_error} if self.standard_error.any() else {}
+            ),
+            **({"error bound %": 100 * self.error} if self.error.any() else {}),
+        }
+
+
+def price(
+    model: AnyModel,
+    contracts: Iterable[Contract] | Contract,
+    discount: Curve | float = 0.0,
+    now: float | date = 0.0,
+    defaulted: object = (),
+) -> Prices:
+    """Price tranches, the index (the 0-100% tranche), CDS and baskets.
+
+    Parameters
+    ----------
+    model : CommonShockModel
+    contracts : sequence of Tranche, CDS or NthToDefault
+    discount : Curve or float
+        Continuously compounded rates from time 0.
+    now : float or date
+        Values are in money of this date, and clean: premium accrues from `now`, and a contract's
+        upfront counts as paid at `now`.
+    defaulted : sequence of str or int
+        The names in default at `now`, whose losses have been paid.
+
+    Examples
+    --------
+    >>> from pycmc.credit import Portfolio
+    >>> pool = Portfolio(Curve([5], np.full((100, 1), 0.01)))
+    >>> prices = price(CommonShockModel(pool), [Tranche(0, 1, 5), CDS(7, 5)])
+    >>> prices.par_spread.round(6)
+    array([0.006, 0.006])
+    """
+    listed: tuple[Contract, ...] = instances(contracts, "contracts", Tranche, CDS, NthToDefault)
+    baskets = any(isinstance(contract, NthToDefault) for contract in listed)
+    core = as_model(model, Counting if baskets else LossModel, "the price of a basket")
+    state, trade_date = PoolState.of(core.pool, now, defaulted), core.pool.trade_date
+    discount = discount_for(listed, discount, trade_date)
+    schedules = schedules_of(listed, discount, state.time, trade_date)
+    batches = np.array(over_batches(core, partial(_legs, listed, schedules, discount, state)))
+    protection, annuity, error, outstanding = batches.mean(axis=0)
+    spreads, upfronts = np.array([(c.spread, c.upfront) for c in listed]).reshape(-1, 2).T
+    accrued, settlement = np.array([(s.accrued, s.settlement) for s in schedules]).reshape(-1, 2).T
+    divisor = np.where(annuity > 0, annuity, np.inf)
+    par_spread, running_value = protection / divisor, protection - spreads * annuity
+    return Prices(
+        listed, protection, annuity, par_spread, running_value / settlement,
+        running_value - upfronts * settlement, spreads * accrued * outstanding, error,
+        standard_error=batch_error(batches[:, 0] - spreads * batches[:, 1]),
+        par_spread_error=batch_error(batches[:, 0] - par_spread * batches[:, 1]) / divisor,
+    )  # fmt: skip
+
+
+def _legs(
+    contracts: Sequence[Contract],
+    schedules: Sequence[Schedule],
+    discount: Curve,
+    state: PoolState,
+    model: LossModel,
+) -> Floats:
+    """Return rows of protection legs, annuities, rounding errors and outstanding notionals."""
+    legs = np.zeros((4, len(contracts)))
+    for kind, pricer in _PRICERS.items():
+        if which := [k for k, contract in enumerate(contracts) if isinstance(contract, kind)]:
+            chosen: list[Any] = [contracts[k] for k in which]
+            found = pricer(model, chosen, [schedules[k] for k in which], discount, state)
+            legs[:, which] = np.broadcast_arrays(*found)
+    return legs
+
+
+def _swap_legs(
+    model: LossModel,
+    swaps: list[CDS],
+    schedules: list[Schedule],
+    discount: Curve,
+    state: PoolState,
+) -> tuple[Any, ...]:
+    pool, names = model.pool, swap_names(model.pool, swaps)
+    if follows(model, FactorDriven):
+        legs = SwapLegs(model, swaps, schedules, discount).legs(model)
+    else:
+        alike, legs = defaultdict(list), np.empty((2, len(swaps)))
+        for k, schedule in enumerate(schedules):
+            alike[id(schedule)].append(k)
+        for which in alike.values():
+            hazards = pool.hazards.rates[names[which]]
+            legs[:, which] = cds_legs(schedules[which[0]], pool.hazards.times, hazards, discount)
+        legs[0] *= 1 - pool.recovery[names]
+    return *(legs * state.alive[names]), 0.0, state.alive[names]
+
+
+def _tranche_legs(
+    model: LossModel,
+    tranches: list[Tranche],
+    schedules: list[Schedule],
+    discount: Curve,
+    state: PoolState,
+) -> tuple[Any, ...]:
+    legs = TrancheLegs(tranches, leg_weights(model, schedules, discount), state)
+    expected = model.write_downs(tranches, state, legs.times)
+    rounding = 0.0 if expected.error is None else np.abs(legs.weights.protection) @ expected.error
+    return *legs.values(expected), rounding / legs.widths, legs.outstanding
+
+
+def _basket_legs(
+    model: Counting,
+    baskets: list[NthToDefault],
+    schedules: list[Schedule],
+    discount: Curve,
+    state: PoolState,
+) -> tuple[Any, ...]:
+    pool, weights = model.pool, leg_weights(model, schedules, discount)
+    alive, laws = state.alive, {}
+    struck, payment, live = np.empty_like(weights.protection), *np.empty((2, len(baskets)))
+    for k, basket in enumerate(baskets):
+        inside = np.full(len(pool), basket.names is None)
+        inside[positions_of(pool, basket.names or (), "names")] = True
+        if basket.n > inside.sum():
+            raise ValueError(f"n is {basket.n}, but the basket has {inside.sum()} names")
+        if basket.recovery is None and np.ptp(pool.recovery[inside]) > 0:
+            raise ValueError(f"the names of {basket} differ in recovery; give the contract its own")
+        if basket.names not in laws:
+            laws[basket.names] = model.count_law(inside & alive, state.time, weights.times)
+        to_go = basket.n - int((inside & ~alive).sum())
+        struck[k], live[k] = laws[basket.names][:, max(to_go, 0) :].sum(axis=1), to_go > 0
+        payment[k] = 1 - (pool.recovery[inside][0] if basket.recovery is None else basket.recovery)
+    protection = payment * (weights.protection * struck).sum(axis=1)
+    return (
+        live * protection,
+        live * (weights.riskless - (weights.annuity * struck).sum(axis=1)),
+        0.0,
+        live,
+    )
+
+
+_PRICERS: dict[type, Callable[..., tuple[Any, ...]]] = {
+    CDS: _swap_legs,
+    Tranche: _tranche_legs,
+    NthToDefault: _basket_legs,
+}

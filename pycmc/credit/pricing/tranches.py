@@ -1,0 +1,65 @@
+"""Tranches' legs, from what a model expects them to lose."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import Floats
+from ...curves import Curve
+from ..contracts import Tranche, schedules_of
+from ..market import PoolState
+from ..models import LossModel, Slopes, Sweep, WriteDowns
+from .leg_weights import ORDER, LegWeights, leg_weights
+
+
+class TrancheLegs:
+    """Tranches in one state of the pool, with their legs as weighted sums over dates.
+
+    Attributes
+    ----------
+    times : ndarray
+        The dates at which the write-downs are needed.
+    written, outstanding : ndarray, shape (tranches,)
+        The share of each that losses have taken, and that neither they nor recoveries have.
+    """
+
+    def __init__(self, tranches: Sequence[Tranche], weights: LegWeights, state: PoolState) -> None:
+        self.tranches, self.weights, self.state = tranches, weights, state
+        self.times = weights.times
+        attach, detach, self.spreads = np.array(
+            [(t.attach, t.detach, t.spread) for t in tranches]
+        ).T
+        self.widths = detach - attach
+        self.written = np.minimum(np.maximum(state.loss - attach, 0.0) / self.widths, 1.0)
+        left = np.minimum(detach, 1 - state.recovered) - np.maximum(attach, state.loss)
+        self.outstanding = np.where(left > 1e-12 * self.widths, left / self.widths, 0.0)
+
+    @classmethod
+    def of(
+        cls,
+        model: LossModel,
+        tranches: Sequence[Tranche],
+        discount: Curve,
+        state: PoolState,
+        order: int = ORDER,
+    ) -> "TrancheLegs":
+        """Return the legs of tranches that are entered at the state's time."""
+        schedules = schedules_of(tranches, discount, state.time, model.pool.trade_date)
+        return cls(tranches, leg_weights(model, schedules, discount, order), state)
+
+    def values(self, write_downs: WriteDowns) -> tuple[Floats, Floats]:
+        """Return each tranche's protection leg and annuity."""
+        weights, live = self.weights, self.outstanding > 0
+        unpaid = (weights.annuity * (write_downs.lost + write_downs.recovered)).sum(axis=1)
+        protection = (weights.protection * write_downs.lost).sum(axis=1)
+        return protection * live, (self.outstanding * weights.riskless - unpaid) * live
+
+    def slopes(self, sweep: Sweep, basis: Floats, spreads: Floats | None = None) -> Slopes:
+        """Return the slopes of ``protection - spreads * annuity`` along `basis` (basis, dates)."""
+        live = np.sign(self.outstanding)[:, None]
+        premium = (self.spreads if spreads is None else spreads)[:, None] * self.weights.annuity
+        return sweep.slopes(live * (self.weights.protection + premium), live * premium, basis)
+
+    def jumps(self, sweep: Sweep) -> Slopes:
+        """Return the payment plus the change in value when each name or shock strikes now."""
+        return self.slopes(sweep, np.ones((1, len(self.times)))).along(0)

@@ -1,0 +1,107 @@
+"""Every name's jump to default and spread delta, from one adjoint sweep."""
+
+from collections.abc import Iterable
+from datetime import date
+from functools import partial
+
+import numpy as np
+
+from ..._checks import Floats
+from ..._native.curves import exposures
+from ..._results import Columns, Result, result
+from ...curves import Curve, as_discount
+from ...estimate import batch_error
+from ..contracts import Tranche, some_tranches, years_to
+from ..market import PoolState
+from ..models import AnyModel, Differentiable, as_model, over_batches
+from ..pricing import TrancheLegs
+from .par_spreads import per_spread, pillars
+
+
+@result
+class Sensitivities(Result):
+    """How the protection buyer's value of each tranche moves with each name.
+
+    Attributes
+    ----------
+    tranches, names : tuple
+    jump_to_default : ndarray, shape (tranches, names)
+        The payment plus the change in value if the name defaults now, alone.
+    spread_delta : ndarray, shape (tranches, names)
+        The derivative in a parallel shift of the name's par spreads, in decimals: multiply by
+        1e-4 for a basis point. The shocks are held, so the name's own rate takes the move.
+    tenors : ndarray, shape (K,)
+        The maturities of those par spreads: the hazard curve's times after `now`.
+    tenor_deltas : ndarray, shape (tranches, names, K)
+        The derivative in each par spread alone.
+    jump_error, delta_error : ndarray, shape (tranches, names)
+        Standard errors, where factors were simulated; else 0.
+    """
+
+    tranches: tuple[Tranche, ...]
+    names: tuple[str, ...]
+    jump_to_default: Floats
+    spread_delta: Floats
+    tenors: Floats
+    tenor_deltas: Floats
+    jump_error: Floats
+    delta_error: Floats
+
+    def _title(self) -> str:
+        return "Sensitivities of tranche protection"
+
+    def _columns(self) -> Columns:
+        return {
+            "tranche": [str(tranche) for tranche in self.tranches for _ in self.names],
+            "name": self.names * len(self.tranches),
+            "jump_to_default": self.jump_to_default.ravel(),
+            "spread_delta": self.spread_delta.ravel(),
+        }
+
+    def _printed(self) -> Columns:
+        tranche, name, jump, delta = self._columns().values()
+        return {
+            "tranche": tranche,
+            "name": name,
+            "jump to default %": 100 * jump,
+            "spread delta % per bp": delta / 100,
+        }
+
+
+def sensitivities(
+    model: AnyModel,
+    tranches: Iterable[Tranche] | Tranche,
+    discount: Curve | float = 0.0,
+    now: float | date = 0.0,
+    defaulted: object = (),
+) -> Sensitivities:
+    """Return every name's jump to default and spread delta. The arguments are `price`'s.
+
+    Examples
+    --------
+    >>> from pycmc.credit import CommonShockModel, Portfolio
+    >>> pool = Portfolio(Curve([5], np.full((4, 1), 0.01)))
+    >>> index = Tranche(0, 1, 5, spread=0.006)
+    >>> sensitivities(CommonShockModel(pool), index).jump_to_default.round(6)
+    array([[0.15, 0.15, 0.15, 0.15]])
+    """
+    core = as_model(model, Differentiable, "sensitivities")
+    pool, tranches = core.pool, some_tranches(tranches)
+    state = PoolState.of(pool, now, defaulted)
+    now, horizon = state.time, max(years_to(t.maturity, pool.trade_date) for t in tranches)
+    discount = as_discount(discount, max(horizon, pool.hazards.times[-1]))
+    legs, tenors = TrancheLegs.of(core, tranches, discount, state), pillars(pool, now, horizon)
+    # Row 0 moves a name's integrated hazard at all dates alike, which gives its jump. Row 1 + k
+    # raises its hazard on piece k.
+    basis = np.vstack((np.ones(len(legs.times)), exposures(tenors, now, legs.times)))
+    slopes = np.array(over_batches(core, partial(_name_slopes, legs, basis)))
+    jumps, deltas = slopes[..., 0], per_spread(slopes[..., 1:], pool, tenors, discount, now)
+    parallel = deltas.sum(axis=-1)
+    return Sensitivities(
+        tranches, pool.names, jumps.mean(axis=0), parallel.mean(axis=0), tenors,
+        deltas.mean(axis=0), batch_error(jumps), batch_error(parallel),
+    )  # fmt: skip
+
+
+def _name_slopes(legs: TrancheLegs, basis: Floats, model: Differentiable) -> Floats:
+    return legs.slopes(model.sweep(legs.tranches, legs.state, legs.times), basis).names
