@@ -125,12 +125,9 @@ def _legal(n_paths: float, horizon: float, limit: float) -> bool:
 
 
 def _surely_swapped(n_paths: float, horizon: float, limit: float) -> bool:
-    if not _legal(horizon, n_paths, limit):
+    if _legal(n_paths, horizon, limit):  # a few long paths are how a chain's long run is studied
         return False
-    if not _legal(n_paths, horizon, limit):
-        return n_paths > 0 and horizon > n_paths
-    # One long path is how a chain's long run is studied, and a float is written as a time.
-    return 1 < n_paths <= 30 and horizon >= 10_000 and isinstance(horizon, int | np.integer)
+    return _legal(horizon, n_paths, limit) and 0 < n_paths < horizon
 
 
 def _probably_swapped(n_paths: float, horizon: float, limit: float) -> bool:

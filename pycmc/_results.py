@@ -1,5 +1,6 @@
 """The base of results: named, read-only fields that print as a table."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import methodcaller
@@ -58,8 +59,16 @@ printed_columns: Callable[[Result], Columns] = methodcaller("_printed")
 
 @dataclass_transform(frozen_default=True, eq_default=False)
 def result(cls: type[T]) -> type[T]:
-    """Make a `Result` subclass a frozen dataclass."""
-    return dataclass(frozen=True, eq=False, repr=False)(cls)
+    """Make a `Result` subclass a frozen dataclass, whose signature shows no private field.
+
+    Those stay fields, since `dataclasses.replace` would otherwise drop them without a word.
+    """
+    made: Any = dataclass(frozen=True, eq=False, repr=False)(cls)
+    if any(name.startswith("_") for name in made.__dataclass_fields__):
+        whole = inspect.signature(made)
+        shown = [p for name, p in whole.parameters.items() if not name.startswith("_")]
+        made.__signature__ = whole.replace(parameters=shown)
+    return made
 
 
 def format_table(columns: Columns, most_rows: int | None = None) -> str:

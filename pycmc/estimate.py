@@ -71,7 +71,10 @@ class Sample(Result):
         return np.quantile(self.values, finite(q, "q", 0.0, 1.0), method="inverted_cdf")
 
     def quantile_error(self, q: ArrayLike) -> Any:
-        """Return a quantile's standard error: a quarter of its distribution-free 95% interval."""
+        """Return a quantile's standard error: a quarter of its distribution-free 95% interval.
+
+        Outcomes with few distinct values make it coarse: it is 0 well inside an atom.
+        """
         levels = finite(q, "q", 0.0, 1.0)
         reach = 2 * np.sqrt(levels * (1 - levels) / len(self.values))
         return (

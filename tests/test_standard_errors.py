@@ -109,6 +109,18 @@ def credit_prices(seed):
     }
 
 
+def credit_with_simulated_shifts(seed):
+    factor = processes.GBM(0, 0.5, 0.03)
+    model = credit.RandomIntensityModel(
+        NESTED, factor, 0.5, horizon=1, n_paths=192, rng=seed, max_step=0.5
+    )
+    today, later = (credit.price(model, TRANCHES, 0.03, now) for now in (0.0, 0.5))
+    return {
+        "today": (today.value, today.standard_error),
+        "later": (later.value, later.standard_error),
+    }
+
+
 def credit_sensitivities(seed):
     found = credit.sensitivities(random_intensities(seed), TRANCHES, 0.03)
     return {
@@ -243,6 +255,7 @@ CASES = [
     estimated_generators,
     insured_pools,
     credit_prices,
+    credit_with_simulated_shifts,
     credit_sensitivities,
     hedges_with_random_intensities,
     hedges_with_sampled_sets,

@@ -18,7 +18,7 @@ class Model:
         return n_paths, horizon
 
 
-@pytest.mark.parametrize(("horizon", "n_paths"), [(5, 10000), (0.5, 1000), (5.0, 10**7)])
+@pytest.mark.parametrize(("horizon", "n_paths"), [(5, 2_000_000), (0.5, 1000), (5.0, 10**7)])
 def test_a_swap_is_refused_with_the_call_that_was_meant(horizon, n_paths):
     meant = rf"swapped.*\(n_paths={n_paths}, horizon={horizon}\)"
     with pytest.raises(ValueError, match=meant):
@@ -27,7 +27,7 @@ def test_a_swap_is_refused_with_the_call_that_was_meant(horizon, n_paths):
         Model().horizon_first(n_paths, horizon)
 
 
-@pytest.mark.parametrize("given", [(5, 1000), (1, 10000), (5.0, 200), (5, 1e5)])
+@pytest.mark.parametrize("given", [(5, 1000), (5, 10000), (1, 10000), (5.0, 200), (5, 1e5)])
 def test_a_legal_but_unlikely_call_warns_at_the_caller(given):
     with pytest.warns(UserWarning, match="swapped") as caught:
         assert Model().paths_first(*given) == given

@@ -1,12 +1,11 @@
 """Whether a component of a joint chain is a Markov chain by itself."""
 
-from dataclasses import field
 from typing import Any
 
 import numpy as np
 
 from .._checks import MAX_YEARS, Bools, Floats, Ints, check_size, instances, integer, positive
-from .._frozen import changed, core_of
+from .._frozen import core_of
 from .._random import new_key
 from .._results import Columns, Result, result, title_of
 from ..chains import Witness, reachable
@@ -50,7 +49,7 @@ class Consistency(Result):
     strong_witness: Witness | None
     weak_witness: Witness | None
     n_scenarios: int
-    _subject: tuple[Any, list[int], int] = field(init=False)  # chain, members, scenarios' key
+    _subject: tuple[Any, list[int], int]  # chain, members, scenarios' key
 
     @property
     def witness(self) -> Witness | None:
@@ -135,10 +134,10 @@ def consistency(
     # The worst scenario speaks: refuted, then undecided, then weak only, then strong.
     weak, reason, _ = min(found, key=lambda f: (False, None, True).index(f[0]) + (f[2][1] is None))
     algebraic, strong, refuting = witnesses
-    verdict = Consistency(
-        not algebraic, not strong, weak, reason, algebraic, strong, refuting, n_scenarios
+    subject = joint, members, key
+    return Consistency(
+        not algebraic, not strong, weak, reason, algebraic, strong, refuting, n_scenarios, subject
     )
-    return changed(verdict, _subject=(joint, members, key))
 
 
 def _verdicts(

@@ -1,7 +1,6 @@
 """Premiums and claims of an insured pool (section 8 of Bielecki et al.)."""
 
 from copy import copy
-from dataclasses import field
 from functools import partial
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, check_size, finite, instance, instances, integer, number
-from .._frozen import changed, core_of, with_core
+from .._frozen import core_of, with_core
 from .._parallel import Workers, run, stacked
 from .._random import Channel, Stream, path_count
 from .._results import Columns, Result, result
@@ -43,7 +42,7 @@ class Premiums(Result):
     pool_error: Floats
     probabilities: Floats
     # The joint states, and the person's in each.
-    _rows: tuple[tuple[str, ...], np.ndarray] = field(init=False)
+    _rows: tuple[tuple[str, ...], np.ndarray]
 
     def _title(self) -> str:
         return "Single premium"
@@ -115,7 +114,7 @@ def premiums(
         np.split(figures, [space.shape[k]]) for figures in (found.mean, found.standard_error)
     )
     pool, pool_error, law = (array.reshape(space.shape) for array in (mean[1], error[1], law))
-    return changed(Premiums(mean[0], error[0], pool, pool_error, law), _rows=(joint.states, own))
+    return Premiums(mean[0], error[0], pool, pool_error, law, (joint.states, own))
 
 
 def claims(

@@ -17,7 +17,6 @@ from .observations import Counts, Events, Likelihood
 
 # isort: split
 # For later packages; not public.
-from ._signature import hide_private_fields as hide_private_fields
 
 __all__ = [
     "CollapseWarning",

@@ -16,7 +16,6 @@ from .._random import as_generator, new_key
 from .._results import Columns, Result, result
 from ..processes import Correlated, Parametric, Process, Scenarios, sampler_of
 from ._cloud import Cloud, Scheme
-from ._signature import hide_private_fields
 from .observations import Observation
 
 MAX_PARTICLES, MAX_TIME, MAX_SUBSTEPS = 50_000_000, 1e9, 100_000
@@ -27,7 +26,6 @@ class CollapseWarning(UserWarning):
     """Nearly all the weight is on a few particles, so the filter's figures cannot be trusted."""
 
 
-@hide_private_fields
 @result
 class FilterResult(Result):
     """The law of the signal at each time, given the data up to then.

@@ -10,7 +10,6 @@ from .._random import path_count
 from .._results import Columns, Result, result, title_of
 from ..curves import Curve, as_discount
 from ..estimate import Sample
-from ..filtering import hide_private_fields
 from ..processes import Scenarios
 from ._grid import MAX_AGE
 from .data import MortalityData
@@ -26,7 +25,6 @@ def forecast_size(n_years: Any, n_paths: Any, n_ages: int) -> tuple[int, int]:
     return n_years, n_paths
 
 
-@hide_private_fields
 @result
 class Forecast(Result):
     """Paths of future death rates.

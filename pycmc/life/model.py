@@ -9,7 +9,7 @@ from .._checks import MAX_YEARS, Floats, Ints, instance, integer, one_of
 from .._parallel import Workers, run, stacked
 from .._random import Stream, as_generator, check_not_swapped, new_key, streams
 from .._results import Columns, Result, result, title_of
-from ..filtering import Counts, FilterResult, Likelihood, hide_private_fields, particle_filter
+from ..filtering import Counts, FilterResult, Likelihood, particle_filter
 from ..processes import Exponential, OrnsteinUhlenbeck, RegimeSwitching
 from ._surface import Surface, nearby_rates
 from ._trend import Trend, age_field
@@ -46,7 +46,6 @@ class _Dynamics(NamedTuple):
     shocks: Floats  # (kinds, ages)
 
 
-@hide_private_fields
 @result
 class MortalityModel(Result):
     """A fitted model of future death rates. `fit` makes it.

@@ -43,7 +43,10 @@ def test_calibrate_then_price_and_hedge_from_the_saved_model(files):
         assert main(["credit", *command.split()]) == 0
     assert column("f.csv", "fit") == ["ok", "ok"]
     assert_allclose(np.array(column("p.csv", "value %"), float), 0, atol=1e-4)
-    model, tranches = credit.load_model("m.json"), credit.read_tranches("t.csv")
+    model, tranches = (
+        credit.load_model("m.json", with_discount=False),
+        credit.read_tranches("t.csv"),
+    )
     assert model.pool.index_spread(5, 0.03) == pytest.approx(0.0125)
     expected = credit.hedge(model, tranches, model.pool.par_cds(5, 0.03, range(4)), 0.03)
     assert_allclose(np.array(column("h.csv", "5-15% 5y"), float), expected.notionals[1])

@@ -23,8 +23,9 @@ CHAINS = {
 }
 
 
-@pytest.mark.parametrize("kind", CHAINS)
-@pytest.mark.parametrize("horizon", [2, 0.5])
+@pytest.mark.parametrize(
+    ("kind", "horizon"), [*((kind, 0.5) for kind in CHAINS), ("random", 2), ("random joint", 2)]
+)
 def test_simulate_names_a_swap(kind, horizon):
     with pytest.raises(ValueError, match=rf"swapped.*n_paths=10000, horizon={horizon}"):
         CHAINS[kind].simulate(horizon, 10_000)

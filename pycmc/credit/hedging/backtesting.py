@@ -183,7 +183,8 @@ class _Rebalancing:
         legs = TrancheLegs([self.tranche], self.weights, state)
         if not legs.outstanding.any():
             return values, held, 0.0
-        priced, found = zip(*over_batches(model, partial(_swept, legs, self.basis)), strict=True)
+        batches = over_batches(model, partial(_swept, legs, self.basis), errors=False)
+        priced, found = zip(*batches, strict=True)
         values[0] = np.mean(priced, axis=0)[:, 0] @ [1, -self.tranche.spread]
         slopes = Slopes(*(np.mean(parts, axis=0) for parts in zip(*found, strict=True)))
         jumps, events, names = slopes.along(0), model.jump_rates(state), moves.names

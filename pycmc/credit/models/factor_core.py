@@ -139,11 +139,19 @@ class FactorCore(ShockCore):
 
     # The protocols, and what differs from deterministic rates.
 
-    def each_batch(self, job: Callable[[Self], T]) -> list[T]:
+    def each_batch(self, job: Callable[[Self], T], errors: bool = True) -> list[T]:
         if len(self.batches) < 2:
             return [job(self)]
-        alone = partial(_on_batch, changed(self, workers=1), job)
-        return list(run(alone, self.batches, self.workers, "factor paths"))
+        alone = changed(self, workers=1)
+        on_batch = partial(_on_batch, alone, job)
+        figures = list(run(on_batch, self.batches, self.workers, "factor paths"))
+        if self.factors.all_cir or not errors:
+            return figures
+        # Simulated shifts come from these same paths: they cancel most of the noise at time 0, and
+        # add their own later. Batches that share them show neither, so the scatter is taken from
+        # batches that each set their own. Those are biased, and so give no more than the scatter.
+        apart = partial(_on_batch_with_own_shifts, alone, job)
+        return _with_scatter(figures, list(run(apart, self.batches, self.workers, "errors")))
 
     def own_integrals(self, now: float, times: Floats) -> Iterator[Floats]:
         for stream in self.batches or [None]:
@@ -217,6 +225,20 @@ class FactorCore(ShockCore):
 
 def _on_batch(model: FactorCore, job: Callable[[Any], T], stream: Stream) -> T:
     return job(changed(model, batches=(stream,)))
+
+
+def _on_batch_with_own_shifts(model: FactorCore, job: Callable[[Any], T], stream: Stream) -> T:
+    single = FactorCore(model, model.factors, model.horizon, (stream,), 1)
+    return job(changed(single, values=model.values))
+
+
+def _with_scatter(figures: list[Any], others: list[Any]) -> list[Any]:
+    """Return batches with the mean of `figures` and the scatter of `others`: arrays, or tuples."""
+    if isinstance(first := figures[0], tuple):
+        columns = zip(zip(*figures, strict=True), zip(*others, strict=True), strict=True)
+        fields = [_with_scatter(list(ours), list(theirs)) for ours, theirs in columns]
+        return [getattr(type(first), "_make", tuple)(row) for row in zip(*fields, strict=True)]
+    return list(np.mean(figures, axis=0) + (np.array(others) - np.mean(others, axis=0)))
 
 
 def _law(now: float, times: Floats, sizes: Floats, count: int, model: FactorCore) -> Floats:

@@ -60,8 +60,11 @@ class FactorDriven(LossModel, Protocol):
     def name_integrals(self, now: float, times: Floats) -> tuple[Floats, Floats]:
         """Return minus the log of survival, (names, dates), and its slope in the name's factor."""
 
-    def each_batch(self, job: Callable[[Self], T]) -> list[T]:
-        """Return `job` of the model on each of its equally likely batches of factor paths."""
+    def each_batch(self, job: Callable[[Self], T], errors: bool = True) -> list[T]:
+        """Return a figure for each batch of factor paths, whose mean is the model's figure.
+
+        With `errors`, their scatter gives its standard error.
+        """
 
 
 class Slopes(NamedTuple):
@@ -157,10 +160,10 @@ def as_model(model: object, protocol: type, purpose: str = "") -> Any:
     )
 
 
-def over_batches(model: M, job: Callable[[M], T]) -> list[T]:
+def over_batches(model: M, job: Callable[[M], T], errors: bool = True) -> list[T]:
     """Return `job` of each batch of simulated paths. A model that needs none is one batch."""
     simulated: Any = model
-    return simulated.each_batch(job) if follows(model, FactorDriven) else [job(model)]
+    return simulated.each_batch(job, errors) if follows(model, FactorDriven) else [job(model)]
 
 
 @cache

@@ -105,7 +105,7 @@ def price(
 
     Examples
     --------
-    >>> from pycmc.credit import Portfolio
+    >>> from pycmc.credit import CommonShockModel, Portfolio
     >>> pool = Portfolio(Curve([5], np.full((100, 1), 0.01)))
     >>> prices = price(CommonShockModel(pool), [Tranche(0, 1, 5), CDS(7, 5)])
     >>> prices.par_spread.round(6)

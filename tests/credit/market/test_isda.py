@@ -140,7 +140,7 @@ def test_the_command_line_takes_a_trade_date_and_a_curve(data, tmp_path, capsys)
     assert "0-3% 2030-12-20" in capsys.readouterr().out
     discount = credit.read_discount_curve(curve, trade_date=TODAY)
     assert discount.factor(1) == pytest.approx(np.exp(-0.036))
-    assert credit.load_model(saved).pool.index_spread(
+    assert credit.load_model(saved, with_discount=True)[0].pool.index_spread(
         date(2030, 12, 20), discount
     ) == pytest.approx(58.47e-4)
 
