@@ -6,16 +6,21 @@ from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from .._results import Columns, format_table
 from .._tables import atomic_write, write_csv
 
-Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Panel: TypeAlias = Callable[[ModuleType, Any], object]  # draws with pycmc.plot on given axes
 
 _OUTPUTS = ("csv", "plot", "save")
 _PICTURES = (".png", ".svg", ".pdf")
+
+
+class Commands(Protocol):
+    """What `add_subparsers` returns."""
+
+    def add_parser(self, name: str, **options: Any) -> argparse.ArgumentParser: ...
 
 
 def add_file_options(parser: argparse.ArgumentParser, plot: str) -> None:
