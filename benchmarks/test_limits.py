@@ -177,6 +177,9 @@ def test_gain_from_threads(make, timed, report):
     found, documented = gain_from_threads(make()[0], timed), JOBS[make].threads
     # Short calls hold the GIL and gain nothing, but a second thread must not halve their speed.
     floor = documented**0.5 if documented > NOISE else 0.5
+    for _ in range(3):  # a neighbour on the machine can only lower the gain
+        if found <= floor:
+            found = gain_from_threads(make()[0], timed)
     report(f"{found:.2f}, at least {floor:.2f}")
     # Hashing releases the GIL and shares nothing, so it shows what the machine has to give.
     if found <= floor and gain_from_threads(partial(hashlib.sha256, bytes(2**22)), timed) < 1.7:

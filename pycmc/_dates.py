@@ -8,6 +8,7 @@ import numpy as np
 from ._checks import Floats, brief, is_collection
 
 DAYS = 365
+_FLOATS = np.dtype(float)
 
 
 def is_date(value: Any) -> bool:
@@ -31,7 +32,9 @@ def as_date(value: Any, name: str) -> date:
 
 def as_years(value: Any, name: str, start: date | None, start_name: str) -> Any:
     """Return years from `start` for a date or for dates, and anything else as it is."""
-    many = is_collection(value) and getattr(value, "dtype", None) != np.float64
+    if getattr(value, "dtype", None) is _FLOATS:
+        return value
+    many = is_collection(value)
     items = list(value) if many else [value]
     if not any(map(is_date, items)):
         return value

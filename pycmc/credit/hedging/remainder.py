@@ -66,8 +66,8 @@ def one_draw_of_remainder(
     model: Dynamic, legs: TrancheLegs, events: JumpRates, jumps: Slopes, rng: np.random.Generator
 ) -> Floats:
     """Return an unbiased estimate of the variance from one set a shock, to average over paths."""
-    variance, squares = np.zeros(len(legs.tranches)), _Squares(events, jumps)
-    if squares.partial:
+    variance = np.zeros(len(legs.tranches))
+    if len(events.conditioned) and (squares := _Squares(events, jumps)).partial:
         revalue = _Revaluation(model, legs, _SAMPLING_TOLERANCE)
         for j in squares.partial:
             sets = rng.random((1, len(events.own))) < squares.hits[j]

@@ -1,5 +1,6 @@
 """What has happened to a pool so far."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class PoolState(NamedTuple):
     def of(cls, pool: Portfolio, now: Any = 0.0, defaulted: Any = ()) -> "PoolState":
         """Return the state that a public call's `now` and `defaulted` describe."""
         time = now if type(now) is float else years_on(pool, now, "now")
-        state = cls(number(time, "now", 0.0, MAX_YEARS), np.ones(len(pool), bool), pool.recovery)
+        state = cls(number(time, "now", 0.0, MAX_YEARS), _everyone(len(pool)), pool.recovery)
         if type(defaulted) is tuple and not defaulted:
             return state
         dead = np.zeros(len(pool), bool)
@@ -34,3 +35,10 @@ class PoolState(NamedTuple):
         gone = pool.weights * ~alive
         loss, recovered = float(gone @ (1 - self.recovery)), float(gone @ self.recovery)
         return PoolState(self.time, alive, self.recovery, loss, recovered)
+
+
+@lru_cache(maxsize=8)
+def _everyone(n_names: int) -> Bools:
+    alive = np.ones(n_names, bool)
+    alive.setflags(write=False)
+    return alive

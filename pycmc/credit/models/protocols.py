@@ -145,7 +145,8 @@ class Dynamic(Differentiable, Protocol):
 
 def follows(model: object, protocol: type) -> bool:
     """Whether `model` has the protocol's members. `isinstance` would compute its properties."""
-    return all(hasattr(type(model), name) or hasattr(model, name) for name in _members(protocol))
+    kind: type = type(model)
+    return all(hasattr(model, name) for name in _not_on_class(kind, protocol))
 
 
 def as_model(model: object, protocol: type, purpose: str = "") -> Any:
@@ -167,5 +168,5 @@ def over_batches(model: M, job: Callable[[M], T], errors: bool = True) -> list[T
 
 
 @cache
-def _members(protocol: type) -> tuple[str, ...]:
-    return tuple(name for name in dir(protocol) if not name.startswith("_"))
+def _not_on_class(kind: type, protocol: type) -> list[str]:
+    return [name for name in dir(protocol) if not name.startswith("_") and not hasattr(kind, name)]

@@ -19,8 +19,8 @@ class TrancheLegs:
     ----------
     times : ndarray
         The dates at which the write-downs are needed.
-    written, outstanding : ndarray, shape (tranches,)
-        The share of each that losses have taken, and that neither they nor recoveries have.
+    outstanding : ndarray, shape (tranches,)
+        The share of each that neither losses nor recoveries have taken.
     """
 
     def __init__(self, tranches: Sequence[Tranche], weights: LegWeights, state: PoolState) -> None:
@@ -30,7 +30,7 @@ class TrancheLegs:
             [(t.attach, t.detach, t.spread) for t in tranches]
         ).T
         self.widths = detach - attach
-        self.written = np.minimum(np.maximum(state.loss - attach, 0.0) / self.widths, 1.0)
+        self._attach = attach
         left = np.minimum(detach, 1 - state.recovered) - np.maximum(attach, state.loss)
         self.outstanding = np.where(left > 1e-12 * self.widths, left / self.widths, 0.0)
 
@@ -46,6 +46,11 @@ class TrancheLegs:
         """Return the legs of tranches that are entered at the state's time."""
         schedules = schedules_of(tranches, discount, state.time, model.pool.trade_date)
         return cls(tranches, leg_weights(model, schedules, discount, order), state)
+
+    @property
+    def written(self) -> Floats:
+        """The share of each tranche that losses have taken."""
+        return np.minimum(np.maximum(self.state.loss - self._attach, 0.0) / self.widths, 1.0)
 
     def values(self, write_downs: WriteDowns) -> tuple[Floats, Floats]:
         """Return each tranche's protection leg and annuity."""
