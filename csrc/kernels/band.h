@@ -50,12 +50,13 @@ INLINE void widen(Band *b, isize reach)
         b->high = b->stride == 1 ? b->cap - 1 : (b->cap - 1) / step_of(b) * step_of(b);
 }
 
+/* By size, since a model that is continued past its constraints has negative entries. */
 INLINE void trim(Band *b, vec negligible)
 {
     isize step = step_of(b);
-    for (; b->low <= b->high && !any_less(negligible, b->at[b->high]); b->high -= step)
+    for (; b->low <= b->high && !any_less(negligible, vabs(b->at[b->high])); b->high -= step)
         b->at[b->high] = splat(0);
-    for (; b->low <= b->high && !any_less(negligible, b->at[b->low]); b->low += step)
+    for (; b->low <= b->high && !any_less(negligible, vabs(b->at[b->low])); b->low += step)
         b->at[b->low] = splat(0);
 }
 

@@ -70,8 +70,8 @@ class FactorDriven(LossModel, Protocol):
 class Slopes(NamedTuple):
     """Changes in each tranche's value. The last axis is the basis in time that was asked for.
 
-    A slope in an integrated rate, taken at all dates alike, is the jump in value when that name
-    or shock strikes at once, the payment included.
+    In a `Dynamic` model, a slope in an integrated rate, taken at all dates alike, is the jump in
+    value when that name or shock strikes at once, the payment included.
     """
 
     names: Floats  # (tranches, names, basis): per unit of a name's own integrated rate
@@ -97,9 +97,26 @@ class Sweep(Protocol):
         integrated rate, at each date.
         """
 
+    def jumps(self, per_lost: Floats, per_recovered: Floats) -> Slopes:
+        """Return the same sum's jumps when a name or shock strikes now, with no axis for a basis."""
+
 
 class Differentiable(LossModel, Protocol):
-    """The derivatives of the write-downs, by name and by shock."""
+    """The derivatives of the write-downs, by name and by shock, and the model in another market."""
+
+    @property
+    def hits(self) -> Floats:
+        """(shocks, names). A model without shocks has no rows here, nor in `shock_rates`."""
+
+    @property
+    def shock_rates(self) -> Floats:
+        """(shocks, pieces), on the times of `event_rate`, which include those of the hazards."""
+
+    def moved(self, pool: Portfolio, shock_factor: Curve) -> Self:
+        """Return the same dependence on other hazards or recoveries, with the shocks' rates scaled.
+
+        Nothing is refused: the result continues the model smoothly past its constraints.
+        """
 
     def sweep(
         self, tranches: Sequence[Tranche], state: PoolState, times: Floats, factors: bool = False

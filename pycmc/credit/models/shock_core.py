@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..._checks import Bools, Floats, check_size
+from ..._frozen import changed
 from ..._native.curves import exposures
 from ..._random import Stream
 from ...curves import Curve, rate_after, rate_at
@@ -16,6 +17,8 @@ from ..contracts import Tranche
 from ..market import PoolState, Portfolio
 from .protocols import JumpRates, Path, WriteDowns
 from .shock_sweep import ShockSweep, tranche_layers
+
+_OF_LOSSES = ("losses", "recoveries", "structure")
 
 
 class ShockCore:
@@ -62,7 +65,7 @@ class ShockCore:
     @cached_property
     def event_rate(self) -> Curve:
         total = self.own_rates.rates.sum(axis=0) + self.shock_rates.sum(axis=0)
-        return Curve(self.own_rates.times, total)
+        return Curve(self.own_rates.times, np.maximum(total, 0.0))
 
     @property
     def traits(self) -> Floats:
@@ -98,12 +101,27 @@ class ShockCore:
         layers = tranche_layers(self.losses, self.recoveries, tranches, state)
         return ShockSweep(layers, self.recursion(state.time, times, self.tolerance, factors))
 
+    def moved(self, pool: Portfolio, shock_factor: Curve) -> Self:
+        # A name whose shocks now exceed its hazard gets a negative own rate. Every price is linear
+        # in each name's own default probability, so this continues it as the adjoint does, and
+        # keeps every CDS right. Clipping would misprice the name, and put a kink at no move.
+        knots = np.unique(np.r_[self.own_rates.times, pool.hazards.times, shock_factor.times])
+        rates = self.shock_rates[:, self.own_rates.times[:-1].searchsorted(knots)]
+        rates = rates * rate_at(shock_factor, knots)
+        own = Curve(knots, rate_at(pool.hazards, knots) - self.hits.T @ rates)
+        model = changed(self, pool=pool, own_rates=own, shock_rates=rates)
+        same_losses = np.array_equal(pool.recovery, self.pool.recovery)
+        for cached in ("event_rate", "_rates", *(() if same_losses else _OF_LOSSES)):
+            vars(model).pop(cached, None)
+        return model
+
     def count_law(self, names: Bools, now: float, times: Floats) -> Floats:
         return self.recursion(now, times).law(1.0 * names, int(np.count_nonzero(names)) + 1)
 
     def jump_rates(self, state: PoolState) -> JumpRates:
         piece = self.own_rates.times[:-1].searchsorted(state.time, "right")
-        own, hits = rate_after(self.own_rates, state.time) * state.alive, self.hits * state.alive
+        own = np.maximum(rate_after(self.own_rates, state.time), 0.0) * state.alive
+        hits = self.hits * state.alive
         return JumpRates(own, self.shock_rates[:, piece], hits, self.structure.conditioned, None)
 
     def paths(self, times: Floats, stream: Stream) -> list[Path]:
@@ -145,7 +163,7 @@ class ShockCore:
         knots = self.own_rates.times
         edges = np.union1d(np.append(0.0, times), knots[:-1][knots[:-1] < times[-1]])
         check_size(len(edges) * len(self.pool), "the rates")
-        own = self.own_rates.rates @ exposures(knots, 0.0, edges)
+        own = np.maximum(self.own_rates.rates, 0.0) @ exposures(knots, 0.0, edges)
         return Clocks(edges, own[None], self.shock_integrals(0.0, edges), self.hits)
 
     def rounding_error(self, state: PoolState, times: Floats) -> Floats:

@@ -53,3 +53,6 @@ class ShockSweep:
         names = total[:, :, 1 : 1 + n]
         factors = names[:, last:].reshape(len(total), -1, len(basis))
         return Slopes(names[:, 0], shocks, names[:, 1:last], factors)
+
+    def jumps(self, per_lost: Floats, per_recovered: Floats) -> Slopes:
+        return self.slopes(per_lost, per_recovered, np.ones((1, per_lost.shape[1]))).along(0)

@@ -61,10 +61,14 @@ class TrancheLegs:
 
     def slopes(self, sweep: Sweep, basis: Floats, spreads: Floats | None = None) -> Slopes:
         """Return the slopes of ``protection - spreads * annuity`` along `basis` (basis, dates)."""
-        live = np.sign(self.outstanding)[:, None]
-        premium = (self.spreads if spreads is None else spreads)[:, None] * self.weights.annuity
-        return sweep.slopes(live * (self.weights.protection + premium), live * premium, basis)
+        return sweep.slopes(*self._per_write_down(spreads), basis)
 
     def jumps(self, sweep: Sweep) -> Slopes:
         """Return the payment plus the change in value when each name or shock strikes now."""
-        return self.slopes(sweep, np.ones((1, len(self.times)))).along(0)
+        return sweep.jumps(*self._per_write_down(None))
+
+    def _per_write_down(self, spreads: Floats | None) -> tuple[Floats, Floats]:
+        """Return what a loss, and a recovery, by each date is worth to the buyer."""
+        live = np.sign(self.outstanding)[:, None]
+        premium = (self.spreads if spreads is None else spreads)[:, None] * self.weights.annuity
+        return live * (self.weights.protection + premium), live * premium

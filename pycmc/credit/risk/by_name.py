@@ -91,10 +91,8 @@ def sensitivities(
     now, horizon = state.time, max(years_to(t.maturity, pool.trade_date) for t in tranches)
     discount = as_discount(discount, max(horizon, pool.hazards.times[-1]))
     legs, tenors = TrancheLegs.of(core, tranches, discount, state), pillars(pool, now, horizon)
-    # Row 0 moves a name's integrated hazard at all dates alike, which gives its jump. Row 1 + k
-    # raises its hazard on piece k.
-    basis = np.vstack((np.ones(len(legs.times)), exposures(tenors, now, legs.times)))
-    slopes = np.array(over_batches(core, partial(_name_slopes, legs, basis)))
+    basis = exposures(tenors, now, legs.times)  # row k raises a name's hazard on piece k
+    slopes = np.array(over_batches(core, partial(_jumps_and_slopes, legs, basis)))
     jumps, deltas = slopes[..., 0], per_spread(slopes[..., 1:], pool, tenors, discount, now)
     parallel = deltas.sum(axis=-1)
     return Sensitivities(
@@ -103,5 +101,6 @@ def sensitivities(
     )  # fmt: skip
 
 
-def _name_slopes(legs: TrancheLegs, basis: Floats, model: Differentiable) -> Floats:
-    return legs.slopes(model.sweep(legs.tranches, legs.state, legs.times), basis).names
+def _jumps_and_slopes(legs: TrancheLegs, basis: Floats, model: Differentiable) -> Floats:
+    sweep = model.sweep(legs.tranches, legs.state, legs.times)
+    return np.dstack((legs.jumps(sweep).names, legs.slopes(sweep, basis).names))
