@@ -1,4 +1,4 @@
-"""The law of a pool's loss under common shocks, and its adjoint. See kernels/losses.h."""
+"""The law of a pool's loss and its adjoint. See kernels/losses.h and kernels/gaussian.h."""
 
 include "dispatch.pxi"
 
@@ -17,6 +17,19 @@ cdef extern from "losses.h" nogil:
 
     int loss_law(const Pool *pool, Py_ssize_t cap, double *law)
     int loss_sweep(const Pool *pool, const double *strikes, Py_ssize_t n_strikes, double *out)
+
+cdef extern from "gaussian.h" nogil:
+    ctypedef struct Copula:
+        Py_ssize_t n_names, n_dates, n_nodes
+        const double *sizes
+        const double *barriers
+        const double *shifts
+        const double *weights
+        const double *quiet
+        double negligible
+
+    int gaussian_law(const Copula *copula, Py_ssize_t cap, double *law)
+    int gaussian_sweep(const Copula *copula, double strike, double *out)
 
 NAME, REST, OPEN, CLOSE = STEP_NAME, STEP_REST, STEP_OPEN, STEP_CLOSE
 
@@ -77,5 +90,56 @@ def sweep(
     cdef int failed
     with nogil:
         failed = loss_sweep(&pool, &strikes[0], strikes.shape[0], &out[0, 0, 0, 0])
+    if failed:
+        raise MemoryError("no memory for the adjoint of the loss recursion")
+
+
+cdef Copula describe_copula(
+    const double[::1] sizes,
+    const double[:, ::1] barriers,
+    const double[::1] shifts,
+    const double[::1] weights,
+    const double[::1] quiet,
+    double negligible,
+):
+    cdef Copula copula
+    copula.sizes, copula.barriers, copula.quiet = &sizes[0], &barriers[0, 0], &quiet[0]
+    copula.n_names, copula.n_dates = barriers.shape[0], barriers.shape[1]
+    copula.shifts, copula.weights, copula.n_nodes = &shifts[0], &weights[0], shifts.shape[0]
+    copula.negligible = negligible
+    return copula
+
+
+def copula_law(
+    const double[::1] sizes,
+    const double[:, ::1] barriers,
+    const double[::1] shifts,
+    const double[::1] weights,
+    const double[::1] quiet,
+    double negligible,
+    double[:, ::1] out,
+):
+    cdef Copula copula = describe_copula(sizes, barriers, shifts, weights, quiet, negligible)
+    cdef int failed
+    with nogil:
+        failed = gaussian_law(&copula, out.shape[0], &out[0, 0])
+    if failed:
+        raise MemoryError("no memory for the loss recursion")
+
+
+def copula_sweep(
+    const double[::1] sizes,
+    const double[:, ::1] barriers,
+    const double[::1] shifts,
+    const double[::1] weights,
+    const double[::1] quiet,
+    double negligible,
+    double strike,
+    double[:, ::1] out,
+):
+    cdef Copula copula = describe_copula(sizes, barriers, shifts, weights, quiet, negligible)
+    cdef int failed
+    with nogil:
+        failed = gaussian_sweep(&copula, strike, &out[0, 0])
     if failed:
         raise MemoryError("no memory for the adjoint of the loss recursion")

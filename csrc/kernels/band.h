@@ -138,4 +138,35 @@ INLINE void close_group(Band *b, const Band *before, Shift shift, vec p, vec q)
     widen(b, MAX(high - b->high, 0));
 }
 
+INLINE vec shifted(const vec *value, isize k, Shift shift)
+{
+    vec lower = value[k + shift.whole];
+    if (shift.part > 0)
+        lower += shift.part * (value[k + shift.whole + 1] - lower);
+    return lower;
+}
+
+/* Steps `value` back over a name, and returns its derivative in the name's default probability.
+ * `before` is the law before the name, packed without its stride. */
+INLINE vec back_over_name(vec *value, isize last, const Band *before, isize stride, Shift shift,
+                          vec p)
+{
+    const vec *law = before->at;
+    isize k = 0;
+    stride = MAX(stride, 1);
+    vec slope = splat(0);
+    if (!is_empty(before)) {
+        for (; k < before->low && k <= last; k += stride)
+            value[k] += p * (shifted(value, k, shift) - value[k]);
+        for (isize end = MIN(before->high, last); k <= end; k += stride) {
+            vec change = shifted(value, k, shift) - value[k];
+            slope += *law++ * change;
+            value[k] += p * change;
+        }
+    }
+    for (; k <= last; k += stride)
+        value[k] += p * (shifted(value, k, shift) - value[k]);
+    return slope;
+}
+
 #endif

@@ -228,34 +228,6 @@ static vec record(Work *w, vec *tape, vec negligible)
     return rest;
 }
 
-INLINE vec shifted(const vec *value, isize k, Shift shift)
-{
-    vec lower = value[k + shift.whole];
-    if (shift.part > 0)
-        lower += shift.part * (value[k + shift.whole + 1] - lower);
-    return lower;
-}
-
-/* Steps `value` back over a name, and returns its derivative in the name's default probability. */
-INLINE vec back_over_name(vec *value, isize last, const Step *step, Shift shift, vec p)
-{
-    const vec *law = step->law.at;
-    isize stride = MAX(step->stride, 1), k = 0;
-    vec slope = splat(0);
-    if (!is_empty(&step->law)) {
-        for (; k < step->law.low && k <= last; k += stride)
-            value[k] += p * (shifted(value, k, shift) - value[k]);
-        for (isize end = MIN(step->law.high, last); k <= end; k += stride) {
-            vec change = shifted(value, k, shift) - value[k];
-            slope += *law++ * change;
-            value[k] += p * change;
-        }
-    }
-    for (; k <= last; k += stride)
-        value[k] += p * (shifted(value, k, shift) - value[k]);
-    return slope;
-}
-
 /* Steps back over a group's start. `value` covers the case that it is spared, and
  * `scale * struck`, shifted, is the value when it is struck. Returns the group's jump. */
 static vec back_over_group(vec *value, isize cap, const Step *step, const vec *struck, vec scale,
@@ -289,9 +261,10 @@ static void sweep_back(Work *w, double strike, vec rest, vec *room, isize width,
         vec p = w->p[step->row], q = w->q[step->row], *jump = &out[1 + step->row];
         isize last = MIN(step->reach, cap - 1);
         if (step->kind == STEP_NAME && step->shift.part == 0) {
-            *jump = q * back_over_name(value, last, step, (Shift){step->shift.whole, 0}, p);
+            Shift whole = {step->shift.whole, 0};
+            *jump = q * back_over_name(value, last, &step->law, step->stride, whole, p);
         } else if (step->kind == STEP_NAME) {
-            *jump = q * back_over_name(value, last, step, step->shift, p);
+            *jump = q * back_over_name(value, last, &step->law, step->stride, step->shift, p);
         } else if (step->kind == STEP_REST) {
             *jump = back_over_group(value, cap, step, payoff, *step->rest, p, q);
         } else if (step->kind == STEP_OPEN) {

@@ -66,6 +66,26 @@ INLINE vec mean_decay(vec x)
     return choose(zero, splat(1), happened / choose(zero, splat(1), x));
 }
 
+/* The standard normal law below and above x, each to a relative 2e-13 for |x| < 12, and returns
+ * the density. With t = 1 / (4 + |x|), the Mills ratio is t times a polynomial in 1 - 8 t, which
+ * interpolates it at the 16 Chebyshev points of that range. */
+INLINE vec normal_tails(vec x, vec *below, vec *above)
+{
+    vec t = 1 / (4 + vabs(x)), u = 1 - 8 * t, s = u * u;
+    vec even = 4.07908655723988e-06 - s * 4.723893941451425e-06;
+    vec odd = -1.484977238542889e-05 - s * 3.6370366049483733e-07;
+    even = -5.267580718512656e-06 + s * even, odd = 8.923860826026728e-05 + s * odd;
+    even = 0.000334255407363364 + s * even, odd = -0.0005797457049906022 + s * odd;
+    even = -0.008722287554678087 + s * even, odd = 0.004087937590927451 + s * odd;
+    even = 0.1513917614888997 + s * even, odd = -0.018900457545352616 + s * odd;
+    even = 0.9704095548913338 + s * even, odd = -0.46754096275886814 + s * odd;
+    even = 1.8932190633083879 + s * even, odd = -1.5237709108225788 + s * odd;
+    vec density = vexp(-0.9189385332046728 - 0.5 * x * x), tail = density * t * (even + u * odd);
+    bits negative = less(x, splat(0));
+    *below = choose(negative, tail, 1 - tail), *above = choose(negative, 1 - tail, tail);
+    return density;
+}
+
 /* For normal, positive x. With x = 2^k m and m near 1, log m = 2 atanh((m - 1) / (m + 1)). */
 INLINE vec vlog(vec x)
 {

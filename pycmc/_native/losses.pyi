@@ -26,3 +26,22 @@ def sweep(
     strikes: Floats,
     out: Floats,
 ) -> None: ...
+def copula_law(
+    sizes: Floats,
+    barriers: Floats,
+    shifts: Floats,
+    weights: Floats,
+    quiet: Floats,
+    negligible: float,
+    out: Floats,
+) -> None: ...
+def copula_sweep(
+    sizes: Floats,
+    barriers: Floats,
+    shifts: Floats,
+    weights: Floats,
+    quiet: Floats,
+    negligible: float,
+    strike: float,
+    out: Floats,
+) -> None: ...

@@ -1,7 +1,7 @@
 """Portfolio credit under common shocks: from CDS and tranche quotes to prices and hedges."""
 
 from . import _aliases
-from .calibration import Calibration, CalibrationWarning, calibrate
+from .calibration import Calibration, CalibrationWarning, base_correlations, calibrate
 from .contracts import CDS, NthToDefault, Tranche, accrual_start, standard_maturity
 from .hedging import Backtest, Hedge, backtest, hedge
 from .market import (
@@ -18,6 +18,7 @@ from .market import (
     upfront,
 )
 from .models import (
+    BaseCorrelations,
     CommonShockModel,
     LossDistribution,
     RandomIntensityModel,
@@ -41,6 +42,7 @@ from .pricing import weights_between as weights_between
 __all__ = [
     "CDS",
     "Backtest",
+    "BaseCorrelations",
     "Calibration",
     "CalibrationWarning",
     "CommonShockModel",
@@ -58,6 +60,7 @@ __all__ = [
     "accrual_start",
     "accrued_premium",
     "backtest",
+    "base_correlations",
     "bootstrap",
     "calibrate",
     "example_market",

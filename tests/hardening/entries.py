@@ -124,6 +124,12 @@ ENTRIES = [
     lambda x: credit.calibrate(
         POOL, [credit.Tranche(0.25, 0.5, 2, x(2**-6))], x(0), "nested", tolerance=x(0.125)
     ).model.default_counts([1]),
+    lambda x: (
+        credit.base_correlations(POOL, credit.Tranche(0, x(0.125), 2, x(0.25)), x(0)).correlations
+    ),
+    lambda x: credit.price(
+        credit.BaseCorrelations(POOL, x([0.125, 0.25]), x([0.25, 0.375]), x(2)), TRANCHE
+    ),
     lambda x: credit.backtest(
         MODEL, TRANCHE, SWAPS, x(3), x(0), 0, steps_per_year=x(1), horizon=x(1)
     ),

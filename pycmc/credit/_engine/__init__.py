@@ -1,8 +1,10 @@
 """Arrays in, arrays out: the loss lattice, scenarios, the recursion and its adjoint."""
 
 from .clocks import Clocks
+from .gaussian import MAX_CORRELATION, GaussianRecursion, solve_correlation
 from .lattice import MAX_POINTS, Lattice, find_lattice, n_points
 from .layers import Layers
 from .recursion import EXACT, AveragedRecursion, Recursion, count_law
 from .scenarios import Scenarios
 from .structure import Structure
+from .tilting import tilted

@@ -1,0 +1,236 @@
+"""Base correlations from tranche quotes, one strike after another from the bottom."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Floats, brief, integer, refuse_where
+from ..._frozen import Facade, changed, core_of
+from ...curves import Curve
+from .._engine import MAX_CORRELATION, solve_correlation
+from ..contracts import Tranche, discount_for, schedules_of, some_tranches, years_to
+from ..market import Portfolio
+from ..models import AnyModel, BaseCorrelations, BaseLosses, LossModel, as_model, follows
+from ..pricing import ORDER, leg_weights, price
+from .fit import CalibrationWarning
+
+_MAX_QUOTES = 200
+_MET = 1e-7  # of a tranche's notional: a quote whose value is off by less is met
+_WIDE_BASIS = 0.15  # of the index's protection leg: more than the names and the index differ by
+
+
+def base_correlations(
+    pool: Portfolio | AnyModel, tranches: Iterable[Tranche], discount: Curve | float = 0.0
+) -> BaseCorrelations:
+    """Imply the Gaussian copula's correlation at each detachment point from tranche quotes.
+
+    Parameters
+    ----------
+    pool : Portfolio or model
+        Match a pool to the index first (`Portfolio.matching_index`). Given a model, the quotes are
+        replaced by its own prices, and the result is the skew that it implies.
+    tranches : sequence of Tranche
+        The quotes, in any order: an upfront at a running spread, or a par spread. Those of each
+        maturity must join up from 0, without gap or overlap. The index (0-100%) is passed over. A
+        tranche that ends above the most that the pool can lose has no correlation: the pool and
+        the tranches below it set its price, which is shown beside its quote.
+    discount : Curve or float
+
+    Returns
+    -------
+    BaseCorrelations
+        A model for `price` and the risks. Its correlations are decimals.
+
+    Warns
+    -----
+    CalibrationWarning
+        If no correlation from 0 to 0.999 gives a quote; the nearest is kept. Also if the tranches
+        together are more than 15% from the index that the pool gives.
+
+    Examples
+    --------
+    >>> pool = Portfolio(Curve([5], np.full((100, 1), 0.01)))
+    >>> quotes = [Tranche(0, 0.03, 5, 0.05, upfront=0.4), Tranche(0.03, 0.07, 5, 0.03)]
+    >>> base_correlations(pool, quotes).correlations.round(3)
+    array([0.226, 0.32 ])
+    """
+    listed = some_tranches(tranches)
+    integer(len(listed), "the number of tranches", 1, _MAX_QUOTES)
+    if not isinstance(pool, Portfolio):
+        if not follows(core_of(pool) if isinstance(pool, Facade) else pool, LossModel):
+            raise ValueError(f"pool must be a Portfolio or a credit model, not {brief(pool)}")
+        names: Portfolio = as_model(pool, LossModel).pool
+        listed = _quoted_by(pool, listed, discount)
+    else:
+        names = pool
+        refuse_where(
+            np.array([not (t.spread or t.upfront or _is_index(t)) for t in listed]),
+            "a tranche needs a spread or an upfront to imply a correlation from",
+            lambda c: f"{listed[c]} has neither",
+        )
+    discount = discount_for(listed, discount, names.trade_date)
+    most = float(names.weights @ (1 - names.recovery))
+    ladders = _ladders(listed, names)
+    quoted = [tranche for ladder in ladders for tranche in ladder]
+    solvable = np.array([tranche.detach < most - 1e-12 for tranche in quoted], bool)
+    if not solvable.any():
+        raise ValueError(
+            f"no tranche ends below the most that the pool can lose, {100 * most:g}%, "
+            "so none has a correlation"
+        )
+
+    # Any model on the pool gives the lattice and the dates of the legs.
+    flat = BaseCorrelations(names, [most / 2], [0.0], 1.0)
+    rungs = [
+        rung
+        for ladder in ladders
+        for rung in _climb(flat, [t for t in ladder if t.detach < most - 1e-12], discount)
+    ]
+    skew = BaseCorrelations(
+        names,
+        [rung.tranche.detach for rung in rungs],
+        [rung.correlation for rung in rungs],
+        [rung.tranche.maturity for rung in rungs],
+    )
+    implied, missed = np.empty(len(quoted)), np.zeros(len(quoted), bool)
+    implied[solvable] = [rung.implied for rung in rungs]
+    missed[solvable] = [bool(rung.complaint) for rung in rungs]
+    complaints = [rung.complaint for rung in rungs if rung.complaint]
+    if seniors := [quoted[c] for c in np.flatnonzero(~solvable)]:
+        implied[~solvable], far = _priced_by_the_pool(skew, seniors, discount)
+        complaints += far
+    for complaint in complaints:
+        warnings.warn(complaint, CalibrationWarning, stacklevel=2)
+    quotes = np.array([tranche.upfront or tranche.spread for tranche in quoted])
+    return changed(skew, tranches=tuple(quoted), quotes=quotes, implied=implied, missed=missed)
+
+
+class _Rung(NamedTuple):
+    tranche: Tranche
+    correlation: float
+    implied: float  # the model's counterpart of the quote
+    complaint: str  # empty if the quote is met
+
+
+class _Rule:
+    """The legs of one maturity's tranches, under one rule in time."""
+
+    def __init__(
+        self, flat: BaseCorrelations, ladder: Sequence[Tranche], discount: Curve, order: int
+    ) -> None:
+        core, pool = core_of(flat), flat.pool
+        self._ladder = ladder
+        self._schedules = schedules_of(ladder, discount, 0.0, pool.trade_date)
+        self._weights = leg_weights(core, self._schedules, discount, order)
+        self._base = cache(BaseLosses(pool, core.losses, True, 0.0, self._weights.times))
+        self._rung, self._below = 0, np.zeros(len(self._weights.times))
+
+    def step_up(self, correlation: float) -> None:
+        """Settle this tranche's correlation, and go on to the next."""
+        self._below = self._base(self._ladder[self._rung].detach, correlation)
+        self._rung += 1
+
+    def value(self, correlation: float) -> float:
+        """Return the buyer's value at the quote, which falls as the correlation rises."""
+        tranche, (protection, annuity) = self._ladder[self._rung], self._legs(correlation)
+        settlement = self._schedules[self._rung].settlement
+        return protection - tranche.spread * annuity - tranche.upfront * settlement
+
+    def quote(self, correlation: float) -> float:
+        tranche, (protection, annuity) = self._ladder[self._rung], self._legs(correlation)
+        if tranche.upfront:
+            return (protection - tranche.spread * annuity) / self._schedules[self._rung].settlement
+        return protection / annuity if annuity > 0 else np.inf
+
+    def _legs(self, correlation: float) -> tuple[float, float]:
+        # Recoveries never reach a tranche that ends below the most that the pool can lose.
+        c, weights = self._rung, self._weights
+        low, high = self._ladder[c].attach, self._ladder[c].detach
+        lost = (self._base(high, correlation) - self._below) / (high - low)
+        return weights.protection[c] @ lost, weights.riskless[c] - weights.annuity[c] @ lost
+
+
+def _climb(flat: BaseCorrelations, ladder: Sequence[Tranche], discount: Curve) -> Iterator[_Rung]:
+    if not ladder:
+        return
+    # The search runs on the payment dates alone, and leaves two or three steps to the full rule.
+    rough, fine = (_Rule(flat, ladder, discount, order) for order in (2, ORDER))
+    correlation = 0.4
+    for tranche in ladder:
+        near, slope = solve_correlation(rough.value, correlation, 1e-5)
+        correlation = solve_correlation(fine.value, near, 1e-10, slope)[0]
+        complaint = ""
+        if abs(fine.value(correlation)) > _MET:
+            unit, name = (100, "% upfront") if tranche.upfront else (1e4, " bp")
+            low, high = unit * fine.quote(MAX_CORRELATION), unit * fine.quote(0.0)
+            complaint = (
+                f"no base correlation gives {tranche} its quote of "
+                f"{unit * (tranche.upfront or tranche.spread):.6g}{name}: correlations from "
+                f"{MAX_CORRELATION} down to 0 give {low:.6g} to {high:.6g}{name}. "
+                f"It keeps {correlation:g}, on which any higher strikes rest"
+            )
+        yield _Rung(tranche, correlation, fine.quote(correlation), complaint)
+        rough.step_up(near)
+        fine.step_up(correlation)
+
+
+def _is_index(tranche: Tranche) -> bool:
+    return tranche.attach == 0 and tranche.detach == 1
+
+
+def _ladders(tranches: Sequence[Tranche], pool: Portfolio) -> list[list[Tranche]]:
+    """Return each maturity's tranches from the bottom up, the shortest maturity first."""
+    found: dict[float, list[Tranche]] = {}
+    for tranche in sorted(tranches, key=lambda t: (t.attach, t.detach)):
+        if _is_index(tranche):
+            continue
+        ladder = found.setdefault(years_to(tranche.maturity, pool.trade_date), [])
+        reached = ladder[-1].detach if ladder else 0.0
+        if tranche.attach > reached + 1e-12:
+            raise ValueError(
+                f"there is a gap from {100 * reached:g}% to {100 * tranche.attach:g}% below "
+                f"{tranche}; base correlations need tranches that join up from 0"
+            )
+        if tranche.attach < reached - 1e-12:
+            raise ValueError(
+                f"{ladder[-1]} and {tranche} overlap; base correlations need one quote a layer"
+            )
+        ladder.append(tranche)
+    return [found[years] for years in sorted(found)]
+
+
+def _quoted_by(
+    model: AnyModel, tranches: Sequence[Tranche], discount: Curve | float
+) -> tuple[Tranche, ...]:
+    """Return the tranches at the model's prices, each quoted as it was."""
+    prices = price(model, tranches, discount)
+    fair = zip(tranches, prices.par_spread.tolist(), prices.par_upfront.tolist(), strict=True)
+    return tuple(
+        replace(t, spread=spread)
+        if not t.upfront and 0 <= spread <= 1
+        else replace(t, upfront=min(max(upfront, -1.0), 1.0))
+        for t, spread, upfront in fair
+    )
+
+
+def _priced_by_the_pool(
+    skew: BaseCorrelations, seniors: Sequence[Tranche], discount: Curve
+) -> tuple[Floats, list[str]]:
+    """Return the model's quotes for tranches without a correlation, and any that are far off."""
+    count = len(seniors)
+    prices = price(skew, [*seniors, *(Tranche(0, 1, t.maturity) for t in seniors)], discount)
+    by_upfront = [tranche.upfront != 0 for tranche in seniors]
+    far = [
+        f"{tranche} has no correlation to fit it, and is mispriced by "
+        f"{100 * abs(value) * (tranche.detach - tranche.attach) / index:.0f}% of the index's "
+        "protection leg: try matching the pool to the index first"
+        for tranche, value, index in zip(
+            seniors, prices.value[:count], prices.protection[count:], strict=True
+        )
+        if abs(value) * (tranche.detach - tranche.attach) > _WIDE_BASIS * index > 0
+    ]
+    return np.where(by_upfront, prices.par_upfront[:count], prices.par_spread[:count]), far

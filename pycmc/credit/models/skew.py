@@ -1,0 +1,160 @@
+"""The correlation of any strike and maturity, from those that are quoted.
+
+The base loss ``E min(L, K)`` of a true law is concave in the strike K, and a curve drawn through
+correlations need not keep it so. So it is the base loss at maturity that is interpolated, and the
+correlation is implied from that. The interpolant is the base loss of the law that meets the quoted
+ones and the pool's mean, and is otherwise nearest to a flat copula's. It is concave since it comes
+from a law, and gives a flat skew back as it is.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Bools, Floats, check_size
+from ..._native.curves import exposures
+from .._engine import (
+    MAX_CORRELATION,
+    GaussianRecursion,
+    Lattice,
+    find_lattice,
+    n_points,
+    solve_correlation,
+    tilted,
+)
+from ..market import Portfolio
+
+SAME = 1e-12  # strikes closer than this are one
+_MATTERS = 1e-7  # of the pool's notional: a base loss that is missed by less draws no warning
+_MOST_KEPT = 10_000  # implied correlations
+
+
+class BaseLosses:
+    """What a pool's base tranches are expected to lose from `now` to each of `times`.
+
+    Amounts and strikes are shares of the pool's notional. With a lattice of recoveries, they are
+    what is recovered.
+    """
+
+    def __init__(
+        self, pool: Portfolio, lattice: Lattice, alive: Bools | bool, now: float, times: Floats
+    ) -> None:
+        check_size(8 * len(pool) * len(times), "the hazards at these dates")
+        hazards = pool.hazards.rates @ exposures(pool.hazards.times, now, times)
+        self.unit, self.recursion = lattice.unit, GaussianRecursion(lattice.sizes * alive, hazards)
+
+    def __call__(self, strike: float, correlation: float) -> Floats:
+        return self.unit * self.recursion.capped_mean(strike / self.unit, correlation)
+
+
+class Implied(NamedTuple):
+    """A strike's correlation, and what a user should be told of it, if anything."""
+
+    correlation: float
+    doubts: tuple[str, ...] = ()
+
+
+class Skew:
+    """The correlations of one maturity, by strike. `detachments` increase."""
+
+    def __init__(
+        self,
+        pool: Portfolio,
+        lattice: Lattice,
+        maturity: float,
+        detachments: Floats,
+        correlations: Floats,
+    ) -> None:
+        self.maturity, self._pool, self._lattice = maturity, pool, lattice
+        self._detachments, self._correlations = detachments, correlations
+        self._found: dict[float, Implied] = {}
+
+    def at(self, strike: float) -> Implied:
+        nearest = np.abs(self._detachments - strike).argmin()
+        flat = len(self._correlations) == 1 or np.ptp(self._correlations) < 1e-8
+        if flat or abs(self._detachments[nearest] - strike) < SAME:
+            return Implied(float(self._correlations[nearest]))
+        if (found := self._found.get(strike)) is None:
+            found = self._implied(strike)
+            if len(self._found) < _MOST_KEPT:
+                self._found[strike] = found
+        return found
+
+    def _implied(self, strike: float) -> Implied:
+        doubts = []
+        if self._law is None:
+            target = float(np.interp(strike, *self._knots))
+            doubts.append(
+                f"the base losses at {self.maturity:.4g}y are not concave in the strike, so no law "
+                "of the loss has them; other strikes are interpolated linearly"
+            )
+        else:
+            target = float(np.minimum(self._points, strike) @ self._law)
+
+        def excess(correlation: float) -> float:
+            return float(self._losses(strike, correlation)[0]) - target
+
+        guess = float(np.interp(strike, self._detachments, self._correlations))
+        correlation = solve_correlation(excess, guess, 1e-12 * strike)[0]
+        if correlation in (0, MAX_CORRELATION) and abs(gap := excess(correlation)) > _MATTERS:
+            doubts.append(
+                f"no correlation gives the interpolated base loss of {100 * target:.4g}% at the "
+                f"strike {100 * strike:.4g}% and {self.maturity:.4g}y; the nearest, "
+                f"{correlation:g}, gives {100 * (target + gap):.4g}%"
+            )
+        return Implied(correlation, tuple(doubts))
+
+    @cached_property
+    def _losses(self) -> BaseLosses:
+        return BaseLosses(self._pool, self._lattice, True, 0.0, np.array([self.maturity]))
+
+    @cached_property
+    def _points(self) -> Floats:
+        return self._lattice.unit * np.arange(n_points(self._lattice.sizes))
+
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats]:
+        """Strikes and their base losses: 0, the quoted ones, and the most that can be lost."""
+        strikes = np.append(self._detachments, self._points[-1])
+        pairs = zip(strikes.tolist(), [*self._correlations.tolist(), 0.0], strict=True)
+        return np.append(0.0, strikes), np.append(0.0, [self._losses(*pair) for pair in pairs])
+
+    @cached_property
+    def _law(self) -> Floats | None:
+        strikes, losses = self._knots
+        slopes = np.diff(losses) / np.diff(strikes)
+        if (np.diff(slopes, prepend=1.0, append=0.0) > 1e-9).any():
+            return None
+        check_size(len(strikes) * len(self._points), "the base tranches' payoffs")
+        middle = float(self._correlations.mean())
+        prior = self._losses.recursion.law(middle, len(self._points), 1e-30)[:, 0]
+        payoffs = np.minimum(self._points, strikes[1:, None])
+        return tilted(np.maximum(prior, 1e-30), payoffs, losses[1:])
+
+
+class Surface:
+    """One `Skew` a maturity. Correlations are linear in maturity between them, and flat outside."""
+
+    def __init__(
+        self, pool: Portfolio, detachments: Floats, correlations: Floats, maturities: Floats
+    ) -> None:
+        amounts = pool.weights * (1 - pool.recovery)
+        self.lattice, self.most = find_lattice(amounts, None), float(amounts.sum())
+        self._maturities = np.unique(maturities)
+        self._skews = [
+            Skew(pool, self.lattice, t, detachments[maturities == t], correlations[maturities == t])
+            for t in self._maturities.tolist()
+        ]
+
+    def at(self, strike: float, maturity: float) -> Implied:
+        # No loss reaches a higher strike in this pool, but it may once recoveries have moved.
+        # From the last point of the lattice but one, every strike has the same correlation.
+        strike = min(strike, self.most - self.lattice.unit / 2)
+        place = float(np.interp(maturity, self._maturities, np.arange(len(self._skews))))
+        before, part = self._skews[int(place)].at(strike), place % 1
+        if not part:
+            return before
+        after = self._skews[int(place) + 1].at(strike)
+        mixed = before.correlation + part * (after.correlation - before.correlation)
+        return Implied(mixed, before.doubts + after.doubts)
