@@ -23,7 +23,7 @@ cdef extern from "gaussian.h" nogil:
         Py_ssize_t n_names, n_dates, n_nodes
         const double *sizes
         const double *barriers
-        const double *shifts
+        double shift, step
         const double *weights
         const double *quiet
         double negligible
@@ -97,7 +97,8 @@ def sweep(
 cdef Copula describe_copula(
     const double[::1] sizes,
     const double[:, ::1] barriers,
-    const double[::1] shifts,
+    double shift,
+    double step,
     const double[::1] weights,
     const double[::1] quiet,
     double negligible,
@@ -105,21 +106,22 @@ cdef Copula describe_copula(
     cdef Copula copula
     copula.sizes, copula.barriers, copula.quiet = &sizes[0], &barriers[0, 0], &quiet[0]
     copula.n_names, copula.n_dates = barriers.shape[0], barriers.shape[1]
-    copula.shifts, copula.weights, copula.n_nodes = &shifts[0], &weights[0], shifts.shape[0]
-    copula.negligible = negligible
+    copula.weights, copula.n_nodes = &weights[0], weights.shape[0]
+    copula.shift, copula.step, copula.negligible = shift, step, negligible
     return copula
 
 
 def copula_law(
     const double[::1] sizes,
     const double[:, ::1] barriers,
-    const double[::1] shifts,
+    double shift,
+    double step,
     const double[::1] weights,
     const double[::1] quiet,
     double negligible,
     double[:, ::1] out,
 ):
-    cdef Copula copula = describe_copula(sizes, barriers, shifts, weights, quiet, negligible)
+    cdef Copula copula = describe_copula(sizes, barriers, shift, step, weights, quiet, negligible)
     cdef int failed
     with nogil:
         failed = gaussian_law(&copula, out.shape[0], &out[0, 0])
@@ -130,14 +132,15 @@ def copula_law(
 def copula_sweep(
     const double[::1] sizes,
     const double[:, ::1] barriers,
-    const double[::1] shifts,
+    double shift,
+    double step,
     const double[::1] weights,
     const double[::1] quiet,
     double negligible,
     double strike,
     double[:, ::1] out,
 ):
-    cdef Copula copula = describe_copula(sizes, barriers, shifts, weights, quiet, negligible)
+    cdef Copula copula = describe_copula(sizes, barriers, shift, step, weights, quiet, negligible)
     cdef int failed
     with nogil:
         failed = gaussian_sweep(&copula, strike, &out[0, 0])

@@ -86,6 +86,15 @@ INLINE void add_name(Band *b, Shift shift, vec p, vec q)
     }
 }
 
+/* c[k] is the chance of k defaults among BATCH names. */
+INLINE void batch_law(const vec *p, const vec *q, vec *c)
+{
+    vec l0 = q[0] * q[1], l1 = q[0] * p[1] + p[0] * q[1], l2 = p[0] * p[1];
+    vec r0 = q[2] * q[3], r1 = q[2] * p[3] + p[2] * q[3], r2 = p[2] * p[3];
+    c[0] = l0 * r0, c[1] = l0 * r1 + l1 * r0, c[2] = l0 * r2 + l1 * r1 + l2 * r0;
+    c[3] = l1 * r2 + l2 * r1, c[4] = l2 * r2;
+}
+
 /* Adds BATCH names of the whole size u in one pass. */
 INLINE void add_batch(Band *b, isize u, const vec *p, const vec *q)
 {
@@ -93,13 +102,11 @@ INLINE void add_batch(Band *b, isize u, const vec *p, const vec *q)
     if (is_empty(b))
         return;
     widen(b, BATCH * u);
-    vec l0 = q[0] * q[1], l1 = q[0] * p[1] + p[0] * q[1], l2 = p[0] * p[1];
-    vec r0 = q[2] * q[3], r1 = q[2] * p[3] + p[2] * q[3], r2 = p[2] * p[3];
-    vec c0 = l0 * r0, c1 = l0 * r1 + l1 * r0, c2 = l0 * r2 + l1 * r1 + l2 * r0;
-    vec c3 = l1 * r2 + l2 * r1, c4 = l2 * r2, *a = b->at;
+    vec c[BATCH + 1], *a = b->at;
+    batch_law(p, q, c);
     for (isize k = b->high, step = b->stride; k >= b->low; k -= step)
-        a[k] = c4 * a[k - 4 * u] + c3 * a[k - 3 * u] + c2 * a[k - 2 * u] + c1 * a[k - u] +
-               c0 * a[k];
+        a[k] = c[4] * a[k - 4 * u] + c[3] * a[k - 3 * u] + c[2] * a[k - 2 * u] + c[1] * a[k - u] +
+               c[0] * a[k];
 }
 
 /* to[k + shift] += weight * from[k], below the cap. */

@@ -1,7 +1,8 @@
 /* The law of a pool's loss in the one-factor Gaussian copula, and its adjoint.
  *
  * At each node of the factor the names are independent, and name i has defaulted by a date with
- * probability p = Phi(barriers[i, date] - shifts[node]). Dates lie across the vector lanes. */
+ * probability p = Phi(barriers[i, date] - shift + node * step).
+ * Dates lie across the vector lanes. */
 #ifndef PYCMC_GAUSSIAN_H
 #define PYCMC_GAUSSIAN_H
 
@@ -11,7 +12,7 @@ typedef struct {
     ptrdiff_t n_names, n_dates, n_nodes;
     const double *sizes;    /* (n_names): losses in lattice units, all positive */
     const double *barriers; /* (n_names, n_dates) */
-    const double *shifts;   /* (n_nodes): falling, so that every p rises from node to node */
+    double shift, step;     /* the step is from 0 to 2/3, so every p rises from node to node */
     const double *weights;  /* (n_nodes): positive */
     const double *quiet;    /* (n_dates): a node with a larger shift gives its weight to the next */
     double negligible;      /* probabilities below it are dropped from the tails */

@@ -29,7 +29,8 @@ def sweep(
 def copula_law(
     sizes: Floats,
     barriers: Floats,
-    shifts: Floats,
+    shift: float,
+    step: float,
     weights: Floats,
     quiet: Floats,
     negligible: float,
@@ -38,7 +39,8 @@ def copula_law(
 def copula_sweep(
     sizes: Floats,
     barriers: Floats,
-    shifts: Floats,
+    shift: float,
+    step: float,
     weights: Floats,
     quiet: Floats,
     negligible: float,

@@ -10,6 +10,7 @@ from .counterparty import exposure, wrong_way
 from .credit import backtest, calibration, hedge, loss_distribution
 from .life import fan
 from .samples import samples
+from .skew import skew
 from .termstructure import evolution, surface
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "loss_distribution",
     "matrix",
     "samples",
+    "skew",
     "state_probabilities",
     "surface",
     "wrong_way",

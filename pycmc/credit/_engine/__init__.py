@@ -7,4 +7,5 @@ from .layers import Layers
 from .recursion import EXACT, AveragedRecursion, Recursion, count_law
 from .scenarios import Scenarios
 from .structure import Structure
+from .thinning import Thinning, thinned
 from .tilting import tilted

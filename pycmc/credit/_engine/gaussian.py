@@ -12,6 +12,8 @@ lie too far apart for the steep integrands of a large pool or a high correlation
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
+from statistics import NormalDist
 from typing import TypeAlias
 
 import numpy as np
@@ -21,12 +23,13 @@ from ..._native import losses
 
 MAX_CORRELATION = 0.999
 _FLOOR = 1e-14  # default and survival probabilities are at least this, so that barriers are finite
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE = 1e-12
 _CALL_WORK = 1e9  # names x points x dates x nodes in one native call: Ctrl-C waits for it
 _MAX_TAPE = 5e7  # names x points below a strike
 _LANES = 8
+_NORMAL = NormalDist()
 
-_Inputs: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats]
+_Inputs: TypeAlias = tuple[Floats, Floats, float, float, Floats, Floats]
 
 
 class GaussianRecursion:
@@ -42,8 +45,6 @@ class GaussianRecursion:
     """
 
     def __init__(self, sizes: Floats, hazards: Floats) -> None:
-        from scipy.special import ndtri
-
         self.sizes, self.hazards = sizes, hazards
         self.room = float(sizes.sum())
         self.mean = sizes @ -np.expm1(-hazards)
@@ -55,18 +56,18 @@ class GaussianRecursion:
         self._names = order[sizes[order] > 0]
         self._sizes = sizes[self._names]
         self._dates = np.flatnonzero((hazards[self._names] > 0).any(axis=0))
-        at_risk = np.ascontiguousarray(hazards[self._names][:, self._dates])
-        self._chances = np.clip(-np.expm1(-at_risk), _FLOOR, 1 - _FLOOR)
-        self._barriers = ndtri(self._chances)
-        # Nodes at which even the riskiest name's p is under 1e-9 of its mean are all alike.
-        riskiest = self._chances.max(axis=0, initial=_FLOOR)
-        self._top, self._quiet = ndtri(riskiest), ndtri(1e-9 * riskiest)
 
-    def law(self, correlation: float, n_points: int, negligible: float = _NEGLIGIBLE) -> Floats:
-        """Return (n_points, dates): the chance that the sum is at each point."""
+    def can_pass(self, strike: float) -> bool:
+        """Whether the sum can exceed `strike`. If not, the correlation does not matter."""
+        return strike < self.room - 1e-10
+
+    def law(self, correlation: float, strike: float | None = None) -> Floats:
+        """Return (points, dates): the chance that the sum is at each point below any `strike`."""
+        n_points = math.ceil(np.ceil(self.sizes).sum() + 1 if strike is None else strike)
+        negligible = 1e-30 if strike is None else _NEGLIGIBLE
         check_size(n_points * (len(self.mean) + 3 * _LANES), "the loss law")
         found = np.zeros((n_points, len(self._dates)))
-        for dates, inputs in self._calls(correlation, n_points):
+        for dates, inputs in self._calls(correlation, n_points, strike):
             part = np.empty(found[:, dates].shape)
             losses.copula_law(*inputs, negligible, part)
             found[:, dates] += part
@@ -77,10 +78,10 @@ class GaussianRecursion:
 
     def capped_mean(self, strike: float, correlation: float) -> Floats:
         """Return E min(sum, strike) at each date."""
-        if strike >= self.room - 1e-10:
+        if not self.can_pass(strike):
             return self.mean
-        points = np.arange(math.ceil(strike))
-        return strike - (strike - points) @ self.law(correlation, len(points))
+        law = self.law(correlation, strike)
+        return strike - (strike - np.arange(len(law))) @ law
 
     def sweep(self, strike: float, correlation: float) -> tuple[Floats, Floats, Floats]:
         """Return `capped_mean`, its jumps at defaults, and its slopes in the integrated hazards.
@@ -88,14 +89,14 @@ class GaussianRecursion:
         The last two are (names, dates). They differ, since a default in this model tells nothing
         of the factor, while a higher hazard adds defaults where the factor is low.
         """
-        if strike >= self.room - 1e-10:
+        if not self.can_pass(strike):
             at_risk = self.sizes[:, None] * np.exp(-self.hazards)
             return self.mean, at_risk, at_risk
         n = len(self._names)
         found = np.zeros((1 + 2 * n, len(self._dates)))
         # Slopes are divided by the density at the barrier, which is small for a safe name.
-        negligible = min(_NEGLIGIBLE, 1e-8 * self._chances.min(initial=1.0))
-        for dates, inputs in self._calls(correlation, math.ceil(strike)):
+        negligible = min(_NEGLIGIBLE, 1e-7 * self._chances.min(initial=1.0))
+        for dates, inputs in self._calls(correlation, math.ceil(strike), strike):
             part = np.empty(found[:, dates].shape)
             losses.copula_sweep(*inputs, negligible, strike, part)
             found[:, dates] += part
@@ -110,19 +111,43 @@ class GaussianRecursion:
         slopes[cells] = found[1 + n :] * (1 - self._chances) / density
         return mean, jumps, slopes
 
-    def _nodes(self, correlation: float, n_points: int) -> tuple[Floats, Floats]:
-        """Return the factor's nodes, falling, as shifts of the barriers, and their weights."""
+    @cached_property
+    def _chances(self) -> Floats:
+        at_risk = np.ascontiguousarray(self.hazards[self._names][:, self._dates])
+        return np.clip(-np.expm1(-at_risk), _FLOOR, 1 - _FLOOR)
+
+    @cached_property
+    def _barriers(self) -> Floats:
+        return _quantiles(self._chances)
+
+    @cached_property
+    def _quiet(self) -> Floats:
+        """The riskiest name's barrier by date, and where its p is 1e-8 of its mean.
+
+        Nodes at which it is less than that are all alike.
+        """
+        return _quantiles(np.outer([1.0, 1e-8], self._chances.max(axis=0)))
+
+    def _nodes(self, correlation: float, strike: float | None) -> tuple[float, float, Floats]:
+        """Return the first node's shift of the barriers, the step down from it, and the weights."""
         if correlation == 0:
-            return np.zeros(1), np.ones(1)
-        # Given Z, the share of n names in default is known to sqrt(p (1 - p) / n), which is a shift
-        # of at least 1.25 / sqrt(n). The step resolves both that and the factor's own density.
+            return 0.0, 0.0, np.ones(1)
+        # Given Z, the share p of n names in default is known to sqrt(p (1 - p) / n). That is a
+        # shift of 1.25 / sqrt(n) at p = 1/2, and more where the strike is met sooner. The step
+        # resolves both this and the factor's own density. It does not depend on the hazards, so
+        # that prices are smooth in them.
+        n = len(self._names)
+        share = 0.5 if strike is None else min((strike / self._sizes.min() + 2) / n, 0.5)
+        blur = math.sqrt(share * (1 - share) / (n + 9)) / _NORMAL.pdf(_NORMAL.inv_cdf(share))
         loading = math.sqrt(correlation / (1 - correlation))
-        step = 1 / math.hypot(1 / 0.75, loading * math.sqrt(len(self._names) + 6) / 1.6)
+        step = 1 / math.hypot(1 / 0.75, loading / (1.3 * blur))
         factor = step * np.arange(math.ceil(7.5 / step), -math.ceil(10 / step) - 1, -1)
         weights = np.exp(-0.5 * factor**2)
-        return loading * factor, weights / weights.sum()
+        return loading * factor[0], loading * step, weights / weights.sum()
 
-    def _calls(self, correlation: float, n_points: int) -> Iterator[tuple[slice, _Inputs]]:
+    def _calls(
+        self, correlation: float, n_points: int, strike: float | None
+    ) -> Iterator[tuple[slice, _Inputs]]:
         """Split the work into native calls of bounded length, and give their leading arguments."""
         if (tape := len(self._names) * n_points) > _MAX_TAPE:
             raise TooLarge(
@@ -131,31 +156,34 @@ class GaussianRecursion:
             )
         if not len(self._dates):
             return
-        shifts, weights = self._nodes(correlation, n_points)
+        shift, step, weights = self._nodes(correlation, strike)
         scale = 1 / math.sqrt(1 - correlation)
-        quiet = scale * self._top - self._quiet
+        quiet = scale * self._quiet[0] - self._quiet[1]
         date_work = len(self._names) * (n_points + 20)  # a normal tail costs about 20 points
-        width = _LANES * max(int(_CALL_WORK / date_work / len(shifts) / _LANES), 1)
+        width = _LANES * max(int(_CALL_WORK / date_work / len(weights) / _LANES), 1)
         batch = max(int(_CALL_WORK / date_work / width), 1)
         for first in range(0, len(self._dates), width):
             dates = slice(first, first + width)
             barriers = scale * self._barriers[:, dates]
-            for start in range(0, len(shifts), batch):
-                nodes = slice(start, start + batch)
-                yield dates, (self._sizes, barriers, shifts[nodes], weights[nodes], quiet[dates])
+            for start in range(0, len(weights), batch):
+                nodes = shift - start * step, step, weights[start : start + batch]
+                yield dates, (self._sizes, barriers, *nodes, quiet[dates])
 
 
-def solve_correlation(
-    excess: Callable[[float], float], guess: float, tolerance: float, slope: float = 0.0
-) -> tuple[float, float]:
+def _quantiles(chances: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    return ndtri(chances)
+
+
+def solve_correlation(excess: Callable[[float], float], guess: float, tolerance: float) -> float:
     """Return where the falling `excess` is within `tolerance` of 0, or else the nearer end.
 
-    The result is the last point tried, with a slope that can start a like search. This is the
-    secant method, kept in a bracket. SciPy's solvers would begin at the ends, and the upper one
-    costs ten times what another point does.
+    This is the secant method, kept in a bracket. SciPy's solvers would begin at the ends, and the
+    upper one costs ten times what another point does.
     """
     low, high = -1.0, 2.0  # until a point on that side is known
-    at, value = guess, excess(guess)
+    at, value, slope = guess, excess(guess), 0.0
     for count in range(100):
         low, high = (at, high) if value > 0 else (low, at)
         if abs(value) <= tolerance or low >= MAX_CORRELATION or high <= 0 or high - low < 1e-14:
@@ -168,4 +196,4 @@ def solve_correlation(
             break
         found = excess(to)
         at, value, slope = to, found, (found - value) / (to - at)
-    return at, slope
+    return at

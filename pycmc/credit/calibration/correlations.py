@@ -1,7 +1,7 @@
 """Base correlations from tranche quotes, one strike after another from the bottom."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -13,13 +13,13 @@ from ..._frozen import Facade, changed, core_of
 from ...curves import Curve
 from .._engine import MAX_CORRELATION, solve_correlation
 from ..contracts import Tranche, discount_for, schedules_of, some_tranches, years_to
-from ..market import Portfolio
+from ..market import PoolState, Portfolio
 from ..models import AnyModel, BaseCorrelations, BaseLosses, LossModel, as_model, follows
-from ..pricing import ORDER, leg_weights, price
+from ..pricing import leg_weights, price
 from .fit import CalibrationWarning
 
 _MAX_QUOTES = 200
-_MET = 1e-7  # of a tranche's notional: a quote whose value is off by less is met
+_MET = 1e-6  # of a tranche's notional: a quote whose value is off by less is met
 _WIDE_BASIS = 0.15  # of the index's protection leg: more than the names and the index differ by
 
 
@@ -32,7 +32,8 @@ def base_correlations(
     ----------
     pool : Portfolio or model
         Match a pool to the index first (`Portfolio.matching_index`). Given a model, the quotes are
-        replaced by its own prices, and the result is the skew that it implies.
+        replaced by its own prices, and the result is the skew that it implies. A tranche without
+        a spread or an upfront is then matched on its protection leg.
     tranches : sequence of Tranche
         The quotes, in any order: an upfront at a running spread, or a par spread. Those of each
         maturity must join up from 0, without gap or overlap. The index (0-100%) is passed over. A
@@ -102,7 +103,7 @@ def base_correlations(
     complaints = [rung.complaint for rung in rungs if rung.complaint]
     if seniors := [quoted[c] for c in np.flatnonzero(~solvable)]:
         implied[~solvable], far = _priced_by_the_pool(skew, seniors, discount)
-        complaints += far
+        complaints = complaints or far  # a missed quote below is cause enough
     for complaint in complaints:
         warnings.warn(complaint, CalibrationWarning, stacklevel=2)
     quotes = np.array([tranche.upfront or tranche.spread for tranche in quoted])
@@ -116,66 +117,63 @@ class _Rung(NamedTuple):
     complaint: str  # empty if the quote is met
 
 
-class _Rule:
-    """The legs of one maturity's tranches, under one rule in time."""
+class _Legs(NamedTuple):
+    """A tranche's legs at any correlation of its detachment, given what is lost below it."""
 
-    def __init__(
-        self, flat: BaseCorrelations, ladder: Sequence[Tranche], discount: Curve, order: int
-    ) -> None:
-        core, pool = core_of(flat), flat.pool
-        self._ladder = ladder
-        self._schedules = schedules_of(ladder, discount, 0.0, pool.trade_date)
-        self._weights = leg_weights(core, self._schedules, discount, order)
-        self._base = cache(BaseLosses(pool, core.losses, True, 0.0, self._weights.times))
-        self._rung, self._below = 0, np.zeros(len(self._weights.times))
+    tranche: Tranche
+    base: Callable[[float, float], Floats]
+    below: Floats  # (dates,)
+    weights: tuple[Floats, Floats, float]  # as in `LegWeights`: protection, annuity, riskless
+    settlement: float
 
-    def step_up(self, correlation: float) -> None:
-        """Settle this tranche's correlation, and go on to the next."""
-        self._below = self._base(self._ladder[self._rung].detach, correlation)
-        self._rung += 1
+    def at(self, correlation: float) -> tuple[float, float]:
+        # Recoveries never reach a tranche that ends below the most that the pool can lose.
+        (protection, annuity, riskless), tranche = self.weights, self.tranche
+        lost = self.base(tranche.detach, correlation) - self.below
+        lost /= tranche.detach - tranche.attach
+        return float(protection @ lost), riskless - float(annuity @ lost)
 
     def value(self, correlation: float) -> float:
         """Return the buyer's value at the quote, which falls as the correlation rises."""
-        tranche, (protection, annuity) = self._ladder[self._rung], self._legs(correlation)
-        settlement = self._schedules[self._rung].settlement
-        return protection - tranche.spread * annuity - tranche.upfront * settlement
+        protection, annuity = self.at(correlation)
+        return protection - self.tranche.spread * annuity - self.tranche.upfront * self.settlement
 
     def quote(self, correlation: float) -> float:
-        tranche, (protection, annuity) = self._ladder[self._rung], self._legs(correlation)
-        if tranche.upfront:
-            return (protection - tranche.spread * annuity) / self._schedules[self._rung].settlement
+        protection, annuity = self.at(correlation)
+        if self.tranche.upfront:
+            return (protection - self.tranche.spread * annuity) / self.settlement
         return protection / annuity if annuity > 0 else np.inf
-
-    def _legs(self, correlation: float) -> tuple[float, float]:
-        # Recoveries never reach a tranche that ends below the most that the pool can lose.
-        c, weights = self._rung, self._weights
-        low, high = self._ladder[c].attach, self._ladder[c].detach
-        lost = (self._base(high, correlation) - self._below) / (high - low)
-        return weights.protection[c] @ lost, weights.riskless[c] - weights.annuity[c] @ lost
 
 
 def _climb(flat: BaseCorrelations, ladder: Sequence[Tranche], discount: Curve) -> Iterator[_Rung]:
     if not ladder:
         return
-    # The search runs on the payment dates alone, and leaves two or three steps to the full rule.
-    rough, fine = (_Rule(flat, ladder, discount, order) for order in (2, ORDER))
-    correlation = 0.4
-    for tranche in ladder:
-        near, slope = solve_correlation(rough.value, correlation, 1e-5)
-        correlation = solve_correlation(fine.value, near, 1e-10, slope)[0]
-        complaint = ""
-        if abs(fine.value(correlation)) > _MET:
-            unit, name = (100, "% upfront") if tranche.upfront else (1e4, " bp")
-            low, high = unit * fine.quote(MAX_CORRELATION), unit * fine.quote(0.0)
-            complaint = (
-                f"no base correlation gives {tranche} its quote of "
-                f"{unit * (tranche.upfront or tranche.spread):.6g}{name}: correlations from "
-                f"{MAX_CORRELATION} down to 0 give {low:.6g} to {high:.6g}{name}. "
-                f"It keeps {correlation:g}, on which any higher strikes rest"
-            )
-        yield _Rung(tranche, correlation, fine.quote(correlation), complaint)
-        rough.step_up(near)
-        fine.step_up(correlation)
+    core, pool = core_of(flat), flat.pool
+    schedules = schedules_of(ladder, discount, 0.0, pool.trade_date)
+    weights = leg_weights(core, schedules, discount)
+    base = cache(BaseLosses(pool.hazards, core.losses, PoolState.of(pool), weights.times))
+    below: Floats = np.zeros(len(weights.times))
+    guess = 0.4
+    for c, tranche in enumerate(ladder):
+        own = weights.protection[c], weights.annuity[c], weights.riskless[c]
+        legs = _Legs(tranche, base, below, own, schedules[c].settlement)
+        correlation = solve_correlation(legs.value, guess, 1e-9)
+        complaint = _unreachable(legs, correlation) if abs(legs.value(correlation)) > _MET else ""
+        yield _Rung(tranche, correlation, legs.quote(correlation), complaint)
+        below = base(tranche.detach, correlation)
+        guess = correlation + 0.2 * (MAX_CORRELATION - correlation)  # skews rise
+
+
+def _unreachable(legs: _Legs, kept: float) -> str:
+    tranche = legs.tranche
+    unit, name = (100, "% upfront") if tranche.upfront else (1e4, " bp")
+    low, high = unit * legs.quote(MAX_CORRELATION), unit * legs.quote(0.0)
+    return (
+        f"no base correlation gives {tranche} its quote of "
+        f"{unit * (tranche.upfront or tranche.spread):.6g}{name}: correlations from "
+        f"{MAX_CORRELATION} down to 0 give {low:.6g} to {high:.6g}{name}. "
+        f"It keeps {kept:g}, on which any higher strikes rest"
+    )
 
 
 def _is_index(tranche: Tranche) -> bool:
@@ -207,11 +205,13 @@ def _quoted_by(
     model: AnyModel, tranches: Sequence[Tranche], discount: Curve | float
 ) -> tuple[Tranche, ...]:
     """Return the tranches at the model's prices, each quoted as it was."""
+    # One with no quote gets an upfront alone. Protection legs add up across tranches, so the skew
+    # is then the same however the strikes are cut, which at par spreads it is not.
     prices = price(model, tranches, discount)
     fair = zip(tranches, prices.par_spread.tolist(), prices.par_upfront.tolist(), strict=True)
     return tuple(
         replace(t, spread=spread)
-        if not t.upfront and 0 <= spread <= 1
+        if t.spread and not t.upfront and 0 <= spread <= 1
         else replace(t, upfront=min(max(upfront, -1.0), 1.0))
         for t, spread, upfront in fair
     )

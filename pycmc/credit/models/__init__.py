@@ -1,6 +1,7 @@
 """Models of a pool's defaults, and the protocols through which the later layers know them."""
 
 from .base_correlation import BaseCorrelations
+from .base_losses import BaseLosses
 from .common_shock import CommonShockModel
 from .distribution import LossDistribution
 from .intensities import RandomIntensityModel
@@ -21,4 +22,3 @@ from .protocols import (
 )
 from .saving import load_model, load_saved, save_model
 from .shocks import Shock
-from .skew import BaseLosses

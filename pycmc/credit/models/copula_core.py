@@ -10,7 +10,7 @@ losses have worn down keeps the correlation that it had.
 
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -21,8 +21,9 @@ from ...curves import Curve
 from .._engine import Lattice, find_lattice
 from ..contracts import Tranche, years_to
 from ..market import PoolState, Portfolio
+from .base_losses import BaseLosses, BaseSweep
 from .protocols import Slopes, WriteDowns
-from .skew import BaseLosses, Surface
+from .skew import Surface
 
 _NOISE = 1e-8  # of the pool's notional: what the quadrature can leave in a base loss
 
@@ -75,15 +76,20 @@ class CopulaCore:
         """Return the tranches as layers of the losses and, from the top, of the recoveries."""
         check_size(4 * len(tranches) * len(times), "the write-downs")
         doubts: dict[str, None] = {}
+        maturities = [years_to(tranche.maturity, self.pool.trade_date) for tranche in tranches]
 
         def side(lattice: Lattice, past: float, bounds: Floats, to_loss: float) -> BaseLayers:
-            base = BaseLosses(self.pool, lattice, state.alive, state.time, times)
+            base = BaseLosses(
+                self.pool.hazards, lattice, state, times, maturities, self.surface.hazards
+            )
             layers, room = BaseLayers(base), lattice.unit * base.recursion.room
-            for tranche, (low, high) in zip(tranches, bounds.tolist(), strict=True):
-                maturity, ends = years_to(tranche.maturity, self.pool.trade_date), []
+            for maturity, (low, high) in zip(maturities, bounds.tolist(), strict=True):
+                ends = []
                 for bound in (low, high):
-                    strike, correlation = min(max(bound - past, 0.0), room), 0.0
-                    if 1e-10 < strike / lattice.unit < base.recursion.room - 1e-10:
+                    strike, correlation = min(bound - past, room), 0.0
+                    if strike < 1e-10 * lattice.unit:
+                        strike = 0.0
+                    elif base.recursion.can_pass(strike / lattice.unit):
                         correlation, found = self.surface.at(bound * to_loss, maturity)
                         doubts.update(dict.fromkeys(found))
                     ends.append((strike, correlation))
@@ -154,35 +160,35 @@ class CopulaSweep:
     """The `Sweep` of base correlation: one pass of the adjoint for each base tranche."""
 
     def __init__(self, sides: tuple[BaseLayers, BaseLayers]) -> None:
-        self._sides, self._swept = sides, []
-        self._n_names = len(sides[0].base.recursion.sizes)
-        for side in sides:
-            unit, recursion = side.base.unit, side.base.recursion
-            check_size(2 * len(side.bases) * recursion.hazards.size, "the sensitivities")
-            swept = (recursion.sweep(strike / unit, rho) for strike, rho in side.bases)
-            self._swept.append([[unit * part for part in parts] for parts in swept])
+        self._sides, hazards = sides, sides[0].base.recursion.hazards
+        self._n_names = len(hazards)
+        check_size(2 * sum(len(side.bases) for side in sides) * hazards.size, "the sensitivities")
+        self._swept = [[side.base.sweep(*end) for end in side.bases] for side in sides]
 
     def write_downs(self) -> WriteDowns:
         lost, recovered = (
-            side.between([parts[0] for parts in swept])
+            side.between([base.lost for base in swept])
             for side, swept in zip(self._sides, self._swept, strict=True)
         )
         return WriteDowns(lost, recovered)
 
     def slopes(self, per_lost: Floats, per_recovered: Floats, basis: Floats) -> Slopes:
-        return self._summed(2, (per_lost, per_recovered), basis)
+        return self._summed(lambda base: base.slopes, (per_lost, per_recovered), basis)
 
     def jumps(self, per_lost: Floats, per_recovered: Floats) -> Slopes:
-        return self._summed(1, (per_lost, per_recovered), np.ones((1, per_lost.shape[1]))).along(0)
+        always = np.ones((1, per_lost.shape[1]))
+        return self._summed(lambda base: base.jumps, (per_lost, per_recovered), always).along(0)
 
-    def _summed(self, part: int, weights: tuple[Floats, Floats], basis: Floats) -> Slopes:
+    def _summed(
+        self, part: Callable[[BaseSweep], Floats], weights: tuple[Floats, Floats], basis: Floats
+    ) -> Slopes:
         count, n, width = len(weights[0]), self._n_names, len(basis)
         check_size(count * n * width, "the sensitivities")
         names = np.zeros((count, n, width))
         for side, swept, by_date in zip(self._sides, self._swept, weights, strict=True):
             for c, terms in enumerate(side.terms):
                 for k, factor in terms:
-                    names[c] += swept[k][part] @ (basis * (factor * by_date[c])).T
+                    names[c] += swept[k].summed(part(swept[k]), factor * by_date[c], basis)
         nothing = np.zeros((count, 0, width))
         return Slopes(names, nothing, np.zeros((count, 0, n, width)), nothing)
 

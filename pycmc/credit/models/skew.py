@@ -4,7 +4,8 @@ The base loss ``E min(L, K)`` of a true law is concave in the strike K, and a cu
 correlations need not keep it so. So it is the base loss at maturity that is interpolated, and the
 correlation is implied from that. The interpolant is the base loss of the law that meets the quoted
 ones and the pool's mean, and is otherwise nearest to a flat copula's. It is concave since it comes
-from a law, and gives a flat skew back as it is.
+from a law, and gives a flat skew back as it is. Where no law meets them all, those from the first
+that cannot be met are joined by straight lines.
 """
 
 from functools import cached_property
@@ -12,40 +13,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Bools, Floats, check_size
-from ..._native.curves import exposures
+from ..._checks import Floats, check_size
 from .._engine import (
     MAX_CORRELATION,
-    GaussianRecursion,
     Lattice,
     find_lattice,
     n_points,
     solve_correlation,
     tilted,
 )
-from ..market import Portfolio
+from ..market import PoolState, Portfolio
+from .base_losses import BaseLosses
 
 SAME = 1e-12  # strikes closer than this are one
 _MATTERS = 1e-7  # of the pool's notional: a base loss that is missed by less draws no warning
 _MOST_KEPT = 10_000  # implied correlations
-
-
-class BaseLosses:
-    """What a pool's base tranches are expected to lose from `now` to each of `times`.
-
-    Amounts and strikes are shares of the pool's notional. With a lattice of recoveries, they are
-    what is recovered.
-    """
-
-    def __init__(
-        self, pool: Portfolio, lattice: Lattice, alive: Bools | bool, now: float, times: Floats
-    ) -> None:
-        check_size(8 * len(pool) * len(times), "the hazards at these dates")
-        hazards = pool.hazards.rates @ exposures(pool.hazards.times, now, times)
-        self.unit, self.recursion = lattice.unit, GaussianRecursion(lattice.sizes * alive, hazards)
-
-    def __call__(self, strike: float, correlation: float) -> Floats:
-        return self.unit * self.recursion.capped_mean(strike / self.unit, correlation)
 
 
 class Implied(NamedTuple):
@@ -82,21 +64,22 @@ class Skew:
         return found
 
     def _implied(self, strike: float) -> Implied:
-        doubts = []
-        if self._law is None:
+        doubts, (law, reach) = [], self._law
+        if strike < reach:
+            target = float(np.minimum(self._points, strike) @ law)
+        else:
             target = float(np.interp(strike, *self._knots))
             doubts.append(
-                f"the base losses at {self.maturity:.4g}y are not concave in the strike, so no law "
-                "of the loss has them; other strikes are interpolated linearly"
+                f"the base losses at {self.maturity:.4g}y and the pool's mean loss are not concave "
+                f"in the strike beyond {100 * reach:.4g}%, which is an arbitrage (is the pool "
+                "matched to the index?); strikes above that are interpolated linearly"
             )
-        else:
-            target = float(np.minimum(self._points, strike) @ self._law)
 
         def excess(correlation: float) -> float:
             return float(self._losses(strike, correlation)[0]) - target
 
         guess = float(np.interp(strike, self._detachments, self._correlations))
-        correlation = solve_correlation(excess, guess, 1e-12 * strike)[0]
+        correlation = solve_correlation(excess, guess, 1e-12 * strike)
         if correlation in (0, MAX_CORRELATION) and abs(gap := excess(correlation)) > _MATTERS:
             doubts.append(
                 f"no correlation gives the interpolated base loss of {100 * target:.4g}% at the "
@@ -107,7 +90,8 @@ class Skew:
 
     @cached_property
     def _losses(self) -> BaseLosses:
-        return BaseLosses(self._pool, self._lattice, True, 0.0, np.array([self.maturity]))
+        state = PoolState.of(self._pool)
+        return BaseLosses(self._pool.hazards, self._lattice, state, np.array([self.maturity]))
 
     @cached_property
     def _points(self) -> Floats:
@@ -121,16 +105,18 @@ class Skew:
         return np.append(0.0, strikes), np.append(0.0, [self._losses(*pair) for pair in pairs])
 
     @cached_property
-    def _law(self) -> Floats | None:
+    def _law(self) -> tuple[Floats, float]:
+        """The law that meets the most base losses from the bottom up, and its last strike."""
         strikes, losses = self._knots
-        slopes = np.diff(losses) / np.diff(strikes)
-        if (np.diff(slopes, prepend=1.0, append=0.0) > 1e-9).any():
-            return None
         check_size(len(strikes) * len(self._points), "the base tranches' payoffs")
-        middle = float(self._correlations.mean())
-        prior = self._losses.recursion.law(middle, len(self._points), 1e-30)[:, 0]
+        prior = np.maximum(self._losses.recursion.law(self._correlations.mean())[:, 0], 1e-30)
         payoffs = np.minimum(self._points, strikes[1:, None])
-        return tilted(np.maximum(prior, 1e-30), payoffs, losses[1:])
+        slopes = np.diff(losses) / np.diff(strikes)
+        concave = (np.diff(slopes, prepend=1.0) < 1e-9) & (slopes > -1e-9)
+        for count in range(int(concave.cumprod().sum()), 0, -1):
+            if (law := tilted(prior, payoffs[:count], losses[1 : count + 1])) is not None:
+                return law, strikes[count]
+        return prior, 0.0
 
 
 class Surface:
@@ -141,7 +127,7 @@ class Surface:
     ) -> None:
         amounts = pool.weights * (1 - pool.recovery)
         self.lattice, self.most = find_lattice(amounts, None), float(amounts.sum())
-        self._maturities = np.unique(maturities)
+        self.hazards, self._maturities = pool.hazards, np.unique(maturities)
         self._skews = [
             Skew(pool, self.lattice, t, detachments[maturities == t], correlations[maturities == t])
             for t in self._maturities.tolist()
