@@ -89,6 +89,13 @@ def integer(value: Any, name: str, low: int = 0, high: int = 2**62) -> int:
     return operator.index(value)
 
 
+def flag(value: Any, name: str) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {brief(value)}")
+    return bool(value)
+
+
 def increasing(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> Floats:
     """Return a non-empty, strictly increasing vector with entries in [low, high]."""
     array = finite(value, name, low, high, ndim=1)

@@ -202,7 +202,7 @@ def _hedge(args: argparse.Namespace) -> None:
 def hedge_table(positions: credit.Hedge) -> dict[str, list]:
     """Return a row for each CDS, and a column for each tranche."""
     table: dict[str, list] = {
-        "name": [swap.name for swap in positions.cds],
+        "name": [getattr(swap, "name", str(swap)) for swap in positions.cds],
         "spread bp": [1e4 * swap.spread for swap in positions.cds],
     }
     for k, tranche in enumerate(positions.tranches):

@@ -3,7 +3,20 @@
 from . import _aliases
 from .calibration import Calibration, CalibrationWarning, base_correlations, calibrate
 from .contracts import CDS, NthToDefault, Tranche, accrual_start, standard_maturity
-from .hedging import Backtest, Hedge, backtest, hedge
+from .hedging import (
+    Backtest,
+    Book,
+    BookRisk,
+    Gains,
+    Hedge,
+    HedgeHistory,
+    Scenario,
+    SpreadRisk,
+    backtest,
+    backtest_history,
+    hedge,
+    read_book,
+)
 from .market import (
     Portfolio,
     SpreadQuotes,
@@ -27,13 +40,16 @@ from .models import (
     save_model,
 )
 from .pricing import Prices, price
-from .risk import Sensitivities, sensitivities
+from .risk import Deltas, Sensitivities, deltas, sensitivities
 
 # isort: split
 # For the later packages; these are not public.
+from .calibration import matched_to as matched_to
+from .calibration import unbroken as unbroken
 from .contracts import premium_schedule as premium_schedule
 from .contracts import years_to as years_to
 from .hedging import strategies_of as strategies_of
+from .hedging import without_noise as without_noise
 from .models import load_saved as load_saved
 from .pricing import ORDER as ORDER
 from .pricing import leg_weights as leg_weights
@@ -43,31 +59,41 @@ __all__ = [
     "CDS",
     "Backtest",
     "BaseCorrelations",
+    "Book",
+    "BookRisk",
     "Calibration",
     "CalibrationWarning",
     "CommonShockModel",
+    "Deltas",
+    "Gains",
     "Hedge",
+    "HedgeHistory",
     "LossDistribution",
     "NthToDefault",
     "Portfolio",
     "Prices",
     "RandomIntensityModel",
+    "Scenario",
     "Sensitivities",
     "Shock",
     "SpreadQuotes",
+    "SpreadRisk",
     "Tranche",
     "UpfrontQuotes",
     "accrual_start",
     "accrued_premium",
     "backtest",
+    "backtest_history",
     "base_correlations",
     "bootstrap",
     "calibrate",
+    "deltas",
     "example_market",
     "hedge",
     "load_model",
     "price",
     "quoted_spread",
+    "read_book",
     "read_discount_curve",
     "read_spreads",
     "read_tranches",

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._checks import brief, instances, integer, is_collection, number, positive
+from ..._checks import brief, flag, instances, integer, is_collection, number, positive
 from ..._dates import as_date, is_date
 
 MAX_MATURITY = 100.0
@@ -166,11 +166,9 @@ def _common_terms(contract: Contract) -> dict[str, Any]:
             f"upfront is {upfront:g}, more than the notional; "
             "upfronts are decimals (0.3 for 30%), not percent"
         )
-    if not isinstance(contract.accrual, bool | np.bool_):
-        raise ValueError(f"accrual must be True or False, not {brief(contract.accrual)}")
     return {
         "maturity": checked_maturity(contract.maturity),
         "spread": checked_spread(contract.spread),
         "upfront": upfront,
-        "accrual": bool(contract.accrual),
+        "accrual": flag(contract.accrual, "accrual"),
     }

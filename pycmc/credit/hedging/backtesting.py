@@ -1,25 +1,24 @@
 """Hedges tested along simulated paths."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._checks import Bools, Floats, check_size, instance, instances, integer, positive
-from ..._native.curves import exposures
+from ..._checks import Floats, check_size, instance, instances, integer, positive
+from ..._frozen import changed
 from ..._parallel import Workers, run, stacked
 from ..._random import Channel, Stream, path_count, streams
 from ..._results import Columns, Result, result
-from ...curves import Curve, as_discount
+from ...curves import Curve, as_curve, as_discount, rate_at
 from ...estimate import Estimate, Moments, Sample, pooled
 from ..contracts import CDS, Schedule, Tranche, discount_for, schedules_of, years_to
-from ..market import PoolState, Portfolio, years_on
-from ..models import AnyModel, Dynamic, Slopes, as_model, over_batches
-from ..pricing import SwapLegs, TrancheLegs, leg_weights, swap_names
-from ..risk import per_spread, pillars
-from .covariance import Covariance
-from .remainder import one_draw_of_remainder
+from ..market import years_on
+from ..models import AnyModel, Dynamic, FactorDriven, Path, as_model, follows
+from ..risk import index_factor
+from .rebalancing import Rebalancing, cash_paid
+from .spread_risk import SpreadRisk, multipliers
 
 
 @result
@@ -91,6 +90,7 @@ def backtest(
     *,
     steps_per_year: int = 4,
     horizon: float | None = None,
+    spread_risk: SpreadRisk | None = None,
 ) -> Backtest:
     """Hedge a tranche along simulated paths, revaluing it and the CDS at each rebalancing.
 
@@ -108,6 +108,9 @@ def backtest(
     steps_per_year : int
     horizon : float, optional
         The tranche's maturity by default.
+    spread_risk : SpreadRisk, optional
+        With it, the hazards move at each rebalancing, and both hedges know that: the spread deltas
+        are those of `deltas`. The model does not price these moves, so the mean gain is not 0.
     """
     core = as_model(model, Dynamic, "a backtest, which needs dynamics")
     pool, swaps, n_paths = core.pool, instances(cds, "cds", CDS), path_count(n_paths, least=2)
@@ -120,11 +123,18 @@ def backtest(
     times = np.append(
         np.arange(0, end - 1e-6, 1 / integer(steps_per_year, "steps_per_year", 1, 366)), end
     )
+    if spread_risk is not None:
+        instance(spread_risk, "spread_risk", SpreadRisk)
+        if follows(core, FactorDriven):
+            raise ValueError("random intensities already move the spreads; leave spread_risk out")
     check_size(4 * n_paths, "the backtest")
     discount = discount_for((tranche, *swaps), discount, pool.trade_date)
     discount = as_discount(discount, pool.hazards.times[-1])
     schedules = schedules_of((tranche, *swaps), discount, 0.0, pool.trade_date)
-    dates = [_Rebalancing(core, tranche, swaps, schedules, discount, t) for t in times.tolist()]
+    dates = [
+        Rebalancing(core, tranche, swaps, schedules, discount, t, spread_risk)
+        for t in times.tolist()
+    ]
     job = partial(_chunk, core, dates, schedules, discount)
     figures = stacked(
         run(job, streams(rng, n_paths, 16), workers, "backtest"), n_paths, "the backtest"
@@ -140,79 +150,35 @@ def backtest(
     )
 
 
-class _Rebalancing:
-    """All that does not depend on the path, at one rebalancing. Values here are dirty."""
-
-    def __init__(
-        self,
-        model: Dynamic,
-        tranche: Tranche,
-        swaps: tuple[CDS, ...],
-        schedules: list[Schedule],
-        discount: Curve,
-        now: float,
-    ) -> None:
-        self.now, self.tranche, self.names = now, tranche, swap_names(model.pool, swaps)
-        rest = {id(s): s.held_until(now, discount) for s in schedules if s.edges[-1] > now + 1e-9}
-        self.live = [k for k, schedule in enumerate(schedules[1:]) if id(schedule) in rest]
-        left = [rest[id(schedules[1 + k])] for k in self.live]
-        self.swaps = SwapLegs(model, [swaps[k] for k in self.live], left, discount)
-        self.spreads = np.array([tranche.spread, *(swap.spread for swap in swaps)])
-        self.weights = None
-        if id(schedules[0]) in rest:
-            self.weights = leg_weights(model, [rest[id(schedules[0])]], discount)
-            self.tenors = pillars(model.pool, now, self.weights.times[-1])
-            ones = np.ones(len(self.weights.times))
-            self.basis = np.vstack((ones, exposures(self.tenors, now, self.weights.times)))
-            each = np.broadcast_to(
-                np.eye(len(self.tenors))[:, None],
-                (len(self.tenors), len(model.pool), len(self.tenors)),
-            )
-            self.parallel = per_spread(each, model.pool, self.tenors, discount, now).sum(axis=2).T
-
-    def positions(
-        self, model: Dynamic, alive: Bools, rng: np.random.Generator, last: bool
-    ) -> tuple[Floats, Floats, float]:
-        """Return the contracts' values, the three strategies' CDS, and the least variance."""
-        values, held = np.zeros(len(self.spreads)), np.zeros((3, len(self.names)))
-        moves = self.swaps.moves(model, alive)
-        values[1:][self.live] = moves.values
-        if self.weights is None:
-            return values, held, 0.0
-        state = PoolState.of(model.pool, self.now).after(model.pool, ~alive)
-        legs = TrancheLegs([self.tranche], self.weights, state)
-        if not legs.outstanding.any():
-            return values, held, 0.0
-        batches = over_batches(model, partial(_swept, legs, self.basis), errors=False)
-        priced, found = zip(*batches, strict=True)
-        values[0] = np.mean(priced, axis=0)[:, 0] @ [1, -self.tranche.spread]
-        slopes = Slopes(*(np.mean(parts, axis=0) for parts in zip(*found, strict=True)))
-        jumps, events, names = slopes.along(0), model.jump_rates(state), moves.names
-        covariance = Covariance.of(events, jumps)
-        notionals = covariance.best_notionals(moves)
-        variance = covariance.variance(moves, notionals)
-        variance += one_draw_of_remainder(model, legs, events, jumps, rng)
-        if not last:
-            deltas = (slopes.names[0, :, 1:] * self.parallel).sum(axis=1)
-            own = alive[names] * (
-                self.swaps.hazard_slopes(model, self.tenors) * self.parallel[names]
-            ).sum(axis=1)
-            strength = np.bincount(names, own**2, len(alive))
-            held[1:] = (
-                deltas[names] * own / np.where(strength > 0, strength, 1.0)[names],
-                notionals[0],
-            )
-        return values, held, float(variance[0])
-
-
-def _swept(legs: TrancheLegs, basis: Floats, model: Dynamic) -> tuple[Any, Slopes]:
-    sweep = model.sweep(legs.tranches, legs.state, legs.times, factors=True)
-    return legs.values(sweep.write_downs()), legs.slopes(sweep, basis)
+def _moving_paths(
+    model: Dynamic,
+    risk: SpreadRisk,
+    times: Floats,
+    index: Schedule,
+    discount: Curve,
+    stream: Stream,
+) -> Iterator[Path]:
+    """Yield paths on which the hazards are scaled anew at each of `times`."""
+    pool, hazards = model.pool, model.pool.hazards
+    knots, everyone = np.union1d(hazards.times, times[1:]), np.ones(len(pool), bool)
+    step = np.minimum(times[1:].searchsorted(knots), len(times) - 1)
+    for p, scales in enumerate(multipliers(risk, times, len(pool), stream)):
+        pools = [
+            changed(pool, hazards=Curve(hazards.times, hazards.rates * s[:, None]))
+            for s in scales.T
+        ]
+        factors = np.array([index_factor(pool, then, everyone, index, discount) for then in pools])
+        factors = np.maximum(factors, 1e-12) ** risk.elasticity
+        lived = changed(pool, hazards=Curve(knots, rate_at(hazards, knots) * scales[:, step]))
+        alone = stream._replace(first=stream.first + p, n=1)
+        defaults = model.moved(lived, Curve(knots, factors[step])).paths(times, alone)[0][0]
+        seen = zip(pools, factors.tolist(), strict=True)
+        yield Path(defaults, [model.moved(then, as_curve(f, "factor")) for then, f in seen])
 
 
 def _chunk(
     model: Dynamic,
-    dates: list[_Rebalancing],
+    dates: list[Rebalancing],
     schedules: list[Schedule],
     discount: Curve,
     stream: Stream,
@@ -220,7 +186,12 @@ def _chunk(
     """Return (paths, 4): each strategy's tracking error, and the formula's variance."""
     times, rng = np.array([date.now for date in dates]), stream.at(0, Channel.MOVES).generator()
     out, factors, seen = np.empty((stream.n, 4)), discount.factor(times), {}
-    for p, (default_times, models) in enumerate(model.paths(times, stream)):
+    paths: Iterable[Path]
+    if (risk := dates[0].spread_risk) is None:
+        paths = model.paths(times, stream)
+    else:
+        paths = _moving_paths(model, risk, times, schedules[0], discount, stream)
+    for p, (default_times, models) in enumerate(paths):
         steps = []
         for k, (date, then) in enumerate(zip(dates, models, strict=True)):
             alive = default_times > date.now
@@ -229,7 +200,7 @@ def _chunk(
                 seen[key] = date.positions(then, alive, rng, last=k == len(dates) - 1)
             steps.append(seen[key])
         values, held, variances = map(np.array, zip(*steps, strict=True))
-        paid = _paid(model.pool, dates[0], schedules, discount, times, default_times)
+        paid = cash_paid(model.pool, dates[0], schedules, discount, times, default_times)
         # A gain is the change in discounted value plus the cash of the step, (steps, contracts).
         gains = np.diff(factors[:, None] * values + paid, axis=0)
         out[p, :3] = gains[:, 0].sum() - np.einsum("ksc,kc->s", held[:-1], gains[:, 1:])
@@ -238,38 +209,3 @@ def _chunk(
             rates[-1] = rates[-2]
         out[p, 3] = np.diff(times) @ (rates[:-1] + rates[1:]) / 2
     return out
-
-
-def _paid(
-    pool: Portfolio,
-    first: _Rebalancing,
-    schedules: list[Schedule],
-    discount: Curve,
-    times: Floats,
-    defaults: Floats,
-) -> Floats:
-    """Return (times, contracts): the discounted cash that protection has brought in so far."""
-    tranche = first.tranche
-    order = np.argsort(defaults)[: np.isfinite(defaults).sum()]
-    when, width = defaults[order], tranche.detach - tranche.attach
-    lost = np.append(0, np.cumsum((pool.weights * (1 - pool.recovery))[order]))
-    recovered = np.append(0, np.cumsum((pool.weights * pool.recovery)[order]))
-    written = np.clip(lost - tranche.attach, 0, width) / width
-    gone = written + np.clip(recovered - (1 - tranche.detach), 0, width) / width
-    theirs = first.names[:, None] == order  # (cds, defaults)
-    payments = np.vstack((np.diff(written), theirs * (1 - pool.recovery[order])))
-    reductions = np.vstack((np.diff(gone), theirs))
-    paid, by_then = (
-        np.empty((len(times), len(schedules))),
-        (when <= times[:, None]) * discount.factor(when),
-    )
-    for key, schedule in {id(s): s for s in schedules}.items():
-        which = [k for k, other in enumerate(schedules) if id(other) == key]
-        owed = schedule.accruing * (
-            when - schedule.origins[schedule.edges[1:-1].searchsorted(when)]
-        )
-        outstanding = 1 - reductions[which] @ (when[:, None] <= schedule.edges[1:])
-        coupons = (outstanding * schedule.coupons) @ (schedule.edges[1:, None] <= times + 1e-10)
-        premiums = coupons + (reductions[which] * owed) @ by_then.T
-        paid[:, which] = (payments[which] @ by_then.T - first.spreads[which, None] * premiums).T
-    return paid

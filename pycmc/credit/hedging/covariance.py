@@ -1,36 +1,51 @@
-"""The instantaneous variance of a hedged tranche, and the hedge that minimises it."""
+"""The instantaneous covariance of tranches and CDS."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Bools, Floats
+from ..._checks import Floats
 from ..models import JumpRates, Slopes
 from ..pricing import SwapMoves
+from .spread_risk import SpreadRisk, exposures_to
+
+
+class Sources(NamedTuple):
+    """The independent things that move a value."""
+
+    name_rates: Floats  # (names,): of defaults alone, and of the luck of being hit by a shock
+    loadings: Floats  # (shocks, names): sqrt(rate) * hit
+    noise: Floats | None  # as in `JumpRates`
+    spread_risk: SpreadRisk | None
 
 
 class Covariance(NamedTuple):
-    """The variance of a tranche less a hedge that gains ``cover[i]`` on name i's default::
+    """What some positions gain from each of the `Sources`. Their variance per year is::
 
-        sum_i name_rates[i] (name_jumps[i] - cover[i])^2
-            + sum_j (shock_jumps[j] - loadings[j] @ cover)^2 + floor
-            + |noise @ (factor_slopes - the hedge's slopes)|^2
+        sum_i name_rates[i] name_jumps[i]^2 + |shock_jumps|^2 + |scatter|^2
+            + |noise @ factor_slopes|^2 + |exposures_to(spread_risk, spread_slopes)|^2
 
-    The second sum is for the mean effect of each shock. The first is for defaults alone, and for
-    the luck of who is hit by a partial shock. So, without the last term, which random
-    intensities add, the covariance is diagonal plus low rank.
+    The first line is for defaults, and is the sum over triggering events of Bielecki et al. The
+    second is for spreads. Every array is linear in the positions, and has a row for each.
     """
 
-    name_rates: Floats  # (names,)
-    name_jumps: Floats  # (tranches, names)
-    loadings: Floats  # (shocks, names): sqrt(rate) * hit
-    shock_jumps: Floats  # (tranches, shocks), times sqrt(rate)
-    floor: Floats  # (tranches,)
-    noise: Floats | None  # as in `JumpRates`
-    factor_slopes: Floats  # (tranches, names)
+    sources: Sources
+    name_jumps: Floats  # (positions, names): a name's jump, averaged over its ways to default
+    shock_jumps: Floats  # (positions, shocks): a shock's mean jump, times sqrt(rate)
+    scatter: Floats  # (positions, any): what no CDS can follow, times sqrt(rate)
+    factor_slopes: Floats  # (positions, names)
+    spread_slopes: Floats  # (positions, names): in the log of each name's hazard
+    alone: Floats  # (positions, names): the jump if a name defaults alone
 
     @classmethod
-    def of(cls, events: JumpRates, jumps: Slopes) -> "Covariance":
+    def of(
+        cls,
+        events: JumpRates,
+        jumps: Slopes,
+        spread_risk: SpreadRisk | None = None,
+        spread_slopes: Floats | None = None,
+    ) -> "Covariance":
+        """Return that of one unit of each tranche, without the remainder of partial shocks."""
         shock_rates, hits, conditioned = events.shocks, events.hits, events.conditioned
         spared = 1 - hits[conditioned]
         # A name's luck in a partial shock is worth its jump after that shock, if it was spared.
@@ -42,67 +57,57 @@ class Covariance(NamedTuple):
         # weighed by rate, can be hedged. The scatter around it is a floor under the variance.
         total = rates.sum(axis=0)
         mean = (rates * sizes).sum(axis=1) / np.where(total > 0, total, np.inf)
-        floor = (rates * (sizes - mean[:, None]) ** 2).sum(axis=(1, 2))
-        active = shock_rates > 0
+        scatter = np.sqrt(rates) * (sizes - mean[:, None])
+        active, none = shock_rates > 0, np.zeros_like(mean)
         roots = np.sqrt(shock_rates[active])
         return cls(
-            total,
+            Sources(total, roots[:, None] * hits[active], events.noise, spread_risk),
             mean,
-            roots[:, None] * hits[active],
             roots * jumps.shocks[:, active],
-            floor,
-            events.noise,
-            jumps.factors,
+            scatter.reshape(len(mean), total.size * len(rates)),
+            none if events.noise is None else jumps.factors,
+            none if spread_slopes is None else spread_slopes,
+            jumps.names,
         )
 
-    def variance(self, moves: SwapMoves, notionals: Floats) -> Floats:
-        """Return each tranche's variance, less the CDS of `moves` in `notionals`."""
-        cover = self._by_name(moves, notionals * moves.jumps)
-        total = ((self.shock_jumps - cover @ self.loadings.T) ** 2).sum(axis=1) + self.floor
-        if self.noise is not None:
-            left = self.factor_slopes - self._by_name(moves, notionals * moves.factor_slopes)
-            total += ((left @ self.noise.T) ** 2).sum(axis=1)
-        return total + (self.name_jumps - cover) ** 2 @ self.name_rates
+    def with_scatter(self, more: Floats) -> "Covariance":
+        """Add to `scatter`, and replace it by a root of its covariance, which has few columns."""
+        root = np.linalg.qr(np.hstack((self.scatter, more)).T, mode="r")
+        return self._replace(scatter=np.transpose(root))
 
-    def best_notionals(self, moves: SwapMoves) -> Floats:
-        """Return (tranches, cds). CDS on one name share its risk in proportion to their jumps."""
-        if self.noise is not None and self.noise.any():
-            return self._by_least_squares(moves, self.noise)
-        strength = np.bincount(moves.names, moves.jumps**2, len(self.name_rates))
-        cover = self._best_cover(strength > 0)
-        return (
-            cover[:, moves.names] * moves.jumps / np.where(strength > 0, strength, 1.0)[moves.names]
+    def mixed(self, weights: Floats) -> "Covariance":
+        """Return that of ``weights @ positions``."""
+        return Covariance(self.sources, *(weights @ part for part in self[1:]))
+
+    def plus(self, moves: SwapMoves, notionals: Floats) -> "Covariance":
+        """Return that of the positions with `notionals` (positions, cds) of CDS protection more."""
+
+        def by_name(per_unit: Floats) -> Floats:
+            n = len(self.sources.name_rates)
+            return np.array([np.bincount(moves.names, row * per_unit, n) for row in notionals])
+
+        cover, (_, loadings, noise, spread_risk) = by_name(moves.jumps), self.sources
+        return Covariance(
+            self.sources,
+            self.name_jumps + cover,
+            self.shock_jumps + cover @ loadings.T,
+            self.scatter,
+            self.factor_slopes + (0.0 if noise is None else by_name(moves.factor_slopes)),
+            self.spread_slopes + (0.0 if spread_risk is None else by_name(moves.spread_slopes)),
+            self.alone + cover,
         )
 
-    def _by_name(self, moves: SwapMoves, amounts: Floats) -> Floats:
-        return np.array([np.bincount(moves.names, row, len(self.name_rates)) for row in amounts])
+    def exposures(self) -> tuple[Floats, Floats]:
+        """Return (positions, any) for defaults and for spreads, whose squares sum to variances."""
+        rates, _, noise, spread_risk = self.sources
+        spreads: list[Floats] = [np.empty((len(self.alone), 0))]
+        if noise is not None:
+            spreads.append(self.factor_slopes @ noise.T)
+        if spread_risk is not None:
+            spreads.append(exposures_to(spread_risk, self.spread_slopes))
+        defaults = self.name_jumps * np.sqrt(rates), self.shock_jumps, self.scatter
+        return np.hstack(defaults), np.hstack(spreads)
 
-    def _by_least_squares(self, moves: SwapMoves, noise: Floats) -> Floats:
-        roots = np.sqrt(self.name_rates)
-        on_default = np.vstack((np.diag(roots), self.loadings))[:, moves.names] * moves.jumps
-        swaps = np.vstack((on_default, noise[:, moves.names] * moves.factor_slopes))
-        tranches = np.hstack(
-            (self.name_jumps * roots, self.shock_jumps, self.factor_slopes @ noise.T)
-        )
-        return np.linalg.lstsq(swaps, tranches.T, rcond=1e-12)[0].T
-
-    def _best_cover(self, hedged: Bools) -> Floats:
-        """Minimise `variance` by Woodbury's identity. Names with no risk of their own go first."""
-        # With D = diag(name_rates) and L = loadings, the normal equations have the matrix
-        # D + L.T L. Its inverse needs only a solve with I + L D^-1 L.T, which has a row a shock.
-        alone = self.name_rates > 1e-10 * (self.loadings**2).sum(axis=0)
-        tied, alone = hedged & ~alone, hedged & alone
-        cover = self.name_jumps * alone
-        roots = np.sqrt(self.name_rates[alone])
-        scaled = self.loadings[:, alone] / roots
-        # R.T @ R = I + scaled @ scaled.T, without squaring the condition number.
-        factor = np.linalg.qr(np.vstack((np.eye(len(scaled)), scaled.T)), mode="r")
-        whiten = np.linalg.inv(factor).T
-        missed = whiten @ (self.shock_jumps - cover @ self.loadings.T).T
-        if tied.any() and len(scaled):
-            loadings = whiten @ self.loadings[:, tied]
-            share = np.linalg.lstsq(loadings, missed, rcond=1e-12)[0]
-            cover[:, tied] = share.T
-            missed -= loadings @ share
-        cover[:, alone] += missed.T @ (whiten @ scaled) / roots
-        return cover
+    def variances(self) -> Floats:
+        """Return (2, positions): the variance per year from defaults, and from spreads."""
+        return np.array([(part**2).sum(axis=1) for part in self.exposures()])

@@ -1,100 +1,70 @@
-"""Minimum-variance hedges of tranches with single-name CDS."""
+"""Minimum-variance hedges of tranches and books, with CDS, the index and other tranches."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._checks import Floats, instances
-from ..._results import Columns, Result, result
+from ..._checks import Floats, flag, instance, instances, integer, refuse_where
 from ...curves import Curve
 from ...estimate import batch_error
 from ..contracts import CDS, Tranche, discount_for, schedules_of, some_tranches
 from ..market import PoolState
 from ..models import AnyModel, Dynamic, Slopes, as_model, over_batches
-from ..pricing import SwapLegs, TrancheLegs
+from ..pricing import SwapLegs, SwapMoves, TrancheLegs
+from ..risk import SpreadSlopes
+from .books import Book
 from .covariance import Covariance
+from .positions import Hedge
 from .remainder import partial_shock_remainder
+from .spread_risk import SpreadRisk
+from .tracking import Limits, instrument_rows, own_shares, tracking_notionals
 
-
-@result
-class Hedge(Result):
-    """CDS positions that track tranches as closely as they can.
-
-    Variances are instantaneous: per year, and per unit of tranche notional squared.
-
-    Attributes
-    ----------
-    tranches, cds : tuple
-    notionals : ndarray, shape (tranches, cds)
-        The CDS protection that tracks one unit of tranche protection. Who has bought the
-        tranche's protection sells these. A CDS on a defaulted name gets 0.
-    residual_variance : ndarray, shape (tranches,)
-        The variance of the tranche less its hedge.
-    unhedged_variance : ndarray, shape (tranches,)
-    standard_error : ndarray, shape (tranches,)
-        Of the residual variance. It is 0 unless a part of it was sampled; see `hedge`.
-    notionals_error : ndarray, shape (tranches, cds)
-        Standard errors, where factors were simulated; else 0.
-    """
-
-    tranches: tuple[Tranche, ...]
-    cds: tuple[CDS, ...]
-    notionals: Floats
-    residual_variance: Floats
-    unhedged_variance: Floats
-    standard_error: Floats
-    notionals_error: Floats
-
-    def _title(self) -> str:
-        return f"Minimum-variance hedges with {len(self.cds)} CDS, per unit of tranche notional"
-
-    def _columns(self) -> Columns:
-        return {
-            "tranche": [str(tranche) for tranche in self.tranches for _ in self.cds],
-            "cds": [str(swap) for swap in self.cds] * len(self.tranches),
-            "notional": self.notionals.ravel(),
-        }
-
-    def _printed(self) -> Columns:
-        return {
-            "tranche": [str(tranche) for tranche in self.tranches],
-            "total CDS notional": self.notionals.sum(axis=1),
-            "unhedged variance /y": self.unhedged_variance,
-            "residual variance /y": self.residual_variance,
-            **({"standard error": self.standard_error} if self.standard_error.any() else {}),
-        }
+MAX_INSTRUMENTS = 2_000  # where the covariance is dense
 
 
 def hedge(
     model: AnyModel,
-    tranches: Iterable[Tranche] | Tranche,
-    cds: Iterable[CDS] | CDS,
+    tranches: Iterable[Tranche] | Tranche | Book,
+    cds: Iterable[CDS | Tranche] | CDS | Tranche,
     discount: Curve | float = 0.0,
     now: float | date = 0.0,
     defaulted: object = (),
     *,
     rng: Any = 0,
+    spread_risk: SpreadRisk | None = None,
+    long_only: bool = False,
+    max_cds: int | None = None,
 ) -> Hedge:
-    """Find the CDS positions that minimise the variance of each tranche's tracking error.
+    """Find the positions that minimise the variance of each tranche's tracking error.
 
-    With random intensities that variance has a diffusion term beside those of the jumps. Where
-    several positions are equally good, as with names that only ever default together, the risk
-    is shared evenly among them.
+    Without `spread_risk` or random intensities, that variance is of defaults alone, and the hedge
+    is no guide to a day's P&L. Where several CDS positions are equally good, as with names that
+    only ever default together, the risk is shared evenly among them.
 
     Parameters
     ----------
     model, discount, now, defaulted
         As for `price`.
-    tranches : sequence of Tranche
-    cds : sequence of CDS
-        Any set; ``pool.par_cds(5, discount, pool.riskiest(d))`` gives the d riskiest.
+    tranches : sequence of Tranche, or Book
+        A book is hedged as a whole, in its currency.
+    cds : sequence of CDS or Tranche
+        The instruments. ``Tranche(0, 1, maturity, spread)`` is the index, and
+        ``pool.par_cds(5, discount, pool.riskiest(d))`` gives the d riskiest.
     rng : seed or Generator
-        The notionals do not depend on it. Nor do the variances, unless partial shocks can default
-        more than 4,096 distinct sets of names. The part that no CDS can hedge is then sampled,
-        with a fixed seed by default.
+        It matters only if partial shocks can default more than 4,096 distinct sets of names. The
+        variance that no CDS can hedge is then sampled, with a fixed seed by default. Notionals
+        depend on it only where a tranche other than the index is an instrument.
+    spread_risk : SpreadRisk, optional
+        Moves of the spreads, to hedge beside the defaults.
+    long_only : bool
+        Whether to allow no negative notional. For a book that is short protection on the whole,
+        it allows no positive one.
+    max_cds : int, optional
+        The most CDS in each hedge. They are chosen one by one, each the most useful next.
 
     Examples
     --------
@@ -104,35 +74,133 @@ def hedge(
     >>> hedge(model, Tranche(0, 1, 5, spread=0.006), pool.par_cds(5)).notionals.round(6)
     array([[0.25, 0.25, 0.25, 0.25]])
     """
-    core = as_model(model, Dynamic, "a minimum-variance hedge, which needs dynamics")
+    core = as_model(model, Dynamic, "a minimum-variance hedge, which needs dynamics; use deltas")
     state, trade_date = PoolState.of(core.pool, now, defaulted), core.pool.trade_date
-    tranches, swaps = some_tranches(tranches), instances(cds, "cds", CDS)
-    discount = discount_for((*tranches, *swaps), discount, trade_date)
-    legs = TrancheLegs.of(core, tranches, discount, state)
-    batches = over_batches(core, partial(_jumps, legs))
-    jumps = Slopes(*(np.mean(parts, axis=0) for parts in zip(*batches, strict=True)))
-    schedules = schedules_of(swaps, discount, state.time, trade_date)
-    moves = SwapLegs(core, swaps, schedules, discount).moves(core, state.alive)
-    events = core.jump_rates(state)
-    covariance = Covariance.of(events, jumps)
-    notionals = covariance.best_notionals(moves)
-    rest, error = partial_shock_remainder(core, legs, discount, jumps, rng)
-    residual, unhedged = (
-        covariance.variance(moves, notionals),
-        covariance.variance(moves, 0 * notionals),
+    instruments: tuple[CDS | Tranche, ...] = instances(cds, "cds", CDS, Tranche)
+    limits = Limits(
+        flag(long_only, "long_only"), None if max_cds is None else integer(max_cds, "max_cds")
     )
-    notionals_error = np.zeros_like(notionals)
-    if len(batches) > 1:  # each batch as further tranches
-        each = Covariance.of(events, Slopes(*map(np.concatenate, zip(*batches, strict=True))))
-        positions = each.best_notionals(moves)
-        notionals_error = batch_error(positions.reshape(len(batches), *notionals.shape))
-        error = np.hypot(
-            error, batch_error(each.variance(moves, positions).reshape(len(batches), -1))
+    if spread_risk is not None:
+        instance(spread_risk, "spread_risk", SpreadRisk)
+    targets: tuple[Any, ...]
+    if isinstance(tranches, Book):
+        targets, held, amounts = (tranches,), tranches.contracts, tranches.notionals[None]
+    else:
+        targets = held = some_tranches(tranches)
+        amounts = np.eye(len(held))
+    offered = _Offered(instruments)
+    if spread_risk or offered.tranches or limits != Limits():
+        integer(
+            len(instruments), "the number of instruments, with these options,", 0, MAX_INSTRUMENTS
         )
+    discount = discount_for((*held, *instruments), discount, trade_date)
+
+    # One sweep serves the tranches held and those offered. A book of CDS alone still needs one.
+    is_tranche = np.array([isinstance(contract, Tranche) for contract in held])
+    swept = [c for c in held if isinstance(c, Tranche)] + offered.tranches
+    swept = swept or [Tranche(0, 1, held[0].maturity)]
+    weights = np.zeros((len(amounts), len(swept)))
+    weights[:, : is_tranche.sum()] = amounts[:, is_tranche]
+    picks = np.eye(len(swept))[len(swept) - len(offered.tranches) :]
+    legs = TrancheLegs.of(core, swept, discount, state)
+    reader = SpreadSlopes(core, legs, discount, spread_risk.elasticity) if spread_risk else None
+    batches = over_batches(core, partial(_jumps_and_slopes, legs, reader))
+    mean = [np.mean(parts, axis=0) for parts in zip(*batches, strict=True)]
+    remainder = partial_shock_remainder(core, legs, discount, Slopes(*mean[:-1]), rng)
+    events = core.jump_rates(state)
+    own_swaps = _moves(core, [c for c in held if isinstance(c, CDS)], discount, state)
+    moves = _moves(core, offered.swaps, discount, state)
+
+    def solved(figures: Sequence[Floats]) -> tuple[Floats, Covariance, Covariance]:
+        """Return the notionals, and the covariance before and after the hedge."""
+        units = Covariance.of(events, Slopes(*figures[:-1]), spread_risk, figures[-1])
+        units = units.with_scatter(remainder.columns())
+        before = units.mixed(weights).plus(own_swaps, amounts[:, ~is_tranche])
+        side = np.where(before.name_jumps.sum(axis=1) < 0, -1.0, 1.0)
+        side = side if isinstance(tranches, Book) else np.abs(side)
+        others = units.mixed(picks) if offered.tranches else None
+        rows = offered.checked_rows(before, others, moves, limits)
+        notionals = side[:, None] * tracking_notionals(
+            before.mixed(np.diag(side)), others, moves, limits
+        )
+        if figures is mean:
+            offered.warn_of_offsets(rows, notionals, before, limits)
+        after = units.mixed(weights - notionals[:, : len(picks)] @ picks)
+        after = after.plus(own_swaps, amounts[:, ~is_tranche])
+        return notionals, before, after.plus(moves, -notionals[:, len(picks) :])
+
+    notionals, before, after = solved(mean)
+    error = remainder.standard_error(weights - notionals[:, : len(picks)] @ picks)
+    notionals_error = np.zeros_like(notionals)
+    if len(batches) > 1:
+        each = [solved(batch) for batch in batches]
+        notionals_error = batch_error(np.array([found for found, _, _ in each]))
+        error = np.hypot(error, batch_error(np.array([c.variances().sum(0) for *_, c in each])))
+    defaults, spreads = after.variances()
     return Hedge(
-        tranches, swaps, notionals, residual + rest, unhedged + rest, error, notionals_error
-    )
+        targets, instruments, notionals[:, offered.order], defaults + spreads,
+        before.variances().sum(axis=0), error, notionals_error[:, offered.order],
+        default_variance=defaults, spread_variance=spreads, names=core.pool.names,
+        jump_to_default=after.alone, spread_risk=spread_risk,
+    )  # fmt: skip
 
 
-def _jumps(legs: TrancheLegs, model: Dynamic) -> Slopes:
-    return legs.jumps(model.sweep(legs.tranches, legs.state, legs.times, factors=True))
+class _Offered:
+    """The instruments, with the tranches first, and the checks that they can serve."""
+
+    def __init__(self, instruments: Sequence[CDS | Tranche]) -> None:
+        self.tranches = [c for c in instruments if isinstance(c, Tranche)]
+        self.swaps = [c for c in instruments if isinstance(c, CDS)]
+        places = np.argsort([isinstance(c, CDS) for c in instruments], kind="stable")
+        self.order = places.argsort()  # from that order back to the user's
+
+    def checked_rows(
+        self, like: Covariance, tranches: Covariance | None, moves: SwapMoves, limits: Limits
+    ) -> Floats:
+        """Return the instruments' exposures, if each tranche among them brings something new."""
+        if tranches is None:
+            return np.empty((0, 0))
+        rows, count = instrument_rows(like, tranches, moves), len(self.tranches)
+        refuse_where(
+            (rows[:count] ** 2).sum(axis=1) < 1e-24,
+            "an instrument that never moves cannot hedge",
+            lambda k: f"{self.tranches[k]} has no risk left",
+        )
+        # Where the CDS are a list to choose from, they may well add up to the index.
+        rows = rows if limits == Limits() else rows[:count]
+        refuse_where(
+            own_shares(rows, count) < 1e-10,
+            "the instruments are singular, so that many hedges are equally good",
+            lambda k: f"{self.tranches[k]} is a combination of the others; leave it out",
+        )
+        return rows
+
+    def warn_of_offsets(
+        self, rows: Floats, notionals: Floats, targets: Covariance, limits: Limits
+    ) -> None:
+        """Warn where an instrument is so near the others that the hedge plays them off."""
+        count = len(self.tranches)
+        if not count or limits.long_only:
+            return
+        carried = notionals[:, :count] ** 2 * (rows[:count] ** 2).sum(axis=1)
+        large = (carried > 9 * targets.variances().sum(axis=0)[:, None]).any(axis=0)
+        for k in np.flatnonzero(large & (own_shares(rows, count) < 1e-3)):
+            warnings.warn(
+                f"{self.tranches[k]} is nearly a combination of the other instruments, so the "
+                "hedge holds large positions that offset each other; use long_only=True or max_cds",
+                stacklevel=4,
+            )
+
+
+def _moves(model: Dynamic, swaps: Sequence[CDS], discount: Curve, state: PoolState) -> SwapMoves:
+    schedules = schedules_of(swaps, discount, state.time, model.pool.trade_date)
+    return SwapLegs(model, swaps, schedules, discount).moves(model, state.alive)
+
+
+def _jumps_and_slopes(
+    legs: TrancheLegs, reader: SpreadSlopes | None, model: Dynamic
+) -> tuple[Floats, ...]:
+    """Return the fields of the jumps, and then the slopes in the logs of the hazards."""
+    sweep = model.sweep(legs.tranches, legs.state, legs.times, factors=True)
+    jumps = legs.jumps(sweep)
+    return *jumps, reader.proportional(reader.by_piece(sweep)) if reader else 0 * jumps.names

@@ -8,7 +8,7 @@ variance takes a revaluation for each set of names hit.
 import math
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,15 +25,31 @@ _STRATA, _EXTRA_DRAWS = 40, 40  # for each shock
 _SAMPLING_ORDER, _SAMPLING_TOLERANCE = 3, 1e-7
 
 
+class Remainder(NamedTuple):
+    """Remainders on sets of names hit, each scaled so that its square adds to the variance."""
+
+    exact: Floats  # (tranches, sets)
+    strata: list[Floats]  # each (tranches, draws), where the sets were sampled
+
+    def columns(self) -> Floats:
+        return np.hstack((self.exact, *self.strata))
+
+    def standard_error(self, weights: Floats) -> Floats:
+        """Return that of the variance of ``weights @ tranches``."""
+        squares = [(weights @ draws) ** 2 for draws in self.strata]
+        noise = sum(each.var(axis=1, ddof=1) * each.shape[1] for each in squares)
+        return np.sqrt(noise + np.zeros(len(weights)))
+
+
 def partial_shock_remainder(
     model: Dynamic, legs: TrancheLegs, discount: Curve, jumps: Slopes, rng: Any
-) -> tuple[Floats, Floats]:
-    """Return the remainder's variance per year for each tranche, and its standard error."""
-    variance, noise = np.zeros((2, len(legs.tranches)))
-    squares = _Squares(model.jump_rates(legs.state), jumps)
-    rates, hits, partial = squares.rates, squares.hits, squares.partial
+) -> Remainder:
+    """Return the remainders of all the partial shocks, summed exactly if there are few sets."""
+    nothing = np.empty((len(legs.tranches), 0))
+    unexplained = _Unexplained(model.jump_rates(legs.state), jumps)
+    rates, hits, partial = unexplained.rates, unexplained.hits, unexplained.partial
     if not partial:
-        return variance, noise
+        return Remainder(nothing, [])
     # Among names that are alike, only the number hit matters.
     classes = _alike(model.traits, hits[partial].max(axis=0) > 0)
     exact = math.prod(len(members) + 1 for members in classes) <= MOST_SETS
@@ -46,20 +62,20 @@ def partial_shock_remainder(
         sets = np.zeros((len(counts), hits.shape[1]), dtype=bool)
         for members, count in zip(classes, counts.T, strict=True):
             sets[:, members] = np.arange(len(members)) < count[:, None]
-        changes = revalue.jumps(sets)
+        changes, columns = revalue.jumps(sets), []
         for j in partial:
             chance = np.ones(len(sets))
             for members, count in zip(classes, counts.T, strict=True):
                 chance *= count_law(hits[j, members])[count]
-            variance += rates[j] * chance @ squares(j, sets, changes)
-        return variance, noise
+            columns.append(np.sqrt(rates[j] * chance) * unexplained(j, sets, changes).T)
+        return Remainder(np.hstack(columns), [])
     generator = as_generator(rng)
-    for j in partial:
-        for weight, sets in _stratified_sets(hits[j], generator):
-            sample = rates[j] * weight * squares(j, sets, revalue.jumps(sets))
-            variance += sample.mean(axis=0)
-            noise += sample.var(axis=0, ddof=1) / len(sample)
-    return variance, np.sqrt(noise)
+    strata = [
+        np.sqrt(rates[j] * weight / len(sets)) * unexplained(j, sets, revalue.jumps(sets)).T
+        for j in partial
+        for weight, sets in _stratified_sets(hits[j], generator)
+    ]
+    return Remainder(nothing, strata)
 
 
 def one_draw_of_remainder(
@@ -67,16 +83,16 @@ def one_draw_of_remainder(
 ) -> Floats:
     """Return an unbiased estimate of the variance from one set a shock, to average over paths."""
     variance = np.zeros(len(legs.tranches))
-    if len(events.conditioned) and (squares := _Squares(events, jumps)).partial:
+    if len(events.conditioned) and (unexplained := _Unexplained(events, jumps)).partial:
         revalue = _Revaluation(model, legs, _SAMPLING_TOLERANCE)
-        for j in squares.partial:
-            sets = rng.random((1, len(events.own))) < squares.hits[j]
-            variance += squares.rates[j] * squares(j, sets, revalue.jumps(sets))[0]
+        for j in unexplained.partial:
+            sets = rng.random((1, len(events.own))) < unexplained.hits[j]
+            variance += unexplained.rates[j] * unexplained(j, sets, revalue.jumps(sets))[0] ** 2
     return variance
 
 
-class _Squares:
-    """The squared remainders of the `changes` in value when conditioned shock j hits `sets`."""
+class _Unexplained:
+    """The remainders of the `changes` in value when conditioned shock j hits `sets`."""
 
     def __init__(self, events: JumpRates, jumps: Slopes) -> None:
         self.rates, self.hits = events.shocks[events.conditioned], events.hits[events.conditioned]
@@ -86,7 +102,7 @@ class _Squares:
         self._luck = jumps.names_after / np.where(self.hits < 1, 1 - self.hits, np.inf)
 
     def __call__(self, j: int, sets: Bools, changes: Floats) -> Floats:
-        return (changes - self._means[:, j] - (sets - self.hits[j]) @ self._luck[:, j].T) ** 2
+        return changes - self._means[:, j] - (sets - self.hits[j]) @ self._luck[:, j].T
 
 
 class _Revaluation:

@@ -4,7 +4,7 @@ from .bootstrapping import bootstrap
 from .cds_legs import cds_legs
 from .curve_files import read_discount_curve
 from .examples import example_market
-from .files import read_spreads, read_tranches
+from .files import read_maturities, read_spreads, read_tranches
 from .isda import accrued_premium, quoted_spread, upfront
 from .portfolio import Portfolio, by_risk, name_lookup, positions_of, with_hazards, years_on
 from .quotes import SpreadQuotes, UpfrontQuotes

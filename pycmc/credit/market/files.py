@@ -122,7 +122,7 @@ def read_tranches(
         sheet=sheet,
     )
     attach, detach = _points(table)
-    maturity = _maturities(table, trade_date)
+    maturity = read_maturities(table, table.require(*_MATURITY), trade_date)
     column = table.require(*_SPREAD)
     spread = _spreads(table, column)
     _check_basis_points(table, [column], spread)
@@ -236,8 +236,8 @@ def _points(table: Table) -> tuple[Floats, Floats]:
     return attach, detach
 
 
-def _maturities(table: Table, trade_date: date | None) -> Sequence[float | date]:
-    column = table.require(*_MATURITY)
+def read_maturities(table: Table, column: int, trade_date: date | None) -> Sequence[float | date]:
+    """Return a column of dates, or of tenors, which `trade_date` makes standard maturities."""
     if table.holds_dates(column):
         return table.dates(column)
     years = table.years(column)

@@ -25,9 +25,23 @@ class PoolState(NamedTuple):
         state = cls(number(time, "now", 0.0, MAX_YEARS), _everyone(len(pool)), pool.recovery)
         if type(defaulted) is tuple and not defaulted:
             return state
-        dead = np.zeros(len(pool), bool)
-        dead[positions_of(pool, defaulted, "defaulted")] = True
-        return state.after(pool, dead)
+        return state.after_names(pool, defaulted, "defaulted")
+
+    def after_names(self, pool: Portfolio, names: Any, argument: str) -> "PoolState":
+        """Return the state once `names` have defaulted. A mapping gives what each recovered."""
+        recovered = dict(names.items()) if hasattr(names, "items") else None
+        if recovered and _lists_names(names):
+            names, recovered = list(recovered.values()), None
+        which = positions_of(pool, names if recovered is None else list(recovered), argument)
+        dead, recovery = np.zeros(len(pool), bool), self.recovery
+        dead[which] = True
+        if recovered:
+            recovery = recovery.copy()
+            recovery[which] = [
+                number(value, f"the recovery {argument}[{key!r}]", 0.0, 1.0)
+                for key, value in recovered.items()
+            ]
+        return self._replace(recovery=recovery).after(pool, dead)
 
     def after(self, pool: Portfolio, defaults: Bools) -> "PoolState":
         """Return the state just after the names `defaults` have defaulted too."""
@@ -35,6 +49,12 @@ class PoolState(NamedTuple):
         gone = pool.weights * ~alive
         loss, recovered = float(gone @ (1 - self.recovery)), float(gone @ self.recovery)
         return PoolState(self.time, alive, self.recovery, loss, recovered)
+
+
+def _lists_names(labelled: Any) -> bool:
+    """Whether it is a Series whose values are the names, as a column of a table is."""
+    index = getattr(labelled, "index", None)
+    return index is not None and index.dtype.kind in "iu" and labelled.dtype.kind != "f"
 
 
 @lru_cache(maxsize=8)

@@ -13,6 +13,7 @@ from .protocols import (
     FactorDriven,
     JumpRates,
     LossModel,
+    Path,
     Slopes,
     Sweep,
     WriteDowns,

@@ -98,7 +98,7 @@ class Sweep(Protocol):
         """
 
     def jumps(self, per_lost: Floats, per_recovered: Floats) -> Slopes:
-        """Return the same sum's jumps when a name or shock strikes now, with no axis for a basis."""
+        """Return the same sum's jumps when a name or shock strikes now, without a basis."""
 
 
 class Differentiable(LossModel, Protocol):

@@ -100,8 +100,9 @@ def price(
     now : float or date
         Values are in money of this date, and clean: premium accrues from `now`, and a contract's
         upfront counts as paid at `now`.
-    defaulted : sequence of str or int
-        The names in default at `now`, whose losses have been paid.
+    defaulted : sequence or mapping
+        The names in default at `now`, whose losses have been paid. A mapping gives what each
+        recovered, in place of the pool's figure.
 
     Examples
     --------
@@ -117,7 +118,7 @@ def price(
     state, trade_date = PoolState.of(core.pool, now, defaulted), core.pool.trade_date
     discount = discount_for(listed, discount, trade_date)
     schedules = schedules_of(listed, discount, state.time, trade_date)
-    batches = np.array(over_batches(core, partial(_legs, listed, schedules, discount, state)))
+    batches = legs_by_batch(core, listed, schedules, discount, state)
     protection, annuity, error, outstanding = batches.mean(axis=0)
     spreads, upfronts = np.array([(c.spread, c.upfront) for c in listed]).reshape(-1, 2).T
     accrued, settlement = np.array([(s.accrued, s.settlement) for s in schedules]).reshape(-1, 2).T
@@ -131,6 +132,19 @@ def price(
     )  # fmt: skip
 
 
+def legs_by_batch(
+    model: LossModel,
+    contracts: Sequence[Contract],
+    schedules: Sequence[Schedule],
+    discount: Curve,
+    state: PoolState,
+    errors: bool = True,
+) -> Floats:
+    """Return (batches, 4, contracts): protection, annuity, rounding error, outstanding notional."""
+    job = partial(_legs, contracts, schedules, discount, state)
+    return np.array(over_batches(model, job, errors))
+
+
 def _legs(
     contracts: Sequence[Contract],
     schedules: Sequence[Schedule],
@@ -138,7 +152,6 @@ def _legs(
     state: PoolState,
     model: LossModel,
 ) -> Floats:
-    """Return rows of protection legs, annuities, rounding errors and outstanding notionals."""
     legs = np.zeros((4, len(contracts)))
     for kind, pricer in _PRICERS.items():
         if which := [k for k, contract in enumerate(contracts) if isinstance(contract, kind)]:

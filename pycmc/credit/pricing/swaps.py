@@ -21,6 +21,7 @@ class SwapMoves(NamedTuple):
     values: Floats  # without the upfront
     jumps: Floats  # on the name's default, the payment included
     factor_slopes: Floats
+    spread_slopes: Floats  # in the log of the name's hazard
 
 
 def swap_names(pool: Portfolio, swaps: Sequence[CDS]) -> Ints:
@@ -52,14 +53,17 @@ class SwapLegs:
 
     def moves(self, model: LossModel, alive: Bools) -> SwapMoves:
         if self._weights is None:
-            return SwapMoves(self.names, *np.empty((3, 0)))
+            return SwapMoves(self.names, *np.empty((4, 0)))
         (protection, annuity), per_integral, slopes = self._evaluate(model)
         values = protection - self._spreads * annuity
         jumps = self._losses - self._spreads * self._weights.stubs - values
         per_factor = (
             0 * values if slopes is None else (per_integral * slopes[self.names]).sum(axis=1)
         )
-        return SwapMoves(self.names, *(np.array([values, jumps, per_factor]) * alive[self.names]))
+        hazards, times = model.pool.hazards, self._weights.times
+        integrals = hazards.rates[self.names] @ exposures(hazards.times, times[0], times)
+        figures = np.array([values, jumps, per_factor, (per_integral * integrals).sum(axis=1)])
+        return SwapMoves(self.names, *(figures * alive[self.names]))
 
     def hazard_slopes(self, model: LossModel, tenors: Floats) -> Floats:
         """Return (cds, tenors): slopes in the name's hazard up to each tenor."""
@@ -71,7 +75,7 @@ class SwapLegs:
     def _evaluate(self, model: LossModel) -> tuple[Floats, Floats, Floats | None]:
         weights = self._weights
         assert weights is not None
-        integrals, slopes = _name_integrals(model, weights.times)
+        integrals, slopes = name_integrals(model, weights.times)
         lost = -np.expm1(-integrals[self.names])
         protection = self._losses * (weights.protection * lost).sum(axis=1)
         annuity = weights.riskless - (weights.annuity * lost).sum(axis=1)
@@ -82,7 +86,8 @@ class SwapLegs:
         return np.array([protection, annuity]), per_loss * (1 - lost), slopes
 
 
-def _name_integrals(model: Any, times: Floats) -> tuple[Floats, Floats | None]:
+def name_integrals(model: Any, times: Floats) -> tuple[Floats, Floats | None]:
+    """Return minus the log of survival from ``times[0]``, and its slope in any factor."""
     if follows(model, FactorDriven):
         return model.name_integrals(times[0], times)
     hazards = model.pool.hazards

@@ -1,4 +1,7 @@
 """How prices move with the market, for any `Differentiable` model."""
 
 from .by_name import Sensitivities, sensitivities
-from .par_spreads import per_spread, pillars
+from .hedge_ratios import Deltas, Revalued, assumption, deltas, ratio, swept
+from .par_spreads import index_factor, per_spread, pillar_hazards, pillars
+from .spread_slopes import ParSlopes, SpreadSlopes, checked_elasticity
+from .valuation import Valuation

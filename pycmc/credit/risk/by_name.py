@@ -48,7 +48,10 @@ class Sensitivities(Result):
     delta_error: Floats
 
     def _title(self) -> str:
-        return "Sensitivities of tranche protection"
+        return (
+            "Sensitivities of tranche protection, with any shocks held. Markets move them too: "
+            "to hedge spreads, use deltas"
+        )
 
     def _columns(self) -> Columns:
         return {
@@ -76,6 +79,8 @@ def sensitivities(
     defaulted: object = (),
 ) -> Sensitivities:
     """Return every name's jump to default and spread delta. The arguments are `price`'s.
+
+    The shocks are held, which suits news about one name. `deltas` is for moves of the market.
 
     Examples
     --------

@@ -1,0 +1,187 @@
+"""Positions in tranches, the index and CDS."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from ..._checks import (
+    Floats,
+    brief,
+    check_size,
+    instance,
+    instances,
+    integer,
+    is_collection,
+    number,
+)
+from ..._dates import DAYS
+from ..._frozen import Frozen, core_of
+from ..._results import format_table
+from ...curves import Curve, as_discount
+from ..contracts import CDS, Tranche, discount_for, schedules_of
+from ..market import PoolState, positions_of
+from ..models import AnyModel, Differentiable, as_model
+from ..pricing import swap_names
+from ..risk import Valuation, assumption, checked_elasticity
+from .book_risk import BookRisk, book_risk
+from .explanation import CAUSES, explained
+from .scenarios import Gains, Scenario, money
+
+MAX_POSITIONS = 20_000
+_MOST_STRAIN = 0.1
+
+
+class Book(Frozen):
+    """Positions on one pool. `hedge` takes a book in place of tranches.
+
+    Parameters
+    ----------
+    positions : mapping, or sequence of pairs
+        Each `Tranche` or `CDS` with its notional in currency: positive where protection was
+        bought, negative where it was sold. Iterating over a book gives these pairs.
+
+    Attributes
+    ----------
+    contracts : tuple
+    notionals : ndarray
+
+    Examples
+    --------
+    >>> Book({Tranche(0, 0.03, 5, 0.01): -10e6, Tranche(0, 1, 5, 0.01): 110e6})
+    position   spread bp  protection
+    0-3% 5y          100   -10000000
+    0-100% 5y        100   110000000
+    """
+
+    contracts: tuple[Tranche | CDS, ...]
+    notionals: Floats
+
+    def __init__(
+        self, positions: Mapping[Any, float] | Iterable[tuple[Tranche | CDS, float]]
+    ) -> None:
+        if not is_collection(positions):
+            raise ValueError(f"positions must be pairs or a mapping, not {brief(positions)}")
+        pairs = list(positions.items() if isinstance(positions, Mapping) else positions)
+        integer(len(pairs), "the number of positions", 1, MAX_POSITIONS)
+        for k, pair in enumerate(pairs):
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise ValueError(f"positions[{k}] must be (contract, notional), not {brief(pair)}")
+        contracts: tuple[Any, ...] = instances([c for c, _ in pairs], "positions", Tranche, CDS)
+        notionals = [number(n, f"the notional of {c}", -1e18, 1e18) for c, n in pairs]
+        self._set(contracts=contracts, notionals=np.array(notionals))
+
+    def risk(
+        self,
+        model: AnyModel,
+        discount: Curve | float = 0.0,
+        now: float | date = 0.0,
+        defaulted: object = (),
+        *,
+        elasticity: float = 1.0,
+    ) -> BookRisk:
+        """Return each position's value and risks. The arguments are those of `deltas`."""
+        market = self._valuation(model, discount, now, defaulted, elasticity)
+        check_size(3 * len(self) * len(market.state.alive) * len(market.tenors()), "the risks")
+        return book_risk(market, self.notionals, model)
+
+    def scenarios(
+        self,
+        model: AnyModel,
+        scenarios: Iterable[Scenario] | Scenario,
+        discount: Curve | float = 0.0,
+        now: float | date = 0.0,
+        defaulted: object = (),
+        *,
+        elasticity: float = 1.0,
+    ) -> Gains:
+        """Revalue the book in each scenario, with payments on its defaults included.
+
+        The shocks follow the index at the `elasticity`, as in `deltas`. A move that leaves them
+        well above some names' hazards gets a warning, since no such model exists.
+        """
+        market = self._valuation(model, discount, now, defaulted, elasticity)
+        listed = instances(scenarios, "scenarios", Scenario)
+        check_size(integer(len(listed), "the number of scenarios", 1) * len(self), "the gains")
+        gains = np.array([_gains_in(scenario, market) for scenario in listed]) - market.gains()
+        held = assumption(market.elasticity if len(market.model.hits) else None)
+        basis = f"Gains in each scenario, with {held}"
+        return Gains(tuple(map(str, listed)), self.contracts, gains * self.notionals, basis)
+
+    def explain(self, before: BookRisk, after: BookRisk) -> Gains:
+        """Split the P&L between two markets into carry, defaults, spreads, rates and dependence.
+
+        `before` and `after` are `risk` in each. Time passes by the pools' trade dates and by `now`.
+        The causes are taken in that order, and add up to the change in clean value, plus payments
+        on defaults, less the premium accrued. Spreads include changes in expected recoveries.
+        """
+        first, second = (
+            core_of(instance(each, name, BookRisk))._replace(contracts=self.contracts)
+            for name, each in (("before", before), ("after", after))
+        )
+        parts, years = explained(first, second)
+        gains = parts * self.notionals
+        basis = (
+            f"P&L of {gains.sum():,.7g} over {years * DAYS:.4g} day(s). Spreads are taken with "
+            f"{assumption(before.elasticity)}; dependence is the rest of the new fit"
+        )
+        return Gains(CAUSES, self.contracts, gains, basis)
+
+    def _valuation(
+        self, model: AnyModel, discount: Any, now: Any, defaulted: Any, elasticity: float
+    ) -> Valuation:
+        core = as_model(model, Differentiable, "the risk of a book")
+        pool = core.pool
+        state = PoolState.of(pool, now, defaulted)
+        curve = discount_for(self.contracts, discount, pool.trade_date)
+        curve = as_discount(curve, pool.hazards.times[-1])
+        # These refuse a name that is not in the pool, and a contract that has ended.
+        swap_names(pool, [contract for contract in self.contracts if isinstance(contract, CDS)])
+        schedules_of(self.contracts, curve, state.time, pool.trade_date)
+        return Valuation(self.contracts, core, curve, state, checked_elasticity(elasticity))
+
+    def __len__(self) -> int:
+        return len(self.contracts)
+
+    def __iter__(self) -> Iterator[tuple[Tranche | CDS, float]]:
+        return zip(self.contracts, self.notionals.tolist(), strict=True)
+
+    def __str__(self) -> str:
+        return f"book of {len(self)} positions"
+
+    def __repr__(self) -> str:
+        columns = {
+            "position": [str(contract) for contract in self.contracts],
+            "spread bp": [1e4 * contract.spread for contract in self.contracts],
+            "protection": money(self.notionals),
+        }
+        return format_table(columns, 24)
+
+
+def _gains_in(scenario: Scenario, market: Valuation) -> Floats:
+    pool = market.model.pool
+    shifts = np.zeros(len(pool))
+    if isinstance(scenario.shift, Mapping):
+        shifts[positions_of(pool, list(scenario.shift), "shift")] = list(scenario.shift.values())
+    else:
+        shifts += scenario.shift
+    market = market._replace(state=market.state.after_names(pool, scenario.defaulted, "defaulted"))
+    if scenario.factor == 1 and not shifts.any():
+        return market.gains()
+    spreads = scenario.factor * market.spreads() + shifts[:, None]
+    if (below := (spreads < 0).any(axis=1) & market.state.alive).any():
+        warnings.warn(
+            f"in the scenario '{scenario}', the spreads of {below.sum()} name(s) stop at 0",
+            stacklevel=4,
+        )
+    moved = market.pool_with(np.maximum(spreads, 0.0))
+    if (strain := market.strain(moved)) > _MOST_STRAIN:
+        warnings.warn(
+            f"in the scenario '{scenario}', the shocks exceed names' hazards by {strain:.0%} of "
+            "the expected defaults, so its figures are extrapolated; a move in proportion (factor=) "
+            "at elasticity 1 never does that",
+            stacklevel=4,
+        )
+    return market.gains(moved)

@@ -1,0 +1,101 @@
+"""The result of a minimum-variance hedge."""
+
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Floats
+from ..._results import Columns, Result, result
+from ..contracts import CDS, Tranche
+from .spread_risk import SpreadRisk
+
+
+@result
+class Hedge(Result):
+    """Positions that track tranches, or a book, as closely as they can.
+
+    Variances are instantaneous and per year. Figures are per unit of a tranche's notional, or in a
+    book's currency.
+
+    Attributes
+    ----------
+    tranches, cds : tuple
+        What is hedged, and the instruments.
+    notionals : ndarray, shape (tranches, cds)
+        The protection that tracks one unit of tranche protection, or the book. Who holds that
+        sells these. A CDS on a defaulted name gets 0.
+    residual_variance : ndarray, shape (tranches,)
+        The variance of the tranche less its hedge.
+    default_variance, spread_variance : ndarray, shape (tranches,)
+        Its two parts.
+    unhedged_variance : ndarray, shape (tranches,)
+    standard_error : ndarray, shape (tranches,)
+        Of the residual variance. It is 0 unless a part of it was sampled; see `hedge`.
+    notionals_error : ndarray, shape (tranches, cds)
+        Standard errors, where factors were simulated; else 0.
+    names : tuple of str
+    jump_to_default : ndarray, shape (tranches, names)
+        What the tranche less its hedge gains if the name defaults now, alone.
+    spread_risk : SpreadRisk or None
+    """
+
+    tranches: tuple[Any, ...]
+    cds: tuple[CDS | Tranche, ...]
+    notionals: Floats
+    residual_variance: Floats
+    unhedged_variance: Floats
+    standard_error: Floats
+    notionals_error: Floats
+    _: KW_ONLY
+    # A result of release 0.1.0 lacks these.
+    default_variance: Any = None
+    spread_variance: Any = None
+    names: tuple[str, ...] = ()
+    jump_to_default: Any = None
+    spread_risk: SpreadRisk | None = None
+
+    def _title(self) -> str:
+        count = sum(isinstance(each, CDS) for each in self.cds)
+        others = [str(each) for each in self.cds if isinstance(each, Tranche)]
+        per = isinstance(self.tranches[0], Tranche)
+        risks = f"Hedges defaults and {self.spread_risk or 'the random intensities'}"
+        if not (self.spread_risk or np.any(self.spread_variance)):
+            risks = (
+                "Hedges defaults only, not spread moves: for those pass spread_risk, or use deltas"
+            )
+        return (
+            f"Minimum-variance hedges with {' and '.join([*others, f'{count} CDS'])}, "
+            f"{'per unit of tranche notional' if per else 'in currency'}\n{risks}"
+        )
+
+    def _columns(self) -> Columns:
+        return {
+            "tranche": [str(tranche) for tranche in self.tranches for _ in self.cds],
+            "cds": [str(swap) for swap in self.cds] * len(self.tranches),
+            "notional": self.notionals.ravel(),
+        }
+
+    def _printed(self) -> Columns:
+        is_cds = np.array([isinstance(each, CDS) for each in self.cds], dtype=bool)
+        scale = np.sqrt(self.unhedged_variance)
+        table: dict[str, Any] = {"tranche": [str(tranche) for tranche in self.tranches]}
+        for k in np.flatnonzero(~is_cds):
+            table[f"{self.cds[k]} notional"] = without_noise(self.notionals[:, k], scale)
+        table["total CDS notional"] = without_noise(self.notionals[:, is_cds].sum(axis=1), scale)
+        table["unhedged variance /y"] = self.unhedged_variance
+        table["residual variance /y"] = without_noise(self.residual_variance, scale**2)
+        if self.standard_error.any():
+            table["standard error"] = without_noise(self.standard_error, scale**2)
+        if np.any(self.spread_variance):
+            table["of it spreads"] = without_noise(self.spread_variance, scale**2)
+        if self.names:
+            worst = np.abs(self.jump_to_default).argmax(axis=1)
+            left = self.jump_to_default[np.arange(len(worst)), worst]
+            table["largest default left"] = without_noise(left, scale)
+        return table
+
+
+def without_noise(values: Floats, scale: Floats | float) -> Floats:
+    """Return `values` for printing, with 0 for what is only rounding beside `scale`."""
+    return np.where(np.abs(values) > 1e-9 * scale, values, 0.0)

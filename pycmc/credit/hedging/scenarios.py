@@ -1,0 +1,119 @@
+"""What-if moves of the market, and the tables of gains that they and a day's explanation give."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Floats, brief, is_collection, listing, number, positive
+from ..._results import Columns, Result, result
+from ..contracts import CDS, Tranche
+
+_LARGEST_SHIFT = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A sudden move of the market: par spreads become ``factor * spread + shift``.
+
+    Parameters
+    ----------
+    shift : float or mapping
+        A decimal for all names, or one for each name that is to move.
+    factor : float
+    defaulted : sequence or mapping
+        Names that default at once. A mapping gives what each recovers.
+
+    Examples
+    --------
+    >>> print(Scenario(shift={"ACME": 0.01}, defaulted=["Bolt"]))
+    ACME +100 bp, Bolt defaults
+    """
+
+    shift: float | Mapping[Any, float] = 0.0
+    factor: float = 1.0
+    defaulted: Any = ()
+
+    def __post_init__(self) -> None:
+        shift, dead = self.shift, self.defaulted
+        if hasattr(shift, "items"):
+            shift = {name: _shift(value, f"shift[{name!r}]") for name, value in shift.items()}
+        else:
+            shift = _shift(shift, "shift")
+        if hasattr(dead, "items"):
+            dead = dead.copy()
+        else:
+            dead = tuple(dead) if is_collection(dead) else (dead,)
+        self.__dict__.update(
+            shift=shift, factor=positive(self.factor, "factor", 1e3), defaulted=dead
+        )
+
+    def __str__(self) -> str:
+        shifts = self.shift if isinstance(self.shift, Mapping) else {"all": self.shift}
+        parts = [f"all {100 * (self.factor - 1):+.6g}%"] * (self.factor != 1)
+        parts += [f"{name} {1e4 * size:+g} bp" for name, size in shifts.items() if size]
+        if hasattr(self.defaulted, "items"):
+            parts += [f"{name} defaults at {value}" for name, value in self.defaulted.items()]
+        else:
+            parts += [f"{name} defaults" for name in self.defaulted]
+        return listing(parts, 4) or "no move"
+
+
+@result
+class Gains(Result):
+    """What each position of a book gains from each of several causes, in currency.
+
+    Attributes
+    ----------
+    causes : tuple of str
+        The scenarios, or the parts of a day's P&L.
+    contracts : tuple
+    gains : ndarray, shape (causes, contracts)
+    basis : str
+        What the figures are, and what they assume.
+    """
+
+    causes: tuple[str, ...]
+    contracts: tuple[Tranche | CDS, ...]
+    gains: Floats
+    basis: str
+
+    @property
+    def total(self) -> Floats:
+        """The whole book's gain from each cause."""
+        return self.gains.sum(axis=1)
+
+    def _title(self) -> str:
+        return self.basis
+
+    def _columns(self) -> Columns:
+        return {
+            "cause": [cause for cause in self.causes for _ in self.contracts],
+            "position": [str(contract) for contract in self.contracts] * len(self.causes),
+            "gain": self.gains.ravel(),
+        }
+
+    def _printed(self) -> Columns:
+        is_cds = np.array([isinstance(each, CDS) for each in self.contracts])
+        is_index = np.array(
+            [isinstance(c, Tranche) and (c.attach, c.detach) == (0, 1) for c in self.contracts]
+        )
+        kinds = {"tranches": ~is_cds & ~is_index, "index": is_index, "CDS": is_cds}
+        parts = {name: money(self.gains @ which) for name, which in kinds.items() if which.any()}
+        return {"cause": list(self.causes), **parts, "book": money(self.total)}
+
+
+def money(amounts: Floats) -> Any:
+    """Return amounts for printing: whole, unless all are small."""
+    return (
+        np.rint(amounts).astype(np.int64)
+        if 1e3 < np.abs(amounts).max() < 1e18
+        else amounts.round(6)
+    )
+
+
+def _shift(value: Any, name: str) -> float:
+    if abs(size := number(value, name)) >= _LARGEST_SHIFT:
+        raise ValueError(f"{name} is {brief(size)}; shifts are decimals (0.001 for 10 bp)")
+    return size
