@@ -18,7 +18,7 @@ PILLARS = [credit.standard_maturity(TODAY, years) for years in (3, 5, 7, 10)]
 
 def job(pool, tranches, rate):
     skew = credit.base_correlations(pool, tranches, rate)
-    return skew, credit.sensitivities(skew, tranches, rate)
+    return skew, credit.deltas(skew, tranches, rate)
 
 
 def test_base_correlations_and_deltas(race, data):
@@ -42,7 +42,7 @@ def test_base_correlations_and_deltas(race, data):
     peer = json.loads(output.splitlines()[-1])
 
     skew = job(pool, tranches, RATE)[0]
-    deltas = credit.sensitivities(skew, tranches, RATE).spread_delta
+    deltas = credit.deltas(skew, tranches, RATE).spread_delta
     gaps = np.abs(deltas - peer["deltas"]).max(axis=1) / np.abs(deltas).max(axis=1)
     print(f"correlations {skew.correlations.round(5)}, theirs {np.round(peer['correlations'], 5)}")
     print(f"largest gaps in deltas {gaps.round(4)}; FinancePy solved in {peer['solving']:.2f} s")

@@ -50,7 +50,12 @@ def hedge(positions: Hedge, ax: Axes | None = None) -> Axes:
     ax = styled(ax, "Minimum-variance hedge", "", "CDS notional per unit of tranche")
     lines = ax.plot(positions.notionals.T, marker="o", markersize=3, linewidth=0.8)
     ticks = range(0, len(swaps), max(-(-len(swaps) // _MOST_LABELS), 1))
-    ax.set_xticks(ticks, [literal(getattr(swaps[k], "name", swaps[k])) for k in ticks], rotation=90, fontsize=7)
+    ax.set_xticks(
+        ticks,
+        [literal(getattr(swaps[k], "name", swaps[k])) for k in ticks],
+        rotation=90,
+        fontsize=7,
+    )
     ax.axhline(0, color="k", linewidth=0.8)
     legend(ax, lines, positions.tranches, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

@@ -180,8 +180,8 @@ def _gains_in(scenario: Scenario, market: Valuation) -> Floats:
     if (strain := market.strain(moved)) > _MOST_STRAIN:
         warnings.warn(
             f"in the scenario '{scenario}', the shocks exceed names' hazards by {strain:.0%} of "
-            "the expected defaults, so its figures are extrapolated; a move in proportion (factor=) "
-            "at elasticity 1 never does that",
+            "the expected defaults, so its figures are extrapolated; a move in proportion "
+            "(factor=) at elasticity 1 never does that",
             stacklevel=4,
         )
     return market.gains(moved)

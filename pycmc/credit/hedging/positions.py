@@ -56,18 +56,26 @@ class Hedge(Result):
     spread_risk: SpreadRisk | None = None
 
     def _title(self) -> str:
-        count = sum(isinstance(each, CDS) for each in self.cds)
-        others = [str(each) for each in self.cds if isinstance(each, Tranche)]
-        per = isinstance(self.tranches[0], Tranche)
-        risks = f"Hedges defaults and {self.spread_risk or 'the random intensities'}"
-        if not (self.spread_risk or np.any(self.spread_variance)):
-            risks = (
-                "Hedges defaults only, not spread moves: for those pass spread_risk, or use deltas"
+        is_cds = np.array([isinstance(each, CDS) for each in self.cds], dtype=bool)
+        used = [str(each) for each in self.cds if isinstance(each, Tranche)]
+        swaps = self.notionals[:, is_cds]
+        if (held := np.count_nonzero(swaps, axis=1).max()) < (count := swaps.shape[1]):
+            used.append(f"up to {held} of {count} CDS")
+        elif count or not used:
+            used.append(f"{count} CDS")
+        per = "per unit of tranche notional" if isinstance(self.tranches[0], Tranche) else "in all"
+        lines = [f"Minimum-variance hedges with {' and '.join(used)}, {per}"]
+        if self.spread_risk or np.any(self.spread_variance):
+            lines.append(
+                f"Hedges defaults and {self.spread_risk or 'the random intensities'} together; "
+                "deltas hedges spreads alone"
             )
-        return (
-            f"Minimum-variance hedges with {' and '.join([*others, f'{count} CDS'])}, "
-            f"{'per unit of tranche notional' if per else 'in currency'}\n{risks}"
-        )
+        else:
+            lines.append("Hedges defaults only: for spread moves pass spread_risk, or use deltas")
+        opposed = np.minimum((swaps < -1e-9).sum(axis=1), (swaps > 1e-9).sum(axis=1)).max()
+        if opposed > count / 5:
+            lines.append(f"Up to {opposed} CDS offset the others; long_only=True rules that out")
+        return "\n".join(lines)
 
     def _columns(self) -> Columns:
         return {
@@ -82,7 +90,10 @@ class Hedge(Result):
         table: dict[str, Any] = {"tranche": [str(tranche) for tranche in self.tranches]}
         for k in np.flatnonzero(~is_cds):
             table[f"{self.cds[k]} notional"] = without_noise(self.notionals[:, k], scale)
-        table["total CDS notional"] = without_noise(self.notionals[:, is_cds].sum(axis=1), scale)
+        if is_cds.any():
+            table["total CDS notional"] = without_noise(
+                self.notionals[:, is_cds].sum(axis=1), scale
+            )
         table["unhedged variance /y"] = self.unhedged_variance
         table["residual variance /y"] = without_noise(self.residual_variance, scale**2)
         if self.standard_error.any():
