@@ -120,6 +120,20 @@ ENTRIES = [
         [credit.CDS(0, x(2), x(0.125)), credit.NthToDefault(x(2), x(2), recovery=x(0.5))]
     ),
     lambda x: credit.hedge(MODEL, TRANCHE, SWAPS, x(0.125), x(1)),
+    lambda x: credit.hedge(
+        MODEL, TRANCHE, SWAPS, spread_risk=credit.SpreadRisk(x(0.5), x(0.5)), max_cds=x(2)
+    ),
+    lambda x: (
+        (found := credit.deltas(MODEL, TRANCHE, x(0.125), x(1), {0: x(0.25)}, x(1))).index,
+        found.gamma,
+        found.recovery_risk,
+        found.rate_risk,
+        found.carry,
+    ),
+    lambda x: credit.Book({TRANCHE: x(2)}).risk(MODEL, x(0.125), x(1), elasticity=x(1)).index,
+    lambda x: credit.Book({TRANCHE: 1}).scenarios(
+        MODEL, credit.Scenario(shift=x(2**-8), factor=x(2))
+    ),
     lambda x: credit.sensitivities(MODEL, TRANCHE, x(0.125), x(1)),
     lambda x: credit.calibrate(
         POOL, [credit.Tranche(0.25, 0.5, 2, x(2**-6))], x(0), "nested", tolerance=x(0.125)

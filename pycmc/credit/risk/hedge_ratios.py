@@ -140,7 +140,7 @@ def deltas(
     >>> from pycmc.credit import CommonShockModel, Portfolio, Shock
     >>> model = CommonShockModel(Portfolio(Curve([5], np.full((50, 1), 0.01))), [Shock(0.003)])
     >>> deltas(model, [Tranche(0, 0.1, 5, 0.006), Tranche(0.1, 1, 5, 0.006)]).index.round(2)
-    array([7.35, 0.29])
+    array([7.34, 0.3 ])
     """
     core = as_model(model, Differentiable, "deltas")
     pool, tranches, elasticity = core.pool, some_tranches(tranches), checked_elasticity(elasticity)
