@@ -2,7 +2,6 @@
 
 import math
 import operator
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
@@ -180,43 +179,6 @@ def is_collection(value: Any) -> bool:
         and not isinstance(value, str | bytes)
         and getattr(value, "ndim", 1) > 0
     )
-
-
-def labels(values: Any, name: str, count: int) -> tuple[str, ...]:
-    """Return `count` distinct labels as text; None gives '0', '1', ..."""
-    if values is None:
-        return tuple(map(str, range(count)))
-    result = tuple(map(str, values)) if is_collection(values) else (str(values),)
-    if len(result) != count:
-        raise ValueError(f"{name} has {len(result)} labels, but {count} are needed")
-    if len(set(result)) < count:
-        twice = [repr(label) for label, seen in Counter(result).items() if seen > 1]
-        raise ValueError(f"{name} must be distinct; repeated: {listing(twice)}")
-    return result
-
-
-def position(key: Any, name: str, lookup: dict[str, int]) -> int:
-    """Return the position meant by `key`: a label in `lookup`, or a position itself."""
-    if isinstance(key, str):
-        if key not in lookup:
-            known = listing([repr(label) for label in lookup], 8)
-            raise ValueError(f"{name}: unknown label {key!r}; the labels are {known}")
-        return lookup[key]
-    if isinstance(key, bool) or not isinstance(key, int | np.integer):
-        raise ValueError(f"{name} must be a label or a position, not {brief(key)}")
-    if not 0 <= key < len(lookup):
-        raise ValueError(f"{name}: position {key} is outside 0 to {len(lookup) - 1}")
-    return int(key)
-
-
-def positions(keys: Any, name: str, lookup: dict[str, int]) -> Ints:
-    """Return the distinct positions meant by one key or several."""
-    keys = list(keys) if is_collection(keys) else [keys]
-    found = [position(key, name, lookup) for key in keys]
-    if len(set(found)) < len(found):
-        twice = next(k for k, seen in Counter(found).items() if seen > 1)
-        raise ValueError(f"{name} lists {list(lookup)[twice]!r} twice")
-    return np.array(found, dtype=np.intp)
 
 
 def refuse_where(bad: Bools, problem: str, describe: Callable[..., str]) -> None:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, as_floats, finite, position
+from .._checks import Floats, as_floats, finite
+from .._labels import numbered, position
 
 MAX_STATES = 4096
 MAX_RATE = 1e100
@@ -66,11 +67,6 @@ def _fault(q: Floats, states: Sequence[str] | None) -> str:
         return "looks transposed: its columns sum to 0, but rows are 'from' and must sum to 0"
     i = int(np.argmax(np.abs(q.sum(axis=1)) - SLACK * np.abs(q.diagonal())))
     return f"has a row that sums to {q[i].sum():g}, not 0: that of state {names[i]}"
-
-
-def numbered(states: Sequence[str]) -> dict[str, int]:
-    """Return the position of each label."""
-    return {state: k for k, state in enumerate(states)}
 
 
 def initial_law(value: Any, states: Sequence[str]) -> Floats:

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Bools, Floats, Ints, check_size, number, position
+from .._checks import Bools, Floats, Ints, check_size, number
+from .._labels import numbered, position
 from ..curves import Curve, rate_at
-from ._generators import numbered, with_diagonal
+from ._generators import with_diagonal
 from .cashflows import CashFlows
 from .chain import LEAK
 

@@ -16,16 +16,15 @@ from .._checks import (
     finite,
     increasing,
     is_collection,
-    labels,
     number,
-    positions,
     positive,
 )
 from .._frozen import Facade, Frozen, changed, core_of
+from .._labels import labels, numbered, positions
 from .._parallel import Workers, run
 from .._random import Stream, check_not_swapped, path_count, streams
 from .._results import title_of
-from ._generators import initial_law, numbered, with_diagonal
+from ._generators import initial_law, with_diagonal
 from ._rates import Rates, as_rates
 from ._simulation import Steps, joined
 from .embedding import GeneratorFit, RepairWarning, nearest_generator

@@ -15,11 +15,11 @@ from .._checks import (
     function,
     increasing,
     instance,
-    labels,
     one_of,
     positive,
 )
 from .._frozen import Facade, Frozen, core_of
+from .._labels import labels
 from .._parallel import Workers, stacked
 from .._random import Stream, check_not_swapped
 from ..estimate import Estimate

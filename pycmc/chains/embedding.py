@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import MAX_YEARS, Floats, finite, labels, positive
+from .._checks import MAX_YEARS, Floats, finite, positive
+from .._labels import labels
 from .._results import Columns, Result, result
 from ._batch import exponentials
 from ._generators import square, with_diagonal

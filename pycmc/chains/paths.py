@@ -6,19 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import (
-    Floats,
-    Ints,
-    check_size,
-    finite,
-    is_collection,
-    labels,
-    positions,
-    refuse_where,
-)
+from .._checks import Floats, Ints, check_size, finite, is_collection, refuse_where
+from .._labels import labels, numbered, positions
 from .._native import chains
 from .._results import Columns, Result, result
-from ._generators import numbered
 
 
 class Sojourns(NamedTuple):

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from .. import chains
-from .._checks import MAX_YEARS, finite, position
+from .._checks import MAX_YEARS, finite
+from .._labels import numbered, position
 from .._results import title_of
 from .._tables import header_key
 from ._output import Commands, add_file_options, reading_options, show, write
@@ -37,7 +38,7 @@ def _run(args: argparse.Namespace) -> None:
     if args.default is None and len(defaults) != 1:
         raise ValueError(f"say which of {', '.join(fit.states)} is default, with --default")
     chain = chains.MarkovChain(fit.generator, fit.states, initial=(len(fit.states) - 1) // 2)
-    lookup = {state: k for k, state in enumerate(fit.states)}
+    lookup = numbered(fit.states)
     default = position(args.default or defaults[0], "--default", lookup)
     ratings = [k for k in range(len(fit.states)) if k != default and fit.generator[k].any()]
     table: dict[str, list] = {"rating": [fit.states[k] for k in ratings]}

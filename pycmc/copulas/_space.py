@@ -8,17 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import (
-    Floats,
-    Ints,
-    TooLarge,
-    as_floats,
-    brief,
-    integer,
-    is_collection,
-    labels,
-    position,
-)
+from .._checks import Floats, Ints, TooLarge, as_floats, brief, integer, is_collection
+from .._labels import labels, numbered, position
 from ..chains import MAX_STATES
 
 MAX_COMPONENTS = 100_000
@@ -89,7 +80,5 @@ class Space:
             return law.ravel() if law.shape == self.shape else law
         index = 0
         for state, names in zip(listed, self.components, strict=True):
-            index = index * len(names) + position(
-                state, "initial", {n: k for k, n in enumerate(names)}
-            )
+            index = index * len(names) + position(state, "initial", numbered(names))
         return index

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from .._checks import MAX_YEARS, finite, instance, labels, positive
+from .._checks import MAX_YEARS, finite, instance, positive
+from .._labels import labels
 from ..chains import ConditionalChain, MarkovChain
 from ._axes import legend, literal, styled
 

@@ -15,11 +15,11 @@ from ..._checks import (
     instance,
     integer,
     is_collection,
-    positions,
     refuse_where,
 )
 from ..._dates import as_date, as_years
 from ..._frozen import Frozen, changed
+from ..._labels import Lookup, numbered, positions
 from ...curves import Curve, as_discount, integral_to, rate_at
 from ..contracts import (
     CDS,
@@ -222,9 +222,9 @@ def by_risk(pool: Portfolio, horizon: float) -> Ints:
     return np.argsort(-integral_to(pool.hazards, horizon), kind="stable")
 
 
-def name_lookup(pool: Portfolio) -> dict[str, int]:
+def name_lookup(pool: Portfolio) -> Lookup:
     """Return each name's position."""
-    return dict(zip(pool.names, range(len(pool)), strict=True))
+    return numbered(pool.names)
 
 
 def positions_of(pool: Portfolio, keys: Any, argument: str) -> Ints:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Floats, as_floats, finite, labels, refuse_where
+from ..._checks import Floats, as_floats, finite, refuse_where
 from ..._frozen import Frozen
+from ..._labels import labels
 from ..contracts import MAX_MATURITY, MAX_SPREAD
 
 MAX_NAMES = 100_000

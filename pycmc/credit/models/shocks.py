@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Floats, brief, finite, is_collection, positions
+from ..._checks import Floats, brief, finite, is_collection
 from ..._frozen import Frozen
+from ..._labels import Lookup, positions
 from ...curves import Curve, as_curve
 
 
@@ -54,7 +55,7 @@ class Shock(Frozen):
         return f"Shock(rate={rate}, {count} names, {hit})"
 
 
-def hit_chances(shock: Shock, lookup: dict[str, int], place: str) -> Floats:
+def hit_chances(shock: Shock, lookup: Lookup, place: str) -> Floats:
     """Return the chance that an arrival defaults each of the names in `lookup`."""
     hits = np.zeros(len(lookup))
     if shock.names is not None:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import Bools, Floats, Ints, position
+from ..._checks import Bools, Floats, Ints
+from ..._labels import position
 from ..._native.curves import exposures
 from ...curves import Curve
 from ..contracts import CDS, Schedule
