@@ -1,19 +1,22 @@
 """Tables and pictures on their way out, and the options that all commands share."""
 
 import argparse
+import io
+import os
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Protocol, TypeAlias
 
-from .._results import Columns, format_table
+from .._results import Columns, Result, format_table, title_of
 from .._tables import atomic_write, write_csv
 
 Panel: TypeAlias = Callable[[ModuleType, Any], object]  # draws with pycmc.plot on given axes
 
-_OUTPUTS = ("csv", "plot", "save")
+_OUTPUTS = ("csv", "plot", "save", "html")
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -23,15 +26,27 @@ class Commands(Protocol):
     def add_parser(self, name: str, **options: Any) -> argparse.ArgumentParser: ...
 
 
-def add_file_options(parser: argparse.ArgumentParser, plot: str) -> None:
-    """Add the options for reading tables, and for writing the result."""
+def add_file_options(parser: argparse.ArgumentParser, plot: str, several: bool = False) -> None:
+    """Add the options for reading tables, and for writing one table or `several`."""
     writing = parser.add_argument_group("output")
-    writing.add_argument("--csv", type=Path, metavar="FILE", help="write the table")
+    if several:
+        parser.set_defaults(several_tables=True)
+        about = "write the deltas to FILE and the other tables beside it, or all into a folder"
+        writing.add_argument("--csv", type=_file_or_folder, metavar="FILE|FOLDER", help=about)
+        writing.add_argument("--html", type=Path, metavar="FILE", help="write one page, with plots")
+    else:
+        writing.add_argument("--csv", type=Path, metavar="FILE", help="write the table")
     writing.add_argument("--plot", type=Path, metavar="FILE", help=f"draw {plot} (png, svg, pdf)")
     reading = parser.add_argument_group("for input files that are ambiguous")
     reading.add_argument("--encoding", help="such as cp1252")
     reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     reading.add_argument("--sheet", help="the sheet of a workbook")
+
+
+def _file_or_folder(text: str) -> Path:
+    if text.endswith(("/", os.sep)) and not Path(text).is_dir():
+        raise argparse.ArgumentTypeError(f"the folder {text} does not exist")
+    return Path(text)
 
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -44,14 +59,33 @@ def check_outputs(args: argparse.Namespace) -> None:
     paths = {name: value for name, value in vars(args).items() if isinstance(value, Path)}
     for name in (name for name in _OUTPUTS if name in paths):
         path = paths[name]
-        if not path.resolve().parent.is_dir() or path.is_dir():
-            raise ValueError(f"--{name} {path} is not a file in a folder that exists")
-        if any(other != name and path.resolve() == paths[other].resolve() for other in paths):
-            raise ValueError(f"--{name} {path} would overwrite another file of this command")
+        if not (name == "csv" and "several_tables" in args and path.is_dir()):
+            check_output(args, name, path)
+    if "html" in paths:
+        import_module("pycmc.plot")
     if "plot" in paths:
         if paths["plot"].suffix.lower() not in _PICTURES:
             raise ValueError(f"--plot {paths['plot']} must end in {', '.join(_PICTURES)}")
         import_module("pycmc.plot")
+
+
+def check_output(args: argparse.Namespace, option: str, path: Path) -> None:
+    """Refuse a `path` that cannot be written, or that another option names."""
+    if not path.resolve().parent.is_dir() or path.is_dir():
+        raise ValueError(f"--{option} {path} is not a file in a folder that exists")
+    for name, other in vars(args).items():
+        if name == option or not isinstance(other, Path):
+            continue
+        # Where names ignore case, two spellings are one file.
+        if path.resolve() == other.resolve() or (
+            path.is_file() and other.is_file() and path.samefile(other)
+        ):
+            raise ValueError(f"--{option} {path} would overwrite another file of this command")
+
+
+def fit_title(fit: Result) -> str:
+    """Return a calibration's title, with an error that is only rounding put in words."""
+    return re.sub(r"error [\d.]+e-\d+%", "error under 0.0001%", title_of(fit))
 
 
 def show(title: str, columns: Columns | None = None, most_rows: int | None = None) -> None:
@@ -66,12 +100,20 @@ def write(args: argparse.Namespace, columns: Columns, *panels: Panel) -> None:
     if getattr(args, "csv", None):
         write_csv(args.csv, columns)
     if args.plot:
-        from matplotlib.figure import Figure
-
-        from .. import plot
-
-        figure = Figure(figsize=(9, 1 + 3.4 * len(panels)), layout="constrained")
-        for panel, ax in zip(panels, figure.subplots(len(panels), squeeze=False).flat, strict=True):
-            panel(plot, ax)
+        drawn = picture(panels, args.plot.suffix[1:].lower())
         with atomic_write(args.plot) as file:
-            figure.savefig(file, format=args.plot.suffix[1:].lower(), dpi=110)
+            file.write(drawn)
+
+
+def picture(panels: Sequence[Panel], kind: str, height: float = 3.4, **options: Any) -> bytes:
+    """Return the panels, one above another and each `height` inches, as a png, svg or pdf file."""
+    from matplotlib.figure import Figure
+
+    from .. import plot
+
+    figure = Figure(figsize=(9, 1 + height * len(panels)), layout="constrained")
+    for panel, ax in zip(panels, figure.subplots(len(panels), squeeze=False).flat, strict=True):
+        panel(plot, ax)
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, dpi=110, **options)
+    return file.getvalue()

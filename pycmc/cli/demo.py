@@ -4,14 +4,14 @@ import argparse
 from pathlib import Path
 
 from .. import credit
-from ._output import Commands, show, write
-from .credit import hedge_table
+from .._results import printed_columns
+from ._output import Commands, fit_title, show, write
 
 
 def add_commands(commands: Commands) -> None:
     about = "calibrate and hedge CDX tranches on a synthetic pool"
     parser = commands.add_parser("demo", help=about, description=about)
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the fit, loss and hedge")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the fit, loss and deltas")
     parser.set_defaults(run=_run)
 
 
@@ -24,14 +24,24 @@ def _run(args: argparse.Namespace) -> None:
     pool = credit.bootstrap(quotes, rate)
     fit = credit.calibrate(pool, tranches, rate)
     losses = fit.model.loss_distribution([1, 3, 5])
-    positions = credit.hedge(fit.model, tranches, pool.par_cds(5, rate, pool.riskiest(61)), rate)
-    for result in (fit, losses, positions):
-        show(repr(result))
-    show("CDS protection that tracks one unit of tranche protection", hedge_table(positions), 10)
+    skew = credit.base_correlations(pool, tranches, rate)
+    ours, theirs = (credit.deltas(model, tranches, rate) for model in (fit.model, skew))
+    show(fit_title(fit), printed_columns(fit))
+    show(repr(losses))
+    show(
+        "The hedge: index protection to sell against one unit of tranche protection bought\n"
+        "All spreads move in proportion. The shocks move with them; base correlations are held",
+        {
+            "tranche": [str(tranche) for tranche in tranches],
+            "common shocks": ours.index.round(2),
+            "base correlation": theirs.index.round(2),
+        },
+    )
+    both = {"common shocks": ours, "base correlation": theirs}
     write(
         args,
         {},
         lambda plot, ax: plot.calibration(fit, ax),
         lambda plot, ax: plot.loss_distribution(losses, ax),
-        lambda plot, ax: plot.hedge(positions, ax),
+        lambda plot, ax: plot.deltas(both, ax),
     )

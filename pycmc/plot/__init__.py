@@ -7,7 +7,7 @@ except ImportError as error:
 
 from .chains import matrix, state_probabilities
 from .counterparty import exposure, wrong_way
-from .credit import backtest, calibration, hedge, loss_distribution
+from .credit import backtest, calibration, deltas, hedge, loss_distribution
 from .life import fan
 from .samples import samples
 from .skew import skew
@@ -16,6 +16,7 @@ from .termstructure import evolution, surface
 __all__ = [
     "backtest",
     "calibration",
+    "deltas",
     "evolution",
     "exposure",
     "fan",

@@ -1,10 +1,13 @@
 """Plots of portfolio credit."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._checks import instance
-from ..credit import Backtest, Calibration, Hedge, LossDistribution, strategies_of
+from .._checks import instance, integer
+from ..credit import Backtest, Calibration, Deltas, Hedge, LossDistribution, strategies_of
 from ._axes import legend, literal, styled
 from .samples import samples
 
@@ -41,6 +44,43 @@ def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
     ax.set_xticks(range(len(errors)), map(str, fit.tranches), rotation=90 * (len(errors) > 6))
     ax.set_ylim(np.array([-1.35, 1.35]) * max(100 * fit.tolerance, np.abs(errors).max()))
     legend(ax, [band], ["tolerance"], loc="upper right")
+    return ax
+
+
+def deltas(risks: Deltas | Mapping[Any, Deltas], ax: Axes | None = None) -> Axes:
+    """Draw each tranche's index delta: the index protection that tracks one unit of its own.
+
+    Parameters
+    ----------
+    risks : Deltas, or a mapping of labels to them
+        Bars on the same tranche stand side by side. They need not all have the same tranches.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> from pycmc import Curve, credit
+    >>> model = credit.CommonShockModel(credit.Portfolio(Curve([5], np.full((50, 1), 0.01))))
+    >>> deltas(credit.deltas(model, credit.Tranche(0, 0.1, 5, 0.05))).get_title("left")
+    'Index deltas'
+    """
+    labelled = dict(risks) if isinstance(risks, Mapping) else {"": risks}
+    width = 0.8 / integer(len(labelled), "the number of deltas", 1, _MOST_LABELS)
+    tranches = [t for one in labelled.values() for t in instance(one, "risks", Deltas).tranches]
+    places = {tranche: k for k, tranche in enumerate(dict.fromkeys(tranches))}
+    ax = styled(ax, "Index deltas", "", "index notional per unit of tranche")
+    groups = []
+    for k, one in enumerate(labelled.values()):
+        middles = np.array([places[t] for t in one.tranches]) - 0.4 + (k + 0.5) * width
+        errors = one.standard_error if one.standard_error.any() else None
+        groups.append(ax.bar(middles, one.index, width, yerr=errors))
+        if len(tranches) <= _MOST_LABELS / 2:
+            ax.bar_label(groups[-1], fmt="{:z.2f}", fontsize=8, padding=2)
+    ticks = list(places)[:: -(-len(places) // _MOST_LABELS)]
+    ax.set_xticks([places[t] for t in ticks], map(str, ticks), rotation=90 * (len(places) > 6))
+    ax.axhline(0, color="k", linewidth=0.8)
+    ax.margins(y=0.1)
+    if isinstance(risks, Mapping):
+        legend(ax, groups, list(labelled), loc="best")
     return ax
 
 

@@ -1,4 +1,5 @@
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -6,19 +7,6 @@ from numpy.testing import assert_allclose
 
 from pycmc import credit
 from pycmc.cli import main
-
-
-@pytest.fixture
-def files(tmp_path, monkeypatch):
-    """Synthetic quotes, with names that a spreadsheet would run and a plot would parse."""
-    monkeypatch.chdir(tmp_path)
-    names = ["=1+1", r"$\oops$", *(f"N{k}" for k in range(28))]
-    rows = [f"{name},{200 - 6 * k},{220 - 6 * k}\n" for k, name in enumerate(names)]
-    (tmp_path / "s.csv").write_text("name,3Y,5Y\n" + "".join(rows))
-    (tmp_path / "t.csv").write_text(
-        "attach,detach,maturity,upfront,spread\n0,5,5,45,500\n5,15,5,0,400"
-    )
-    return tmp_path
 
 
 def column(path, name):
@@ -78,3 +66,28 @@ def test_bad_input_gives_one_line_and_writes_nothing(files, capsys, command, mes
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert sorted(path.name for path in files.iterdir()) == ["s.csv", "t.csv"]
+
+
+def test_the_demo_ends_with_index_deltas_and_has_no_rounding_noise(capsys):
+    assert main(["demo"]) == 0
+    out = capsys.readouterr().out
+    assert "base correlation" in out.strip().split("\n\n")[-1]
+    assert not re.search(r"\de-\d", out)
+
+
+@pytest.mark.parametrize(
+    ("options", "keywords"),
+    [
+        ("--spread-risk 50 60", {"spread_risk": credit.SpreadRisk(0.5, 0.6), "max_cds": 10}),
+        ("--long-only --max-cds 3", {"long_only": True, "max_cds": 3}),
+        ("--max-cds 0", {"max_cds": 0}),
+    ],
+)
+def test_hedge_with_the_index(files, options, keywords):
+    command = f"credit hedge s.csv t.csv --save m.json --csv h.csv --plot h.png {options}"
+    assert main([*command.split(), "--with-index"]) == 0
+    model = credit.load_model("m.json", with_discount=False)
+    instruments = [credit.Tranche(0, 1, 5, model.pool.index_spread(5)), *model.pool.par_cds(5)]
+    expected = credit.hedge(model, credit.read_tranches("t.csv"), instruments, **keywords)
+    assert column("h.csv", "name")[0] == "index 5y"
+    assert_allclose(np.array(column("h.csv", "0-5% 5y"), float), expected.notionals[0])

@@ -1,0 +1,170 @@
+"""The options that the credit commands share, and the market that they describe."""
+
+import argparse
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import credit
+from .._checks import number
+from .._dates import as_date
+from .._results import Columns
+from .._tables import tenor_years
+from ..curves import Curve
+from ._output import reading_options
+
+_FIT_OPTIONS = ("trade_date", "index", "recovery", "structure", "groups", "tolerance", "exempt")
+
+
+class Market(NamedTuple):
+    model: credit.CommonShockModel
+    tranches: list[credit.Tranche]
+    discount: Curve | float
+    fit: credit.Calibration | None
+    scaling: Columns | None = None  # how the hazards were scaled to the index
+
+    def years(self, maturity: float | date) -> float:
+        """Return the time to a maturity."""
+        return credit.years_to(maturity, self.model.pool.trade_date)
+
+    def maturities(self) -> list[float | date]:
+        """Return the tranches' maturities, the shortest first."""
+        found = {self.years(t.maturity): t.maturity for t in self.tranches}
+        return [found[years] for years in sorted(found)]
+
+    def par_index(self, maturity: float | date) -> credit.Tranche:
+        """Return the index at its par spread."""
+        return credit.Tranche(0, 1, maturity, self.model.pool.index_spread(maturity, self.discount))
+
+
+def add_market_options(parser: argparse.ArgumentParser, may_load: bool) -> None:
+    """Add the input files, the date, the interest rate and the options of the fit."""
+    if not may_load:
+        parser.add_argument("source", type=Path, metavar="SPREADS", help="CDS spreads in bp")
+    else:
+        about = "a saved model (.json), or CDS spreads to calibrate one to TRANCHES first"
+        parser.add_argument("source", type=Path, metavar="MODEL|SPREADS", help=about)
+        parser.add_argument("--now", type=_years_or_date, default=0.0, metavar="YEARS|DATE")
+        parser.add_argument("--defaulted", nargs="+", default=(), metavar="NAME")
+    parser.add_argument("tranches", type=Path, metavar="TRANCHES", help="tranche quotes")
+    about = "use the ISDA standard contracts of this day, such as 2025-11-19"
+    parser.add_argument("--trade-date", metavar="DATE", help=about)
+    parser.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="of dates in files")
+    interest = parser.add_mutually_exclusive_group()
+    about = "a file of discount factors or zero rates"
+    interest.add_argument("--discount", type=Path, metavar="FILE", help=about)
+    interest.add_argument(
+        "--rate", type=float, metavar="PERCENT",
+        help="flat interest rate (default: the saved model's, else 0)",
+    )  # fmt: skip
+    _add_fit_options(parser)
+
+
+def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+    fit = parser.add_argument_group("calibration")
+    fit.add_argument(
+        "--index", nargs="+", metavar="BP",
+        help="scale the names to this index spread; for several maturities, 3Y=40.25 5Y=58.47",
+    )  # fmt: skip
+    fit.add_argument("--recovery", type=float, metavar="PERCENT", help="if the file has none (40)")
+    fit.add_argument("--structure", choices=["auto", "nested", "partial"])
+    fit.add_argument("--groups", type=int, nargs="+", metavar="SIZE", help="nested group sizes")
+    fit.add_argument("--tolerance", type=float, metavar="PERCENT", help="for a missed quote (2)")
+    fit.add_argument("--exempt", type=int, metavar="N", help="let shocks raise the N safest names")
+    fit.add_argument("--save", type=Path, metavar="FILE", help="write the model as JSON")
+
+
+def load_market(args: argparse.Namespace, may_load: bool = True, match: bool = False) -> Market:
+    """Load the model or calibrate it, as the source file says.
+
+    With `match`, quotes of the index among the tranches stand in for ``--index``.
+    """
+    saved = credit.load_saved(args.source) if may_load and _holds_json(args.source) else None
+    given = [name.replace("_", "-") for name in _FIT_OPTIONS if getattr(args, name) is not None]
+    if saved and given:
+        raise ValueError(f"--{', --'.join(given)} cannot change the saved model {args.source}")
+    day = (
+        saved.model.pool.trade_date
+        if saved
+        else args.trade_date and as_date(args.trade_date, "--trade-date")
+    )
+    options = {"trade_date": day, "date_order": args.date_order, **reading_options(args)}
+    tranches = credit.read_tranches(args.tranches, **options)
+    discount: Curve | float = (saved.discount if saved else None) or 0.0
+    if args.rate is not None:
+        discount = number(args.rate, "--rate", -100, 100) / 100
+    elif args.discount:
+        discount = credit.read_discount_curve(args.discount, **options)
+    if saved:
+        return Market(saved.model, tranches, discount, None)
+    return _fitted(args, tranches, discount, day, index_quotes(tranches) if match else [])
+
+
+def is_index(tranche: credit.Tranche) -> bool:
+    """Whether a tranche is the whole pool."""
+    return (tranche.attach, tranche.detach) == (0, 1)
+
+
+def index_quotes(tranches: Iterable[credit.Tranche]) -> list[credit.Tranche]:
+    """Return the rows that quote the index."""
+    return [t for t in dict.fromkeys(tranches) if is_index(t) and (t.spread or t.upfront)]
+
+
+def _years_or_date(text: str) -> float | date:
+    return date.fromisoformat(text) if text.count("-") == 2 else float(text)
+
+
+def _holds_json(path: Path) -> bool:
+    with path.open("rb") as file:
+        return path.suffix.lower() == ".json" or file.read(64).lstrip().startswith(b"{")
+
+
+def _fitted(
+    args: argparse.Namespace,
+    tranches: list[credit.Tranche],
+    discount: Curve | float,
+    day: date | None,
+    indices: list[credit.Tranche],
+) -> Market:
+    recovery = None if args.recovery is None else number(args.recovery, "--recovery", 0, 100) / 100
+    quotes = credit.read_spreads(args.source, recovery=recovery, **reading_options(args))
+    pool = credit.bootstrap(quotes, discount, day)
+    maturities: tuple[float | date, ...] = ()
+    if args.index:
+        maturities, spreads = zip(
+            *sorted(_index(text, tranches, day) for text in args.index), strict=True
+        )
+        pool = pool.matching_index(spreads, maturities, discount)
+    elif indices:
+        pool = credit.matched_to(pool, indices, discount)
+        maturities = tuple(
+            sorted((t.maturity for t in indices), key=lambda end: credit.years_to(end, day))
+        )
+        spreads = tuple(pool.index_spread(end, discount) for end in maturities)
+    scaling = None
+    if maturities:
+        levels = [1e4 * spread for spread in spreads]
+        scaling = {"maturity": maturities, "index bp": levels, "factor": pool.scale}
+    fit = credit.calibrate(
+        pool, tranches, discount, args.structure or "auto", args.groups,
+        tolerance=(2 if args.tolerance is None else args.tolerance) / 100, exempt=args.exempt or 0,
+    )  # fmt: skip
+    return Market(fit.model, tranches, discount, fit, scaling)
+
+
+def _index(
+    text: str, tranches: list[credit.Tranche], day: date | None
+) -> tuple[float | date, float]:
+    """Return the maturity and spread of '58.47' or '5Y=58.47'."""
+    tenor, _, level = text.rpartition("=")
+    maturities = {tranche.maturity for tranche in tranches}
+    if not tenor and len(maturities) > 1:
+        raise ValueError(f"--index {text}: the tranches have several maturities; write 5Y={text}")
+    try:
+        spread, years = float(level) / 1e4, tenor_years(tenor) or float(tenor or 0)
+    except ValueError:
+        raise ValueError(f"--index {text}: write basis points, as 58.47 or 5Y=58.47") from None
+    if not tenor:
+        return maturities.pop(), spread
+    return credit.standard_maturity(day, years) if day else years, spread
