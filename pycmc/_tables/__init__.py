@@ -1,15 +1,42 @@
 """Tables as people and spreadsheets save them. Every file in or out goes through here."""
 
-from .cells import header_key, tenor_years, words
-from .table import Table, read_table
+from .cells import (
+    date_readings,
+    has_unit,
+    header_key,
+    header_unit,
+    is_missing,
+    number_readings,
+    tenor_years,
+    words,
+)
+from .layout import is_total
+from .notices import warn
+from .reading import Renames, SharedRenames, also_known, read_table, renamed
+from .sources import Source, read_bytes, source_name
+from .table import Table
 from .writing import atomic_write, write_csv
 
 __all__ = [
+    "Renames",
+    "SharedRenames",
+    "Source",
     "Table",
+    "also_known",
     "atomic_write",
+    "date_readings",
+    "has_unit",
     "header_key",
+    "header_unit",
+    "is_missing",
+    "is_total",
+    "number_readings",
+    "read_bytes",
     "read_table",
+    "renamed",
+    "source_name",
     "tenor_years",
+    "warn",
     "words",
     "write_csv",
 ]

@@ -14,6 +14,10 @@ _UNITS = {
     **dict.fromkeys(["decimal", "fraction"], ""),
 }
 _FILLERS = {"in", "usd", "eur", "gbp", *_UNITS}
+_MISSING = {
+    *("", ".", "..", "-", "--", "\u2014", "na", "n/a", "n.a.", "nan", "<na>", "null", "none"),
+    *("#n/a", "#n/a n/a", "#n/a n.a."),
+}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _TO_ASCII = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
@@ -90,6 +94,11 @@ def number_readings(cell: str, unit: str = "") -> dict[str, float]:
             # Scaling the text rounds once, so that 0.35% and 35 bp are the same float.
             readings[mark] = float(f"{match['sign']}{digits}.{fraction}e{power}")
     return readings
+
+
+def is_missing(cell: str) -> bool:
+    """Whether `cell` is empty, or says that there is no value, as '.', 'n/a' and 'NaN' do."""
+    return len(cell) < 20 and _plain(cell) in _MISSING
 
 
 def has_unit(cell: str) -> bool:

@@ -1,30 +1,46 @@
 """A table read from a file, whose columns are parsed when asked for."""
 
 import math
-import os
-import stat
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
-from pathlib import Path
+from functools import cache, cached_property
 
 import numpy as np
 
-from .._checks import Floats, brief, instance, listing, one_of
+from .._checks import Bools, Floats, brief, listing
 from . import cells
-from .layout import Known, Row, header_and_data, is_total
-from .limits import MAX_BYTES, check_limit
-from .text import UNDECODED, decode, split
-from .workbook import read_sheet
+from .layout import Known, Row, is_summary, is_total, split_parts
+from .notices import warn
 from .writing import looks_like_formula
 
-_NOT_UTF8 = (
-    "is not UTF-8; give the file's code page with encoding=, such as 'cp1252' (Western), "
-    "'cp1251' (Cyrillic), 'gbk', 'cp932' or 'cp949'"
-)
+_CODE_PAGES = "encoding=, such as 'cp1250' (Central Europe), 'cp1251' (Cyrillic), 'gbk' or 'cp932'"
+# Western words seldom have three accented letters in a row. Other scripts, misread, have little else.
+_GARBLED = re.compile(r"\ufffd|[^\x00-\x7f]{3}")
+_LETTER = re.compile(r"[^\W\x00-\x7f]")
+
+
+@dataclass
+class Dialect:
+    """How a file writes its cells. All tables that are cut from it share this."""
+
+    rows: list[Row]
+    separator: str
+    guessed: frozenset[int]
+    decimal: str | None
+    date_order: str | None
+    warned: set[str] = field(default_factory=set)
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        """The decimal marks of the numbers that can be read in only one way."""
+        typed = {c for row in self.rows for c in row.cells if not isinstance(c, cells.Stored)}
+        return {next(iter(r)) for r in map(cells.number_readings, typed) if len(r) == 1}
 
 
 class Table:
-    """A header and the rows below it. Columns are addressed by position.
+    """A header and the rows below it. Rows and columns are addressed by position.
 
     Attributes
     ----------
@@ -32,6 +48,8 @@ class Table:
         The file, as errors name it.
     header : tuple of str
         Empty for an unnamed column.
+    titles : tuple of str
+        The rows above the header, each with its cells joined by spaces.
     """
 
     def __init__(
@@ -39,22 +57,81 @@ class Table:
         source: str,
         header: Row,
         rows: list[Row],
-        separator: str = "",
-        decimal: str | None = None,
-        date_order: str | None = None,
+        dialect: Dialect,
+        titles: Iterable[str] = (),
     ) -> None:
         self.source = source
         self.header = tuple(header.cells)
+        self.titles = tuple(titles)
+        self._line = header.line
         self._rows = rows
-        self._separator = separator
-        self._decimal = decimal
-        self._date_order = date_order
+        self._dialect = dialect
         self._labels: list[str] = []
-        for cell in filter(UNDECODED.search, self.header):
-            raise ValueError(f"{source}, row {header.line}: {_shown(cell)} {_NOT_UTF8}")
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def row(self, row: int) -> list[str]:
+        """Return a row's cells, one for each header."""
+        return [self._cell(row, column) for column in range(len(self.header))]
+
+    def line(self, row: int) -> int:
+        """Return a row's number in the file, from 1. A jump shows where empty rows were."""
+        return self._rows[row].line
+
+    def take(self, rows: Iterable[int]) -> "Table":
+        """Return the table of these `rows` alone."""
+        header = Row(self._line, list(self.header))
+        return Table(self.source, header, [self._rows[k] for k in rows], self._dialect, self.titles)
+
+    def headed(self, known: Known = None) -> "Table":
+        """Return the table whose header is found among these rows. Notes below it are warned of."""
+        try:
+            titles, header, data, notes = split_parts(self._rows, known)
+        except ValueError as error:
+            raise ValueError(f"{self.source}: {error}") from None
+        if notes:
+            shown = listing([f"row {n.line} ({brief(' '.join(n.cells).strip())})" for n in notes])
+            self.warn(f"taken for notes and not used: {shown}")
+        above = [" ".join(filter(None, row.cells)) for row in titles]
+        return Table(self.source, header, data, self._dialect, above)
+
+    def with_headers(self, headers: Sequence[str | None]) -> "Table":
+        """Return the table under other `headers`. None empties a column."""
+        rows, gone = self._rows, {k for k, text in enumerate(headers) if text is None}
+        if gone:
+            rows = [
+                Row(line, ["" if k in gone else cell for k, cell in enumerate(texts)])
+                for line, texts in rows
+            ]
+        header = Row(self._line, [text or "" for text in headers])
+        return Table(self.source, header, rows, self._dialect, self.titles)
+
+    def account(
+        self, used: Iterable[int | None], vital: Callable[[int], object] | None = None
+    ) -> None:
+        """Warn of the columns that hold something and are not among `used`.
+
+        Such a column is refused if `vital` of its position is true: where it could hold something
+        that the result lacks. An unnamed first column that only numbers the rows is passed over.
+        """
+        unused = []
+        for k in sorted(set(range(len(self.header))) - set(used)):
+            texts = [self._cell(row, k) for row in range(len(self))]
+            numbering = not k and self.header[0] in ("", "#") and all(map(str.isdigit, texts))
+            if numbering or not any(texts):
+                continue
+            if vital and vital(k):
+                raise self.unclear(k)
+            unused.append(self._name(k))
+        if unused:
+            self.warn(f"column{'s' * (len(unused) > 1)} not used: {listing(unused, 20)}")
+
+    def warn(self, message: str) -> None:
+        """Give a warning that starts with the file's name, once for the file."""
+        if message not in self._dialect.warned:
+            self._dialect.warned.add(message)
+            warn(f"{self.source}: {message}")
 
     def find(self, *spellings: str) -> int | None:
         """Return the one column headed by any of `spellings`, or None."""
@@ -75,9 +152,17 @@ class Table:
     def texts(self, column: int) -> list[str]:
         """Return a column's cells, which may be empty."""
         texts = [self._cell(row, column) for row in range(len(self))]
-        for row, text in enumerate(texts):
-            if UNDECODED.search(text):
-                raise self.error(row, column, _NOT_UTF8)
+        if guessed := self._dialect.guessed:
+            doubtful = [k for k, row in enumerate(self._rows) if row.line in guessed]
+            for row in doubtful:
+                if _GARBLED.search(texts[row]):
+                    problem = f"is neither UTF-8 nor Windows-1252; give the file's {_CODE_PAGES}"
+                    raise self.error(row, column, problem)
+            if accented := [brief(texts[k]) for k in doubtful if _LETTER.search(texts[k])]:
+                self.warn(
+                    f"read as Windows-1252, which gives {listing(list(dict.fromkeys(accented)))}; "
+                    f"if a letter is wrong, give {_CODE_PAGES}"
+                )
         return texts
 
     def labels(self, column: int) -> list[str]:
@@ -90,11 +175,20 @@ class Table:
                 raise self.error(row, column, "is missing")
             if label in first:
                 raise self.error(row, column, f"repeats row {self._rows[first[label]].line}")
-            if is_total(label):
+            if self.sums_up(row, column):
                 raise self.error(row, column, "looks like a summary row; remove or rename it")
             first[label] = row
         self._labels = list(first)
         return list(first)
+
+    def sums_up(self, row: int, column: int) -> bool:
+        """Whether the label in a cell marks a summary row. A company may be called Total."""
+        label = self._cell(row, column)
+        if label.lower() != "total":
+            return is_total(label)
+        others = self._rows[:row] + self._rows[row + 1 :]
+        gaps = any(b and not a for a, b in zip(self.row(row), self.row(row - 1), strict=True))
+        return is_summary(self._rows[row], others) or (gaps and row == len(self) - 1)
 
     def numbers(self, column: int, unit: str = "", missing: float | None = None) -> Floats:
         """Return a column as decimals.
@@ -106,7 +200,7 @@ class Table:
         unit = unit if stated is None else stated
         values = np.empty(len(self))
         for row, text in enumerate(self.texts(column)):
-            if missing is not None and text.lower() in ("", ".", "-", "na", "n/a", "#n/a"):
+            if missing is not None and cells.is_missing(text):
                 values[row] = missing
             else:
                 values[row] = self._number(row, column, unit)
@@ -115,7 +209,8 @@ class Table:
     def states_unit(self, column: int) -> bool:
         """Whether a column's header, or each of its cells, says what its unit is."""
         in_header = cells.header_unit(self.header[column]) is not None
-        return in_header or all(map(cells.has_unit, self.texts(column)))
+        filled = [text for text in self.texts(column) if not cells.is_missing(text)]
+        return in_header or all(map(cells.has_unit, filled))
 
     def years(self, column: int) -> Floats:
         """Return a column of tenors ('5Y', '6 Mo') or plain numbers, in years."""
@@ -133,13 +228,13 @@ class Table:
 
     def dates(self, column: int) -> list[date]:
         """Return a column of dates, all in one order of day, month and year."""
-        readings = [cells.date_readings(text) for text in self.texts(column)]
-        orders = [self._date_order] if self._date_order else list(cells.DATE_ORDERS)
+        readings = list(map(cache(cells.date_readings), self.texts(column)))
+        orders = [self._dialect.date_order] if self._dialect.date_order else list(cells.DATE_ORDERS)
         for row, reading in enumerate(readings):
             if not reading:
                 raise self.error(row, column, "is not a date such as 2024-12-20")
             if not reading.keys() & orders:
-                why = "date_order=" if self._date_order else "the rows above"
+                why = "date_order=" if self._dialect.date_order else "the rows above"
                 raise self.error(row, column, f"is not in the order of {why} ({'/'.join(orders)})")
             orders = [order for order in orders if order in reading]
         for row, reading in enumerate(readings):
@@ -155,15 +250,36 @@ class Table:
 
     def error(self, row: int, column: int, problem: str) -> ValueError:
         """Return the error for a cell. `problem` continues a sentence that starts with it."""
-        name = repr(self.header[column]) if self.header[column] else column + 1
         text = self._cell(row, column)
-        sentence = f"{_shown(text)} {problem}" if text else "the cell is empty"
-        return ValueError(f"{self.place(row)}, column {name}: {sentence}")
+        sentence = f"{brief(text)} {problem}" if text else "the cell is empty"
+        return ValueError(f"{self.place(row)}, column {self._name(column)}: {sentence}")
+
+    def check(self, column: int, good: Bools, problem: str) -> None:
+        """Raise the `error` of the first cell in a column that is not `good`."""
+        if (bad := np.flatnonzero(~good)).size:
+            more = f" (and {bad.size - 1} more in this column)" if bad.size > 1 else ""
+            raise self.error(int(bad[0]), column, problem + more)
 
     def lacks(self, what: str) -> ValueError:
         """Return the error for a column that is not there."""
+        return ValueError(f"{self.source}: there is no {what}; {self._advice()}")
+
+    def unclear(self, column: int, wanted: str = "") -> ValueError:
+        """Return the error for a column that may matter, perhaps as the `wanted` one."""
+        guess = f", and may hold the {wanted}" if wanted else ""
+        return ValueError(
+            f"{self.source}: column {self._name(column)} is not understood{guess}; {self._advice()}"
+        )
+
+    def _advice(self) -> str:
         found = listing([brief(text) for text in self.header if text], 20)
-        return ValueError(f"{self.source}: there is no {what}; the headers are {found}")
+        return (
+            f"the headers are {found}. Say what a column holds with "
+            "columns={'its header': 'meaning'}, or leave it out with {'its header': None}"
+        )
+
+    def _name(self, column: int) -> str:
+        return brief(self.header[column]) if self.header[column] else str(column + 1)
 
     def _cell(self, row: int, column: int) -> str:
         line = self._rows[row].cells
@@ -174,84 +290,17 @@ class Table:
         readings = cells.number_readings(text, unit)
         if not readings or not all(map(math.isfinite, readings.values())):
             raise self.error(row, column, "is not a finite number")
-        if self._decimal and not isinstance(text, cells.Stored):
-            if self._decimal not in readings:
-                raise self.error(row, column, f"is not a number with decimal={self._decimal!r}")
-            return readings[self._decimal]
+        if (mark := self._dialect.decimal) and not isinstance(text, cells.Stored):
+            if mark not in readings:
+                raise self.error(row, column, f"is not a number with decimal={mark!r}")
+            return readings[mark]
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        marks = self._decimal_marks
-        if not marks and self._separator == "," and "." in text:  # plain CSV
+        marks = self._dialect.decimal_marks
+        if not marks and self._dialect.separator == "," and "." in text:  # plain CSV
             marks = {"."}
         if len(marks) != 1:
             meanings = cells.number_readings(text.rstrip("%bBpPsS")).items()
             options = " or ".join(f"{value:g} (decimal={mark!r})" for mark, value in meanings)
             raise self.error(row, column, f"may be {options}")
         return readings[next(iter(marks))]
-
-    @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The decimal marks of the numbers that can be read in only one way."""
-        typed = {c for row in self._rows for c in row.cells if not isinstance(c, cells.Stored)}
-        return {next(iter(r)) for r in map(cells.number_readings, typed) if len(r) == 1}
-
-
-def read_table(
-    path: str | os.PathLike[str],
-    known: Known = None,
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-    sheet: str | int | None = None,
-) -> Table:
-    """Read the table in a delimited text file or an xlsx workbook.
-
-    Parameters
-    ----------
-    path : str or path-like
-    known : callable, optional
-        Whether a cell is a header that the caller expects. It tells the header from titles
-        above it. Without it, the header is the first of the fullest rows.
-    encoding : str, optional
-        The code page of a file that is not Unicode.
-    decimal : {'.', ','}, optional
-        The decimal mark, where the file does not show it.
-    date_order : {'dmy', 'mdy', 'ymd'}, optional
-        The order within dates, where the file does not show it.
-    sheet : str or int, optional
-        A sheet's name, or its position from 0, where several hold a table.
-    """
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path must be a file's path, not {brief(path)}")
-    if encoding is not None:
-        instance(encoding, "encoding", str)
-    if decimal is not None:
-        one_of(decimal, "decimal", ".,")
-    if date_order is not None:
-        one_of(date_order, "date_order", cells.DATE_ORDERS)
-    try:
-        rows, separator = _read_rows(Path(path), known, encoding, sheet)
-        header, data = header_and_data(rows, known)
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
-    return Table(os.fspath(path), header, data, separator, decimal, date_order)
-
-
-def _read_rows(
-    path: Path, known: Known, encoding: str | None, sheet: str | int | None
-) -> tuple[list[Row], str]:
-    status = path.stat()
-    if not stat.S_ISREG(status.st_mode):
-        raise ValueError("it is a folder, pipe or device, not a file")
-    check_limit(status.st_size, MAX_BYTES, "bytes")
-    raw = path.read_bytes()
-    if raw.startswith(b"PK\x03\x04"):
-        return read_sheet(raw, sheet, known), ""
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("it is an old (xls) or encrypted workbook; save it as CSV or xlsx")
-    return split(decode(raw, encoding), known)
-
-
-def _shown(cell: str) -> str:
-    return brief(UNDECODED.sub("?", cell))

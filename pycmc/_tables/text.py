@@ -4,15 +4,13 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from .._checks import brief
 from .cells import tidy
 from .layout import Known, Row, find_header
 from .limits import HEADER_WITHIN, MAX_CELLS, check_limit
-
-UNDECODED = re.compile("[\udc80-\udcff]")
 
 _SEPARATORS = "\t;|,"  # a comma comes last, since it may be the decimal mark
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
@@ -28,12 +26,12 @@ _BYTE_ORDER_MARKS = {
 def decode(raw: bytes, encoding: str | None) -> str:
     """Return the text in `raw`, with plain line ends.
 
-    What the file shows of its encoding comes before `encoding`. Where neither tells, bytes
-    that are not UTF-8 are kept as `UNDECODED`: they matter only in a cell that is used.
+    What the file shows of its encoding comes before `encoding`. Where neither tells, lines
+    that are not UTF-8 are read as Windows-1252, which is what Excel saves in the West.
     """
     chosen = _shown_encoding(raw) or encoding
     try:
-        text = raw.decode(chosen) if chosen else raw.decode("utf-8", "surrogateescape")
+        text = raw.decode(chosen) if chosen else _utf8_or_western(raw)
     except LookupError:
         raise ValueError(f"encoding={brief(encoding)} is not a known text encoding") from None
     except UnicodeError as error:
@@ -51,7 +49,14 @@ def decode(raw: bytes, encoding: str | None) -> str:
     return text
 
 
-def split(text: str, known: Known) -> tuple[list[Row], str]:
+def guessed_lines(raw: bytes, encoding: str | None) -> frozenset[int]:
+    """Return the lines, from 1, that `decode` reads as Windows-1252 without being told to."""
+    if encoding or _shown_encoding(raw) or _is_utf8(raw):
+        return frozenset()
+    return frozenset(k for k, line in enumerate(raw.splitlines(), 1) if not _is_utf8(line))
+
+
+def split(text: str, known: Known) -> tuple[Iterable[Row], str]:
     """Return the rows of `text` that are not empty, and the separator of its cells."""
     if not text.strip(_SEPARATORS + " \n"):
         return [], ""
@@ -61,7 +66,22 @@ def split(text: str, known: Known) -> tuple[list[Row], str]:
         separator = _find_separator(text[:200_000], known)
     n_gaps = re.subn(" +", " ", text)[1] if separator == " " else text.count(separator)
     check_limit(n_gaps + text.count("\n"), MAX_CELLS, "cells")
-    return list(_rows(text, separator, strict=True)), separator
+    return _rows(text, separator, strict=True), separator
+
+
+def _is_utf8(raw: bytes) -> bool:
+    try:
+        raw.decode()
+    except UnicodeError:
+        return False
+    return True
+
+
+def _utf8_or_western(raw: bytes) -> str:
+    lines = [raw] if _is_utf8(raw) else raw.splitlines(keepends=True)
+    return "".join(
+        line.decode("utf-8" if _is_utf8(line) else "cp1252", "replace") for line in lines
+    )
 
 
 def _shown_encoding(raw: bytes) -> str | None:

@@ -18,6 +18,11 @@ from .layout import Known, Row, find_header
 from .limits import MAX_CELLS, MAX_UNPACKED_BYTES, check_limit
 
 
+def is_workbook(raw: bytes) -> bool:
+    """Whether `raw` starts as a zip archive or an old Office file does."""
+    return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
 def read_sheet(raw: bytes, sheet: str | int | None, known: Known) -> list[Row]:
     """Return the rows of `sheet` that are not empty. None means the only sheet with a table."""
     try:

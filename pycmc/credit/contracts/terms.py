@@ -1,7 +1,7 @@
 """Terms of credit contracts. They hold no market data and no model."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, TypeAlias
 
@@ -33,6 +33,9 @@ class Tranche:
         Paid by the protection buyer, per unit of the tranche's notional.
     accrual : bool
         Whether the premium accrued on a written-down amount is paid at the default.
+    bid, ask : float, optional
+        The market around this quote, by keyword: upfronts if the tranche has an upfront, else
+        spreads. They are no terms of the contract, and take no part in comparisons.
 
     Examples
     --------
@@ -46,6 +49,8 @@ class Tranche:
     spread: float = 0.0
     upfront: float = 0.0
     accrual: bool = True
+    bid: float | None = field(default=None, kw_only=True, compare=False, repr=False)
+    ask: float | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         attach, detach = number(self.attach, "attach", 0.0), number(self.detach, "detach", 0.0)
@@ -56,6 +61,11 @@ class Tranche:
                 f"detach is {detach:g}, above 1; points are decimals (0.03 for 3%), not percent"
             )
         self.__dict__.update(attach=attach, detach=detach, **_common_terms(self))
+        for side in ("bid", "ask"):
+            if (value := getattr(self, side)) is not None:
+                self.__dict__[side] = number(value, side, -1.0, MAX_SPREAD)
+        if self.bid is not None and self.ask is not None and self.bid > self.ask:
+            raise ValueError(f"bid ({self.bid:g}) must not be above ask ({self.ask:g})")
 
     def __str__(self) -> str:
         return f"{100 * self.attach:g}-{100 * self.detach:g}% {maturity_label(self.maturity)}"

@@ -106,6 +106,7 @@ def test_bad_tranches(saved, content, message):
         read_tranches(saved(content))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("reader", "clean"), [(read_spreads, SPREADS), (read_tranches, TRANCHES)])
 @given(
     start=st.integers(0, 70),
