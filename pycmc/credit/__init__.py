@@ -46,6 +46,7 @@ from .risk import Deltas, Sensitivities, deltas, sensitivities
 # For the later packages; these are not public.
 from .calibration import matched_to as matched_to
 from .calibration import unbroken as unbroken
+from .contracts import maturity_on as maturity_on
 from .contracts import premium_schedule as premium_schedule
 from .contracts import years_to as years_to
 from .hedging import strategies_of as strategies_of

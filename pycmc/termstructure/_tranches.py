@@ -5,13 +5,14 @@ from datetime import date
 import numpy as np
 
 from .._checks import Floats, instance
-from ..credit import Tranche, premium_schedule
+from ..credit import Tranche, maturity_on, premium_schedule
 from ..curves import as_curve
 from ._grid import TOLERANCE, interpolated, merged
 
 
 def years_of(tranche: Tranche) -> float:
-    if isinstance(maturity := instance(tranche, "tranche", Tranche).maturity, date):
+    maturity = maturity_on(instance(tranche, "tranche", Tranche).maturity, None)
+    if isinstance(maturity, date):
         raise ValueError("a surface has no trade date; give the tranche's maturity in years")
     return maturity
 

@@ -1,27 +1,52 @@
-"""The dates of standard contracts. The only holidays are weekends."""
+"""The dates of standard contracts."""
 
 import re
-from datetime import date, timedelta
+from dataclasses import dataclass
+from datetime import date
 
-from ..._checks import brief, number, one_of
+from ..._checks import brief, flag, number, one_of
 from ..._dates import as_date
+from ..._notices import warn_user
+from .business_days import DAY, Holidays, following, holidays_of, with_holidays
 
-DAY = timedelta(days=1)
 _SEMIANNUAL_FROM = date(2015, 12, 20)
+
+
+@dataclass(frozen=True)
+class Tenor:
+    """A maturity written as '5Y', which becomes a date once it meets a trade date."""
+
+    months: int
+    index: bool  # the index and its tranches have always rolled twice a year
+
+    def on(self, trade_date: date | None) -> float | date:
+        """Return the standard maturity, or plain years where there is no trade date."""
+        if trade_date is None:
+            return self.months / 12
+        return standard_maturity(trade_date, self.months / 12, "semiannual" if self.index else None)
+
+    def __str__(self) -> str:
+        return f"{self.months}M" if self.months % 12 else f"{self.months // 12}Y"
+
+    def __repr__(self) -> str:
+        return repr(str(self))
 
 
 def standard_maturity(trade_date: date, tenor: float | str, roll: str | None = None) -> date:
     """Return the maturity of the standard contract of a `tenor`: years, or text such as '6M'.
 
     `roll` is 'semiannual', where maturities move on each 20 March and 20 September, or 'quarterly'.
-    By default it is the market's on the trade date: semiannual from 20 December 2015.
+    By default it is that of single names on the trade date: semiannual from 20 December 2015.
+    For the index and its tranches, which rolled twice a year before that too, give 'semiannual'.
 
     Examples
     --------
     >>> standard_maturity(date(2025, 11, 19), "5Y")
     datetime.date(2030, 12, 20)
+    >>> standard_maturity(date(2008, 2, 4), "5Y", roll="semiannual")
+    datetime.date(2012, 12, 20)
     """
-    today, months = as_date(trade_date, "trade_date"), _months(tenor)
+    today, months = as_date(trade_date, "trade_date"), tenor_months(tenor)
     roll = roll or ("semiannual" if today >= _SEMIANNUAL_FROM else "quarterly")
     last = _last_roll(today)
     if one_of(roll, "roll", ("semiannual", "quarterly")) == "quarterly" or last.month in (3, 9):
@@ -31,35 +56,60 @@ def standard_maturity(trade_date: date, tenor: float | str, roll: str | None = N
     return _months_later(last, months)
 
 
-def accrual_start(trade_date: date) -> date:
-    """Return the last premium date on or before `trade_date`: the start of a new schedule."""
+def accrual_start(
+    trade_date: date, *, step_in: bool | None = None, holidays: Holidays | None = None
+) -> date:
+    """Return the premium date from which a new contract accrues.
+
+    Parameters
+    ----------
+    trade_date : date
+    step_in : bool, optional
+        True gives the last premium date on or before the step-in date, the day after the trade.
+        That is ISDA's accrual begin date, from which `accrued_premium` and all prices count.
+        False gives the last one on or before the trade date, where QuantLib starts a schedule.
+        So does the default, with a warning on the eve of a premium date, when the two differ.
+    holidays : container of dates, optional
+        As for `bootstrap`.
+
+    Examples
+    --------
+    >>> accrual_start(date(2009, 3, 19), step_in=True)
+    datetime.date(2009, 3, 20)
+    """
     today = as_date(trade_date, "trade_date")
-    last = _last_roll(today)
-    return following(last if following(last) <= today else _months_later(last, -3))
+    closed = holidays_of(with_holidays(today, holidays, today))
+    start, standard = (following(_last_paid(day, closed), closed) for day in (today, today + DAY))
+    if step_in is not None:
+        return standard if flag(step_in, "step_in") else start
+    if start != standard:
+        warn_user(
+            f"{today} is the eve of a premium date: the period then running began on {start}, but "
+            f"a standard contract traded that day accrues from {standard}. Pass step_in=True for "
+            "the second, or step_in=False for the first"
+        )
+    return start
 
 
-def premium_periods(today: date, maturity: date) -> list[tuple[date, date]]:
+def premium_periods(
+    today: date, maturity: date, holidays: frozenset[date]
+) -> list[tuple[date, date]]:
     """Return the (start, end) of the accrual periods left after the step-in date, `today` + 1.
 
     Each includes its start and not its end, so the last one ends the day after the maturity.
     """
-    starts = [accrual_start(today)]
-    while (start := following(_months_later(starts[-1], 3))) < maturity:
+    first = _last_paid(today, holidays)
+    starts = [following(first, holidays)]
+    while (start := following(_months_later(first, 3 * len(starts)), holidays)) < maturity:
         starts.append(start)
     periods = zip(starts, [*starts[1:], maturity + DAY], strict=True)
     return [(start, end) for start, end in periods if end > today + DAY]
 
 
-def following(day: date) -> date:
-    """Return `day`, or the Monday after it if it falls on a weekend."""
-    return day + DAY * (7 - day.weekday()) if day.weekday() >= 5 else day
-
-
-def settlement_date(today: date) -> date:
-    """Return the day on which an upfront is paid: three business days on."""
-    for _ in range(3):
-        today = following(today + DAY)
-    return today
+def _last_paid(day: date, holidays: frozenset[date]) -> date:
+    """Return the last 20th of a quarter whose premium, moved to a business day, is due by `day`."""
+    last = _last_roll(day)
+    return last if following(last, holidays) <= day else _months_later(last, -3)
 
 
 def _last_roll(day: date) -> date:
@@ -72,13 +122,13 @@ def _months_later(day: date, months: int) -> date:
     return date(day.year + years, month + 1, 20)
 
 
-def _months(tenor: float | str) -> int:
+def tenor_months(tenor: float | str, name: str = "tenor") -> int:
     if not isinstance(tenor, str):
-        months = 12 * number(tenor, "tenor", 0.0, 100.0)
+        months = 12 * number(tenor, name, 0.0, 100.0)
     elif found := re.fullmatch(r"\s*(\d{1,2})\s*([my])\s*", tenor.lower()):
         months = int(found[1]) * (12 if found[2] == "y" else 1)
     else:
-        raise ValueError(f"tenor must be years, or text such as '5Y' or '6M', not {brief(tenor)}")
+        raise ValueError(f"{name} must be years, or text such as '5Y' or '6M', not {brief(tenor)}")
     if abs(months - 3 * round(months / 3)) > 1e-6:
-        raise ValueError(f"tenor {tenor} is not a whole number of quarters, as standard ones are")
+        raise ValueError(f"{name} {tenor} is not a whole number of quarters, as standard ones are")
     return round(months)

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._dates import DAYS, as_years
+from ..._notices import warn_user
 from ...curves import Curve, as_discount, integral_to
-from .calendar import DAY, following, premium_periods, settlement_date
-from .terms import MAX_MATURITY, Contract
+from .business_days import DAY, following, holidays_of, settlement_date
+from .calendar import Tenor, premium_periods
+from .terms import MAX_MATURITY, Contract, Maturity, Tranche, maturity_on
 
 PERIOD = 0.25
 
@@ -44,7 +46,7 @@ class Schedule(NamedTuple):
 
 
 def premium_schedule(
-    maturity: float | date,
+    maturity: Maturity,
     accrual: bool,
     discount: Curve,
     now: float = 0.0,
@@ -54,6 +56,7 @@ def premium_schedule(
 
     For a maturity in years, quarters are counted back from it, and the first accrues from `now`.
     """
+    maturity = maturity_on(maturity, trade_date)
     years = years_to(maturity, trade_date)
     if years <= now:
         raise ValueError(f"a contract with maturity {maturity} has ended by now = {now:g}")
@@ -72,9 +75,24 @@ def schedules_of(
     contracts: Iterable[Contract], discount: Curve, now: float, trade_date: date | None
 ) -> list[Schedule]:
     """Return each contract's schedule. Equal terms share one object, so that work can be shared."""
+    contracts = tuple(contracts)
+    if trade_date is not None:
+        for maturity, index in dict.fromkeys((c.maturity, type(c) is Tranche) for c in contracts):
+            warn_of_whole_years(maturity, index, trade_date)
     keys = [(contract.maturity, contract.accrual) for contract in contracts]
     found = {key: premium_schedule(*key, discount, now, trade_date) for key in dict.fromkeys(keys)}
     return [found[key] for key in keys]
+
+
+def warn_of_whole_years(maturity: Maturity, index: bool, trade_date: date | None) -> None:
+    """Warn of a maturity of 5 on a dated pool, which its user most likely takes for '5Y'."""
+    if trade_date is not None and isinstance(maturity, float) and maturity.is_integer():
+        tenor = Tenor(12 * int(maturity), index)
+        warn_user(
+            f"a maturity of {maturity:g} is that many years from {trade_date}, without standard "
+            f"premium dates or day count; the standard {tenor} contract matures on "
+            f"{tenor.on(trade_date)}. For that one, give {tenor!r} or the date"
+        )
 
 
 def discount_for(
@@ -85,10 +103,11 @@ def discount_for(
     return as_discount(discount, max((years_to(m, trade_date) for m in maturities), default=0.0))
 
 
-def years_to(maturity: float | date, trade_date: date | None) -> float:
+def years_to(maturity: Maturity, trade_date: date | None) -> float:
     """Return the time at which protection ends."""
     if type(maturity) is float:
         return maturity
+    maturity = maturity_on(maturity, trade_date)
     years = as_years(maturity, "maturity", trade_date, "the pool's trade_date")
     if isinstance(maturity, date) and not 0 < years <= MAX_MATURITY + 1:
         raise ValueError(f"maturity {maturity} must be after {trade_date}, by at most 100 years")
@@ -100,8 +119,10 @@ def _isda_schedule(
 ) -> Schedule:
     """Times are the ends of days, so a period from date a to date b covers (a - 1, b - 1]."""
     today = trade_date + DAY * math.floor(now * DAYS + 1e-6)
-    periods = premium_periods(today, maturity)
-    paid = [*(end for _, end in periods[:-1]), following(maturity), settlement_date(today)]
+    holidays = holidays_of(trade_date)
+    periods = premium_periods(today, maturity, holidays)
+    paid = [end for _, end in periods[:-1]]
+    paid += [following(maturity, holidays), settlement_date(today, holidays)]
     starts, ends = np.array([[(day - trade_date).days for day in pair] for pair in periods]).T
     pay_times = np.array([(day - trade_date).days / DAYS for day in paid])
     factors = np.exp(integral_to(discount, now) - integral_to(discount, pay_times))

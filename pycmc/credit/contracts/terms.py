@@ -9,6 +9,9 @@ import numpy as np
 
 from ..._checks import brief, flag, instances, integer, is_collection, number, positive
 from ..._dates import as_date, is_date
+from .calendar import Tenor, tenor_months
+
+Maturity: TypeAlias = float | date | str | Tenor
 
 MAX_MATURITY = 100.0
 MAX_SPREAD = 5.0  # 50,000 bp: anything larger is taken for basis points passed as decimals
@@ -24,9 +27,10 @@ class Tranche:
     ----------
     attach, detach : float
         Shares of the pool's notional, ``0 <= attach < detach <= 1``.
-    maturity : float or date
+    maturity : float, date or str
         Years from time 0, with premiums paid quarterly, counted back from it. A date makes it a
-        contract of the ISDA standard model, on a pool that has a trade date.
+        contract of the ISDA standard model, on a pool that has a trade date. A tenor such as '5Y'
+        is the standard maturity on that trade date, and plain years on a pool without one.
     spread : float
         Running premium per year on the outstanding notional, as a decimal.
     upfront : float
@@ -45,7 +49,7 @@ class Tranche:
 
     attach: float
     detach: float
-    maturity: float | date
+    maturity: Any
     spread: float = 0.0
     upfront: float = 0.0
     accrual: bool = True
@@ -84,7 +88,7 @@ class CDS:
     """
 
     name: str | int
-    maturity: float | date
+    maturity: Any
     spread: float = 0.0
     upfront: float = 0.0
     accrual: bool = True
@@ -116,7 +120,7 @@ class NthToDefault:
     """
 
     n: int
-    maturity: float | date
+    maturity: Any
     spread: float = 0.0
     upfront: float = 0.0
     accrual: bool = True
@@ -147,15 +151,25 @@ def some_tranches(tranches: Iterable[Tranche] | Tranche) -> tuple[Tranche, ...]:
     return listed
 
 
-def checked_maturity(value: Any) -> float | date:
-    """Return a maturity in years, or as a date."""
-    return (
-        as_date(value, "maturity") if is_date(value) else positive(value, "maturity", MAX_MATURITY)
-    )
+def checked_maturity(value: Any, index: bool = False) -> float | date | Tenor:
+    """Return a maturity as years, a date or a tenor: that of the `index`, or of a single name."""
+    if isinstance(value, Tenor):
+        return value
+    if is_date(value) or (isinstance(value, str) and "-" in value):
+        return as_date(value, "maturity")
+    if not isinstance(value, str):
+        return positive(value, "maturity", MAX_MATURITY)
+    return Tenor(integer(tenor_months(value, "maturity"), "maturity, in months,", 1), index)
 
 
-def maturity_label(maturity: float | date) -> str:
-    return str(maturity) if isinstance(maturity, date) else f"{maturity:g}y"
+def maturity_on(maturity: Maturity, trade_date: date | None) -> float | date:
+    """Return a checked maturity as years or as a date."""
+    assert not isinstance(maturity, str)
+    return maturity.on(trade_date) if isinstance(maturity, Tenor) else maturity
+
+
+def maturity_label(maturity: Maturity) -> str:
+    return str(maturity) if isinstance(maturity, date | Tenor) else f"{maturity:g}y"
 
 
 def checked_spread(value: Any, name: str = "spread") -> float:
@@ -177,7 +191,7 @@ def _common_terms(contract: Contract) -> dict[str, Any]:
             "upfronts are decimals (0.3 for 30%), not percent"
         )
     return {
-        "maturity": checked_maturity(contract.maturity),
+        "maturity": checked_maturity(contract.maturity, isinstance(contract, Tranche)),
         "spread": checked_spread(contract.spread),
         "upfront": upfront,
         "accrual": flag(contract.accrual, "accrual"),

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from ..._parallel import Workers, run
 from ..._results import Columns, Result, result
 from ...curves import Curve
 from ..calibration import CalibrationWarning, base_correlations, calibrate, matched_to, unbroken
-from ..contracts import Tranche, maturity_label, some_tranches, years_to
+from ..contracts import Tranche, maturity_label, maturity_on, some_tranches, years_to
 from ..market import Portfolio
 from ..pricing import price
 from ..risk import checked_elasticity, deltas
@@ -147,7 +148,13 @@ def backtest_history(
 def _checked(day: Any, market: Any) -> tuple[Portfolio, tuple[Tranche, ...], Any]:
     if not is_collection(market) or len(parts := tuple(market)) != 3:
         raise ValueError(f"markets[{day}] must be (pool, tranches, discount), not {brief(market)}")
-    return instance(parts[0], f"the pool of {day}", Portfolio), some_tranches(parts[1]), parts[2]
+    pool = instance(parts[0], f"the pool of {day}", Portfolio)
+    # A tenor is another contract after each roll, so tranches are followed by their dates.
+    quotes = (
+        replace(q, maturity=maturity_on(q.maturity, pool.trade_date))
+        for q in some_tranches(parts[1])
+    )
+    return pool, tuple(quotes), parts[2]
 
 
 def _marks(

@@ -6,6 +6,6 @@ from .curve_files import read_discount_curve
 from .examples import example_market
 from .files import read_maturities, read_spreads, read_tranches
 from .isda import accrued_premium, quoted_spread, upfront
-from .portfolio import Portfolio, by_risk, name_lookup, positions_of, with_hazards, years_on
+from .portfolio import Portfolio, by_risk, end_on, name_lookup, positions_of, with_hazards, years_on
 from .quotes import SpreadQuotes, UpfrontQuotes
 from .state import PoolState

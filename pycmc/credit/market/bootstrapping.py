@@ -7,11 +7,10 @@ from itertools import accumulate
 import numpy as np
 
 from ..._checks import Floats, instances, refuse_where
-from ..._dates import as_date
 from ..._frozen import assembled
 from ..._native import cds
 from ...curves import Curve, as_discount
-from ..contracts import premium_schedule, standard_maturity, years_to
+from ..contracts import Holidays, optional_trade_date, premium_schedule, standard_maturity, years_to
 from .cds_legs import segments
 from .portfolio import Portfolio
 from .quotes import SpreadQuotes, UpfrontQuotes
@@ -21,6 +20,8 @@ def bootstrap(
     quotes: SpreadQuotes | UpfrontQuotes,
     discount: Curve | float = 0.0,
     trade_date: date | None = None,
+    *,
+    holidays: Holidays | None = None,
 ) -> Portfolio:
     """Find the piecewise-constant hazards under which every quoted CDS is fair.
 
@@ -31,6 +32,10 @@ def bootstrap(
         Continuously compounded interest rates, which may be negative.
     trade_date : date, optional
         With it, each tenor is the ISDA standard contract of that day, and time 0 is its end.
+    holidays : container of dates, optional
+        Days besides weekends on which nothing is paid: a list, or a calendar such as
+        ``holidays.US()``. The pool keeps them for every contract priced on it, and its
+        `trade_date` takes them along to any call that it is passed to.
 
     Returns
     -------
@@ -48,7 +53,7 @@ def bootstrap(
     array([[0.01  , 0.0228]])
     """
     instances([quotes], "quotes", SpreadQuotes, UpfrontQuotes)
-    trade_date = None if trade_date is None else as_date(trade_date, "trade_date")
+    trade_date = optional_trade_date(trade_date, holidays)
     maturities = quotes.tenors.tolist()
     if trade_date is not None:
         maturities = [standard_maturity(trade_date, tenor) for tenor in maturities]

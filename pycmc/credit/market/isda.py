@@ -7,22 +7,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, common_shape, finite
-from ..._dates import as_date
+from ..._dates import as_date, is_date
+from ..._notices import warn_user
 from ...curves import Curve, as_curve, as_discount
-from ..contracts import Schedule, checked_spread, premium_schedule, standard_maturity, years_to
+from ..contracts import (
+    Holidays,
+    Schedule,
+    Tenor,
+    checked_spread,
+    premium_schedule,
+    standard_maturity,
+    with_holidays,
+    years_to,
+)
 from .bootstrapping import fit_hazards
 from .cds_legs import cds_legs
+from .portfolio import MAX_HAZARD
+
+_BLOCK = 4096
 
 
 def upfront(
     spread: ArrayLike,
     coupon: ArrayLike,
     trade_date: date,
-    maturity: date | str,
+    maturity: date | str | float,
     recovery: ArrayLike = 0.4,
     discount: Curve | float = 0.0,
     *,
     dirty: bool = False,
+    holidays: Holidays | None = None,
 ) -> Any:
     """Convert a quoted spread to the upfront that the protection buyer pays, per unit of notional.
 
@@ -33,12 +47,14 @@ def upfront(
     spread, coupon, recovery : float or array_like
         Decimals. Arrays broadcast.
     trade_date : date
-    maturity : date or str
-        A date, or a standard tenor such as '5Y'.
+    maturity : date, str or float
+        A date, or a single name's standard tenor, such as '5Y' or 5.
     discount : Curve or float
         With time in days over 365 from the trade date; see `Curve.from_discount_factors`.
     dirty : bool
         Whether to give the cash that changes hands: the clean upfront less the accrued premium.
+    holidays : container of dates, optional
+        As for `bootstrap`.
 
     Examples
     --------
@@ -50,8 +66,10 @@ def upfront(
         coupon=_running(coupon, "coupon"),
         recovery=_recovery(recovery),
     )
+    today, end = _dates(trade_date, maturity, holidays)
+    curve = as_discount(discount, years_to(end, today))
     (protection, annuity), schedule = _flat_legs(
-        spreads, 0 * spreads, recoveries, trade_date, maturity, discount
+        spreads, 0 * spreads, recoveries, today, end, curve
     )
     paid = (
         protection - coupons * annuity
@@ -63,26 +81,43 @@ def quoted_spread(
     upfront: ArrayLike,
     coupon: ArrayLike,
     trade_date: date,
-    maturity: date | str,
+    maturity: date | str | float,
     recovery: ArrayLike = 0.4,
     discount: Curve | float = 0.0,
     *,
     dirty: bool = False,
+    holidays: Holidays | None = None,
 ) -> Any:
-    """Convert an upfront, clean unless `dirty`, to the quoted spread. It inverts `upfront`."""
+    """Convert an upfront, clean unless `dirty`, to the quoted spread. It inverts `upfront`.
+
+    Under negative interest rates a late default is worth more than one today, so an upfront near
+    ``1 - recovery`` can belong to two spreads. This returns the lower, and warns of the other.
+    """
     paid, coupons, recoveries = _together(
         upfront=finite(upfront, "upfront", -1.0, 1.0),
         coupon=_running(coupon, "coupon"),
         recovery=_recovery(recovery),
     )
-    paid = paid + dirty * accrued_premium(coupons, trade_date, maturity)
-    protection, annuity = _flat_legs(coupons, paid, recoveries, trade_date, maturity, discount)[0]
-    return protection / annuity if paid.ndim else float(protection / annuity)
+    today, end = _dates(trade_date, maturity, holidays)
+    curve = as_discount(discount, years_to(end, today))
+    paid = paid + dirty * accrued_premium(coupons, today, end)
+    (protection, annuity), schedule = _flat_legs(coupons, paid, recoveries, today, end, curve)
+    spreads = protection / annuity
+    if (curve.rates < 0).any():
+        quotes = (np.ravel(column) for column in (spreads, paid, coupons, 1 - recoveries))
+        _warn_of_second_root(schedule, curve, *quotes)
+    return spreads if paid.ndim else float(spreads)
 
 
-def accrued_premium(coupon: ArrayLike, trade_date: date, maturity: date | str) -> Any:
+def accrued_premium(
+    coupon: ArrayLike,
+    trade_date: date,
+    maturity: date | str | float,
+    *,
+    holidays: Holidays | None = None,
+) -> Any:
     """Return the premium, per unit of notional, from the last premium date to the step-in date."""
-    today, end = _dates(trade_date, maturity)
+    today, end = _dates(trade_date, maturity, holidays)
     paid = (
         _running(coupon, "coupon")
         * premium_schedule(end, True, as_curve(0.0, ""), 0.0, today).accrued
@@ -94,13 +129,11 @@ def _flat_legs(
     spreads: Floats,
     upfronts: Floats,
     recovery: Floats,
-    trade_date: date,
-    maturity: date | str,
-    discount: Curve | float,
+    today: date,
+    end: date,
+    curve: Curve,
 ) -> tuple[Floats, Schedule]:
     """Return both legs under the flat hazard that makes each contract fair."""
-    today, end = _dates(trade_date, maturity)
-    curve = as_discount(discount, years_to(end, today))
     schedule = premium_schedule(end, True, curve, 0.0, today)
     legs: Floats = np.empty((2, 0))
     if spreads.size:
@@ -114,12 +147,50 @@ def _flat_legs(
     return legs.reshape(2, *spreads.shape), schedule
 
 
-def _dates(trade_date: date, maturity: date | str) -> tuple[date, date]:
+def _warn_of_second_root(
+    schedule: Schedule, curve: Curve, spreads: Floats, paid: Floats, coupons: Floats, losses: Floats
+) -> None:
+    """Warn if the upfront, which rises through `paid` at `spreads`, falls back through it later."""
+    from scipy.optimize import brentq
+
+    def legs(hazards: Floats) -> Floats:
+        return cds_legs(schedule, schedule.edges[-1:], hazards.reshape(-1, 1), curve)
+
+    def excess(both: Floats, k: Any) -> Any:
+        return losses[k] * both[0] - coupons[k] * both[1] - paid[k] * schedule.settlement
+
+    hazards = np.geomspace(1e-3, MAX_HAZARD, 141)
+    grid = legs(hazards)
+    for start in range(0, len(paid), _BLOCK):
+        block = np.s_[start : start + _BLOCK, None]
+        higher = losses[block] * grid[0] / grid[1] > spreads[block]
+        for row, j in np.argwhere(higher & (excess(grid, block) < -1e-10))[:1].tolist():
+            k, other = start + row, hazards[j]
+
+            def gap(hazard: float, k: int = k) -> float:
+                return excess(legs(np.array(hazard))[:, 0], k)
+
+            # Two roots within one step of the grid leave no bracket; its node is then near enough.
+            if gap(hazards[j - 1]) > 0:
+                other = brentq(gap, hazards[j - 1], other)
+            protection, annuity = legs(np.array(other))[:, 0]
+            warn_user(
+                f"under these negative rates a clean upfront of {paid[k]:.4%} belongs to two "
+                f"quoted spreads, {1e4 * spreads[k]:,.0f} bp and about "
+                f"{1e4 * losses[k] * protection / annuity:,.0f} bp; the lower is returned"
+            )
+            return
+
+
+def _dates(trade_date: date, maturity: Any, holidays: Holidays | None) -> tuple[date, date]:
     today = as_date(trade_date, "trade_date")
-    is_tenor = isinstance(maturity, int | float) or (
-        isinstance(maturity, str) and "-" not in maturity
-    )
-    return today, standard_maturity(today, maturity) if is_tenor else as_date(maturity, "maturity")  # type: ignore[arg-type]
+    if is_date(maturity) or (isinstance(maturity, str) and "-" in maturity):
+        end = as_date(maturity, "maturity")
+    elif isinstance(maturity, Tenor):
+        end = as_date(maturity.on(today), "maturity")
+    else:
+        end = standard_maturity(today, maturity)
+    return with_holidays(today, holidays, end), end
 
 
 def _together(**arrays: Floats) -> list[Floats]:

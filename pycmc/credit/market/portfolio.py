@@ -17,16 +17,22 @@ from ..._checks import (
     is_collection,
     refuse_where,
 )
-from ..._dates import as_date, as_years
+from ..._dates import as_years
 from ..._frozen import Frozen, changed
 from ..._labels import Lookup, numbered, positions
 from ...curves import Curve, as_discount, integral_to, rate_at
 from ..contracts import (
     CDS,
+    Holidays,
+    Maturity,
     checked_maturity,
     checked_spread,
+    holidays_of,
     maturity_label,
+    maturity_on,
+    optional_trade_date,
     premium_schedule,
+    warn_of_whole_years,
     years_to,
 )
 from .cds_legs import cds_legs
@@ -46,6 +52,8 @@ class Portfolio(Frozen):
         As for `SpreadQuotes`.
     trade_date : date, optional
         The day at whose end time is 0. Dated contracts need it.
+    holidays : container of dates, optional
+        As for `bootstrap`.
 
     Attributes
     ----------
@@ -76,6 +84,8 @@ class Portfolio(Frozen):
         notionals: ArrayLike | None = None,
         names: Iterable[str] | None = None,
         trade_date: date | None = None,
+        *,
+        holidays: Holidays | None = None,
     ) -> None:
         rates = instance(hazards, "hazards", Curve).rates
         if rates.ndim != 2:
@@ -86,33 +96,37 @@ class Portfolio(Frozen):
             f"hazards must not be negative, nor above {MAX_HAZARD:g}",
             lambda i, k: f"{terms['names'][i]} has {rates[i, k]:g} up to {hazards.times[k]:g}y",
         )
-        day = None if trade_date is None else as_date(trade_date, "trade_date")
-        self._set(hazards=hazards, trade_date=day, **terms)
+        self._set(hazards=hazards, trade_date=optional_trade_date(trade_date, holidays), **terms)
+
+    @property
+    def holidays(self) -> tuple[date, ...]:
+        """The holidays that a contract on this pool can meet, in order."""
+        return tuple(sorted(holidays_of(self.trade_date)))
 
     @property
     def weights(self) -> Floats:
         """Each name's share of the pool's notional."""
         return self.notionals / self.notionals.sum()
 
-    def par_spreads(self, maturity: float | date, discount: Curve | float = 0.0) -> Floats:
+    def par_spreads(self, maturity: Maturity, discount: Curve | float = 0.0) -> Floats:
         """Return each name's par CDS spread."""
         protection, annuity = self._legs(maturity, discount)
         return protection / annuity
 
     def par_cds(
-        self, maturity: float | date, discount: Curve | float = 0.0, names: Any = None
+        self, maturity: Maturity, discount: Curve | float = 0.0, names: Any = None
     ) -> list[CDS]:
         """Return a CDS at its par spread on each of `names` (labels or positions), or on all."""
         spreads = self.par_spreads(maturity, discount).tolist()
         chosen = range(len(self)) if names is None else positions_of(self, names, "names").tolist()
         return [CDS(self.names[i], maturity, spreads[i]) for i in chosen]
 
-    def index_spread(self, maturity: float | date, discount: Curve | float = 0.0) -> float:
+    def index_spread(self, maturity: Maturity, discount: Curve | float = 0.0) -> float:
         """Return the par spread of the 0-100% tranche, which no dependence changes."""
-        protection, annuity = self._legs(maturity, discount) @ self.weights
+        protection, annuity = self._legs(maturity, discount, index=True) @ self.weights
         return float(protection / annuity)
 
-    def riskiest(self, count: int, horizon: float | date = 5.0) -> tuple[str, ...]:
+    def riskiest(self, count: int, horizon: Maturity = 5.0) -> tuple[str, ...]:
         """Return the `count` names most likely to default by `horizon`, the riskiest first."""
         count = integer(count, "count", 1, len(self))
         order = by_risk(self, years_to(checked_maturity(horizon), self.trade_date))
@@ -127,7 +141,7 @@ class Portfolio(Frozen):
 
         Parameters
         ----------
-        spread, maturity : float, date or array_like
+        spread, maturity : float, date, str or array_like
             One index quote, or several at increasing maturities. Each then has its own factor,
             which holds from the maturity before it.
         discount : Curve or float
@@ -143,7 +157,10 @@ class Portfolio(Frozen):
         >>> round(pool.matching_index(0.0054, 5).scale, 6)
         0.9
         """
-        ends = [checked_maturity(m) for m in (maturity if is_collection(maturity) else [maturity])]
+        ends = [
+            end_on(self, m, index=True)
+            for m in (maturity if is_collection(maturity) else [maturity])
+        ]
         maturities = increasing([years_to(end, self.trade_date) for end in ends], "maturity", 1e-6)
         spreads = [checked_spread(s) for s in finite(spread, "spread", ndim=1)]
         if len(spreads) != len(maturities):
@@ -195,8 +212,8 @@ class Portfolio(Frozen):
             )
         return brentq(value, 0.0, most, xtol=1e-300, rtol=1e-15, maxiter=500)
 
-    def _legs(self, maturity: float | date, discount: Curve | float) -> Floats:
-        maturity = checked_maturity(maturity)
+    def _legs(self, maturity: Maturity, discount: Curve | float, index: bool = False) -> Floats:
+        maturity = end_on(self, maturity, index)
         discount = as_discount(discount, years_to(maturity, self.trade_date))
         schedule = premium_schedule(maturity, True, discount, 0.0, self.trade_date)
         legs = cds_legs(schedule, self.hazards.times, self.hazards.rates, discount)
@@ -230,6 +247,13 @@ def name_lookup(pool: Portfolio) -> Lookup:
 def positions_of(pool: Portfolio, keys: Any, argument: str) -> Ints:
     """Return the positions of the names that a user gave as `argument`."""
     return positions(keys, argument, name_lookup(pool))
+
+
+def end_on(pool: Portfolio, maturity: Any, index: bool) -> float | date:
+    """Return a user's maturity, of the `index` or of a single name, as years or as a date."""
+    maturity = checked_maturity(maturity, index)
+    warn_of_whole_years(maturity, index, pool.trade_date)
+    return maturity_on(maturity, pool.trade_date)
 
 
 def years_on(pool: Portfolio, value: Any, argument: str) -> Any:

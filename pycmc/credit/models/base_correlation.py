@@ -10,7 +10,7 @@ from ..._frozen import Facade, Frozen, with_core
 from ..._results import Columns, Result
 from .._engine import MAX_CORRELATION
 from ..contracts import Tranche, checked_maturity, years_to
-from ..market import Portfolio
+from ..market import Portfolio, end_on
 from .copula_core import CopulaCore
 from .skew import SAME, Surface
 
@@ -76,7 +76,9 @@ class BaseCorrelations(Frozen, Result, Facade[CopulaCore]):
         for name, given in (("correlations", values), ("maturities", ends)):
             if len(given) != count:
                 raise ValueError(f"there are {len(given)} {name} for {count} detachments")
-        years = np.array([years_to(checked_maturity(end), pool.trade_date) for end in ends])
+        # One correlation is flat in time, so its maturity is not worth a warning.
+        ends = [end_on(pool, m, True) if count > 1 else checked_maturity(m, True) for m in ends]
+        years = np.array([years_to(end, pool.trade_date) for end in ends])
         order = np.lexsort((strikes, years))
         strikes, values, years = strikes[order], values[order], years[order]
         refuse_where(

@@ -8,8 +8,6 @@ At a later state the copula starts afresh on the living names' forward hazards, 
 losses have worn down keeps the correlation that it had.
 """
 
-import inspect
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Self
@@ -17,6 +15,7 @@ from typing import Self
 import numpy as np
 
 from ..._checks import Floats, check_size
+from ..._notices import warn_user
 from ...curves import Curve
 from .._engine import Lattice, find_lattice
 from ..contracts import Tranche, years_to
@@ -194,9 +193,5 @@ class CopulaSweep:
 
 
 def _warn(messages: Iterable[str]) -> None:
-    """Warn at the user's line, however many of the library's calls lie between."""
     for message in messages:
-        frame, level = inspect.currentframe(), 1
-        while frame and frame.f_globals.get("__name__", "").startswith("pycmc."):
-            frame, level = frame.f_back, level + 1
-        warnings.warn(message, stacklevel=level)
+        warn_user(message)

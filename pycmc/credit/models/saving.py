@@ -37,6 +37,8 @@ def save_model(
         raise ValueError(
             "random intensities cannot be saved as JSON; save its base model, or pickle it"
         )
+    if pool.holidays:
+        raise ValueError("a pool with holidays cannot be saved as JSON; pickle the model")
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -94,10 +96,15 @@ def load_model(path: str | os.PathLike[str], *, with_discount: bool | None = Non
 
 def load_saved(path: str | os.PathLike[str]) -> Saved:
     """Read a saved model, with the market that it was saved with."""
+    too_large = f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB"
     with Path(path).open("rb") as file:
         if os.fstat(file.fileno()).st_size > MAX_BYTES:
-            raise ValueError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
-        raw = file.read(MAX_BYTES)
+            raise ValueError(too_large)
+        raw = bytearray()  # one read of the limit would reserve all of it
+        while block := file.read(1 << 20):
+            raw += block
+            if len(raw) > MAX_BYTES:  # a pipe has no size to look at beforehand
+                raise ValueError(too_large)
     try:
         document = json.loads(raw)
     except (ValueError, RecursionError) as error:

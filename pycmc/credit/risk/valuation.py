@@ -10,7 +10,7 @@ from ..._checks import Floats
 from ..._dates import DAYS
 from ..._frozen import changed
 from ...curves import Curve, as_curve, integral_to, rate_at
-from ..contracts import CDS, Tranche, premium_schedule, schedules_of, years_to
+from ..contracts import CDS, Tranche, maturity_on, premium_schedule, schedules_of, years_to
 from ..market import PoolState, Portfolio
 from ..models import Differentiable
 from ..pricing import legs_by_batch, swap_names
@@ -76,7 +76,7 @@ class Valuation(NamedTuple):
         """Return the premium that accrues over the next `years`, if no name defaults."""
         trade_date, now = self.model.pool.trade_date, self.state.time
         left = np.array([years_to(c.maturity, trade_date) - now for c in self.contracts])
-        per_year = [c.spread * (DAYS / 360 if _dated(c) else 1) for c in self.contracts]
+        per_year = [c.spread * (DAYS / 360 if _dated(c, trade_date) else 1) for c in self.contracts]
         return (1 - self._taken()[1]) * per_year * np.clip(left, 0.0, years)
 
     def later(self, years: float) -> "Valuation":
@@ -142,5 +142,5 @@ class Valuation(NamedTuple):
         return taken
 
 
-def _dated(contract: Tranche | CDS) -> bool:
-    return isinstance(contract.maturity, date)
+def _dated(contract: Tranche | CDS, trade_date: date | None) -> bool:
+    return isinstance(maturity_on(contract.maturity, trade_date), date)

@@ -51,7 +51,8 @@ def following(model, pool, maturity, discount):
 )
 def test_index_deltas_are_ratios_of_price_moves(kind, elasticity, tranches, now, defaulted):
     base = small_model(kind)
-    model, market = on_pool(base, scaled(base.pool, 1, TODAY), 1), (DISCOUNT, now, defaulted)
+    today = TODAY if tranches is DATED else None
+    model, market = on_pool(base, scaled(base.pool, 1, today), 1), (DISCOUNT, now, defaulted)
     indices = [at_par(model, Tranche(0, 1, t.maturity), *market) for t in tranches]
     up, down = (
         price(on_pool(model, scaled(model.pool, f), f**elasticity), tranches + indices, *market)
