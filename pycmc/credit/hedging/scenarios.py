@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Floats, brief, is_collection, listing, number, positive
+from ..._checks import Floats, brief, listing, number, positive
+from ..._labels import labels
 from ..._results import Columns, Result, result
 from ..contracts import CDS, Tranche
+from ..market import defaults_in
 
 _LARGEST_SHIFT = 1.0
 
@@ -38,13 +40,13 @@ class Scenario:
     def __post_init__(self) -> None:
         shift, dead = self.shift, self.defaulted
         if hasattr(shift, "items"):
+            labels([name for name, _ in shift.items()], "the names in shift", len(shift))  # type: ignore[arg-type]
             shift = {name: _shift(value, f"shift[{name!r}]") for name, value in shift.items()}
         else:
             shift = _shift(shift, "shift")
-        if hasattr(dead, "items"):
-            dead = dead.copy()
-        else:
-            dead = tuple(dead) if is_collection(dead) else (dead,)
+        names, recovered = defaults_in(dead)
+        labels(names, "defaulted", len(names))
+        dead = tuple(names) if recovered is None else dict(zip(names, recovered, strict=True))
         self.__dict__.update(
             shift=shift, factor=positive(self.factor, "factor", 1e3), defaulted=dead
         )

@@ -1,5 +1,6 @@
 """Quotes and their files, discount curves, the bootstrap, and the pool of names that it gives."""
 
+from .alignment import by_name
 from .bootstrapping import bootstrap
 from .cds_legs import cds_legs
 from .curve_files import read_discount_curve
@@ -8,4 +9,4 @@ from .files import read_maturities, read_spreads, read_tranches
 from .isda import accrued_premium, quoted_spread, upfront
 from .portfolio import Portfolio, by_risk, end_on, name_lookup, positions_of, with_hazards, years_on
 from .quotes import SpreadQuotes, UpfrontQuotes
-from .state import PoolState
+from .state import PoolState, defaults_in

@@ -20,6 +20,7 @@ from ..contracts import (
     with_holidays,
     years_to,
 )
+from .alignment import alike
 from .bootstrapping import fit_hazards
 from .cds_legs import cds_legs
 from .portfolio import MAX_HAZARD
@@ -45,7 +46,7 @@ def upfront(
     Parameters
     ----------
     spread, coupon, recovery : float or array_like
-        Decimals. Arrays broadcast.
+        Decimals. Arrays broadcast. Labelled ones, and the result, follow the first one.
     trade_date : date
     maturity : date, str or float
         A date, or a single name's standard tenor, such as '5Y' or 5.
@@ -61,6 +62,7 @@ def upfront(
     >>> round(upfront(0.02, 0.01, date(2025, 11, 19), "5Y", 0.4, 0.03), 5)
     0.04391
     """
+    spread, coupon, recovery = alike(spread=spread, coupon=coupon, recovery=recovery).values()
     spreads, coupons, recoveries = _together(
         spread=_running(spread, "spread"),
         coupon=_running(coupon, "coupon"),
@@ -93,6 +95,7 @@ def quoted_spread(
     Under negative interest rates a late default is worth more than one today, so an upfront near
     ``1 - recovery`` can belong to two spreads. This returns the lower, and warns of the other.
     """
+    upfront, coupon, recovery = alike(upfront=upfront, coupon=coupon, recovery=recovery).values()
     paid, coupons, recoveries = _together(
         upfront=finite(upfront, "upfront", -1.0, 1.0),
         coupon=_running(coupon, "coupon"),
@@ -118,6 +121,7 @@ def accrued_premium(
 ) -> Any:
     """Return the premium, per unit of notional, from the last premium date to the step-in date."""
     today, end = _dates(trade_date, maturity, holidays)
+    (coupon,) = alike(coupon=coupon).values()
     paid = (
         _running(coupon, "coupon")
         * premium_schedule(end, True, as_curve(0.0, ""), 0.0, today).accrued

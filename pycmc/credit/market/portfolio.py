@@ -35,6 +35,7 @@ from ..contracts import (
     warn_of_whole_years,
     years_to,
 )
+from .alignment import by_maturity
 from .cds_legs import cds_legs
 from .quotes import name_terms
 
@@ -90,7 +91,7 @@ class Portfolio(Frozen):
         rates = instance(hazards, "hazards", Curve).rates
         if rates.ndim != 2:
             raise ValueError(f"hazards must have rates of shape (names, times), not {rates.shape}")
-        terms = name_terms(len(rates), recovery, notionals, names)
+        terms = name_terms(len(rates), names, recovery=recovery, notionals=notionals)
         refuse_where(
             (rates < 0) | (rates > MAX_HAZARD),
             f"hazards must not be negative, nor above {MAX_HAZARD:g}",
@@ -157,10 +158,9 @@ class Portfolio(Frozen):
         >>> round(pool.matching_index(0.0054, 5).scale, 6)
         0.9
         """
-        ends = [
-            end_on(self, m, index=True)
-            for m in (maturity if is_collection(maturity) else [maturity])
-        ]
+        given = list(maturity) if is_collection(maturity) else [maturity]
+        ends = [end_on(self, m, index=True) for m in given]
+        spread = by_maturity(spread, "spread", given)
         maturities = increasing([years_to(end, self.trade_date) for end in ends], "maturity", 1e-6)
         spreads = [checked_spread(s) for s in finite(spread, "spread", ndim=1)]
         if len(spreads) != len(maturities):

@@ -1,18 +1,20 @@
 """Single-name market quotes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Floats, as_floats, finite, refuse_where
+from ..._checks import Floats, as_floats, finite, is_collection, refuse_where
 from ..._frozen import Frozen
-from ..._labels import labels
 from ..contracts import MAX_MATURITY, MAX_SPREAD
+from .alignment import by_name, maturity_of, rows_of_quotes
 
 MAX_NAMES = 100_000
 MAX_TENORS = 400
+_GRIDS = ("spreads", "upfronts")
 
 
 class SpreadQuotes(Frozen):
@@ -21,16 +23,17 @@ class SpreadQuotes(Frozen):
     Parameters
     ----------
     tenors : array_like, shape (K,)
-        Years, in any order. They are sorted, and the spreads with them.
+        Years or text such as '5Y', in any order. They are sorted, and the spreads with them.
     spreads : array_like, shape (n, K)
         Decimals, a row for each name. A vector is one name's curve or, with one tenor, a
-        spread for each name.
+        spread for each name. A DataFrame, a Series or a mapping is matched to the names and
+        the tenors by its labels, as `recovery` and `notionals` are to the names.
     recovery : float or array_like, shape (n,)
         In [0, 1).
     notionals : float or array_like, shape (n,), optional
         Positive weights in the pool, in any unit. Equal by default.
     names : sequence of str, optional
-        Distinct labels; '0', '1', ... by default.
+        Distinct labels. By default those of the other arguments, or else '0', '1', ...
 
     Examples
     --------
@@ -52,8 +55,9 @@ class SpreadQuotes(Frozen):
         notionals: ArrayLike | None = None,
         names: Iterable[str] | None = None,
     ) -> None:
-        tenors, spreads = quote_grid(tenors, spreads, "spreads")
-        terms = name_terms(len(spreads), recovery, notionals, names)
+        tenors, spreads, terms = quote_grid(
+            tenors, spreads, "spreads", names, recovery=recovery, notionals=notionals
+        )
 
         def quote(i: int, k: int) -> str:
             return f"{terms['names'][i]} at {tenors[k]:g}y is {spreads[i, k]:g}"
@@ -103,9 +107,16 @@ class UpfrontQuotes(Frozen):
         notionals: ArrayLike | None = None,
         names: Iterable[str] | None = None,
     ) -> None:
-        tenors, upfronts = quote_grid(tenors, upfronts, "upfronts")
-        terms = name_terms(len(upfronts), recovery, notionals, names)
-        coupons, label = _each_name(coupons, "coupons", len(upfronts)), terms["names"]
+        tenors, upfronts, terms = quote_grid(
+            tenors,
+            upfronts,
+            "upfronts",
+            names,
+            coupons=coupons,
+            recovery=recovery,
+            notionals=notionals,
+        )
+        coupons, label = terms["coupons"], terms["names"]
         refuse_where(
             ~(np.abs(upfronts) <= 1),
             "upfronts must be decimals from -1 to 1, not percent or NaN",
@@ -116,7 +127,7 @@ class UpfrontQuotes(Frozen):
             "coupons must be decimals (0.01 for 100 bp), not basis points, negative or NaN",
             lambda i: f"{label[i]} has {coupons[i]:g}",
         )
-        self._set(tenors=tenors, upfronts=upfronts, coupons=coupons, **terms)
+        self._set(tenors=tenors, upfronts=upfronts, **terms)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -125,12 +136,20 @@ class UpfrontQuotes(Frozen):
         return f"UpfrontQuotes({len(self)} names, tenors={self.tenors.tolist()})"
 
 
-def quote_grid(tenors: ArrayLike, quotes: ArrayLike, name: str) -> tuple[Floats, Floats]:
-    """Return the tenors in order, and `quotes` as (names, tenors) to match."""
+def quote_grid(
+    tenors: Any, quotes: Any, name: str, names: Any, **terms: Any
+) -> tuple[Floats, Floats, dict[str, Any]]:
+    """Return the tenors in order, `quotes` as (names, tenors) to match, and the `name_terms`."""
+    if isinstance(tenors, str):
+        tenors = [tenors]
+    few = is_collection(tenors) and 0 < length_hint(tenors) <= MAX_TENORS
+    if few and any(isinstance(tenor, str) for tenor in tenors):
+        tenors = [maturity_of(tenor) or tenor for tenor in tenors]
     tenors = finite(tenors, "tenors", 0.0, MAX_MATURITY, ndim=1)
     if not 1 <= tenors.size <= MAX_TENORS:
         raise ValueError(f"there are {tenors.size} tenors; give 1 to {MAX_TENORS}")
-    quotes = as_floats(quotes, name)
+    labelled = rows_of_quotes(quotes, name, tenors.tolist())
+    quotes = as_floats(list(labelled.values()) if isinstance(labelled, Mapping) else labelled, name)
     if quotes.ndim < 2:
         quotes = quotes.reshape((-1, 1) if tenors.size == 1 else (1, -1))
     if quotes.ndim != 2 or quotes.shape[1] != tenors.size:
@@ -144,18 +163,23 @@ def quote_grid(tenors: ArrayLike, quotes: ArrayLike, name: str) -> tuple[Floats,
         raise ValueError(f"tenors must be positive, but one is {tenors[0]:g}")
     repeats = tenors[1:] - tenors[:-1] < 1e-6
     refuse_where(repeats, "tenors must be distinct", lambda k: f"{tenors[k]:g} is repeated")
-    return tenors, np.ascontiguousarray(quotes[:, order])
+    terms = name_terms(len(quotes), names, **{name: labelled}, **terms)
+    quotes = terms.pop(name).reshape(quotes.shape)
+    return tenors, np.ascontiguousarray(quotes[:, order]), terms
 
 
-def name_terms(
-    n_names: int, recovery: ArrayLike, notionals: ArrayLike | None, names: Iterable[str] | None
-) -> dict[str, Any]:
-    """Return the checked `recovery`, `notionals` and `names` of a pool, one for each name."""
+def name_terms(n_names: int, names: Iterable[str] | None, **given: Any) -> dict[str, Any]:
+    """Return `names`, and the rest as arrays in their order. Recovery and notionals are checked."""
     if not 1 <= n_names <= MAX_NAMES:
         raise ValueError(f"there are {n_names:,} names; a pool has 1 to {MAX_NAMES:,} (the limit)")
-    label = labels(names, "names", n_names)
-    recovered = _each_name(recovery, "recovery", n_names)
-    weights = _each_name(1.0 if notionals is None else notionals, "notionals", n_names)
+    if given["notionals"] is None:
+        given["notionals"] = 1.0
+    label, given = by_name(names, n_names, **given)
+    terms = {
+        name: (as_floats(value, name) if name in _GRIDS else _each_name(value, name, n_names))
+        for name, value in given.items()
+    }
+    recovered, weights = terms["recovery"], terms["notionals"]
     refuse_where(
         ~((recovered >= 0) & (recovered < 1)),
         "recovery must be a decimal in [0, 1)",
@@ -166,7 +190,7 @@ def name_terms(
         "notionals must be positive and finite",
         lambda i: f"{label[i]} has {weights[i]:g}",
     )
-    return {"recovery": recovered, "notionals": weights, "names": label}
+    return {**terms, "names": label}
 
 
 def _each_name(value: ArrayLike, name: str, n_names: int) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import MAX_YEARS, Bools, Floats, number
+from ..._checks import MAX_YEARS, Bools, Floats, is_collection, number
 from .portfolio import Portfolio, positions_of, years_on
 
 
@@ -29,17 +29,15 @@ class PoolState(NamedTuple):
 
     def after_names(self, pool: Portfolio, names: Any, argument: str) -> "PoolState":
         """Return the state once `names` have defaulted. A mapping gives what each recovered."""
-        recovered = dict(names.items()) if hasattr(names, "items") else None
-        if recovered and _lists_names(names):
-            names, recovered = list(recovered.values()), None
-        which = positions_of(pool, names if recovered is None else list(recovered), argument)
+        names, recovered = defaults_in(names)
+        which = positions_of(pool, names, argument)
         dead, recovery = np.zeros(len(pool), bool), self.recovery
         dead[which] = True
         if recovered:
             recovery = recovery.copy()
             recovery[which] = [
                 number(value, f"the recovery {argument}[{key!r}]", 0.0, 1.0)
-                for key, value in recovered.items()
+                for key, value in zip(names, recovered, strict=True)
             ]
         return self._replace(recovery=recovery).after(pool, dead)
 
@@ -51,10 +49,19 @@ class PoolState(NamedTuple):
         return PoolState(self.time, alive, self.recovery, loss, recovered)
 
 
-def _lists_names(labelled: Any) -> bool:
-    """Whether it is a Series whose values are the names, as a column of a table is."""
-    index = getattr(labelled, "index", None)
-    return index is not None and index.dtype.kind in "iu" and labelled.dtype.kind != "f"
+def defaults_in(given: Any) -> tuple[list[Any], list[Any] | None]:
+    """Return the names that a user's `defaulted` lists, and what each recovered if it says so."""
+    if not hasattr(given, "items"):
+        return list(given) if is_collection(given) else [given], None
+    keys, values = [key for key, _ in given.items()], [value for _, value in given.items()]
+    if all(isinstance(value, bool | np.bool_) for value in values):  # a mask, not 100% and 0%
+        return [key for key, dead in zip(keys, values, strict=True) if dead], None
+    # A Series may be a column of names from a table, whose index then means nothing.
+    if hasattr(given, "iloc") and all(isinstance(v, str | int | np.integer) for v in values):
+        by_text = any(isinstance(key, str) for key in keys)
+        if not (by_text and set(values) <= {0, 1}):
+            return values, None
+    return keys, values
 
 
 @lru_cache(maxsize=8)

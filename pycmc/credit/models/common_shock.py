@@ -20,6 +20,7 @@ from ..._checks import (
     refuse_where,
 )
 from ..._frozen import Facade, Frozen, with_core
+from ..._labels import aligned
 from ..._native.curves import within
 from ..._parallel import Workers, run, stacked
 from ..._random import check_not_swapped, path_count, streams
@@ -102,8 +103,9 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         times : array_like
             Years or dates, none before `now`.
         now : float or date
-        defaulted : sequence of str or int
-            The names in default at `now`. All others are alive then.
+        defaulted : sequence or mapping
+            The names in default at `now`. All others are alive then. A mapping gives what each
+            recovered.
 
         Returns
         -------
@@ -144,6 +146,7 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         A time up to `now` asks nothing of a living name, and a negative one nothing of any.
         """
         state = PoolState.of(self.pool, now, defaulted)
+        times = aligned(times, "times", self.pool.names, axis=int(hasattr(times, "columns")))
         return joint_survival(self._core, state, finite(times, "times", -np.inf, MAX_YEARS))
 
     def default_correlations(self, time: Any, now: Any = 0.0, defaulted: Any = ()) -> Floats:

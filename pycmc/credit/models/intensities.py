@@ -20,6 +20,7 @@ from ..._checks import (
     positive,
 )
 from ..._frozen import changed, core_of, with_core
+from ..._labels import aligned
 from ..._parallel import Workers, run, stacked
 from ..._random import Stream, new_key, path_count, streams
 from ...estimate import Estimate, batch_error
@@ -89,7 +90,9 @@ class RandomIntensityModel(CommonShockModel):
         if isinstance(instance(base, "base", CommonShockModel), RandomIntensityModel):
             raise ValueError("base already has random intensities")
         n = integer(len(base.pool), "the number of names", 1, MAX_NAMES)
-        listed = instances(factors, "factors", Drivable)
+        listed = instances(aligned(factors, "factors", base.pool.names), "factors", Drivable)
+        for axis in (0, 1):
+            correlation = aligned(correlation, "correlation", base.pool.names, axis=axis)
         if len(listed) not in (1, n) or any(sampler_of(factor).unknown for factor in listed):
             raise ValueError(f"factors must be one diffusion or {n}, with numbers as parameters")
         listed, correlation = listed * (n // len(listed)), correlation_matrix(correlation, n)
@@ -105,7 +108,7 @@ class RandomIntensityModel(CommonShockModel):
 
     def given(self, factors: ArrayLike) -> "RandomIntensityModel":
         """Return the model with the `factors` at these values at whichever `now` is asked."""
-        values = finite(factors, "factors", 0.0)
+        values = finite(aligned(factors, "factors", self.pool.names), "factors", 0.0)
         if values.shape not in ((), (len(self.pool),)):
             raise ValueError(
                 f"factors has shape {values.shape}; give one number or {len(self.pool)}"

@@ -12,7 +12,7 @@ from ..._checks import brief, finite, instance
 from ..._frozen import changed
 from ..._tables import atomic_write
 from ...curves import Curve, as_curve
-from ..market import Portfolio
+from ..market import Portfolio, name_lookup, positions_of
 from .common_shock import CommonShockModel
 from .shocks import Shock
 
@@ -39,6 +39,12 @@ def save_model(
         )
     if pool.holidays:
         raise ValueError("a pool with holidays cannot be saved as JSON; pickle the model")
+    if any(0 <= name < len(pool) and name != k for name, k in name_lookup(pool).integers.items()):
+        warnings.warn(
+            "the pool's integer names are saved as text. On the loaded model, name them as text "
+            "('7'), since an integer there is a position",
+            stacklevel=2,
+        )
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -50,7 +56,9 @@ def save_model(
             "scale": pool.scale,
             "trade_date": pool.trade_date and pool.trade_date.isoformat(),
         },
-        "shocks": [{"rate": s.rate, "names": s.names, "hit": s.hit} for s in model.shocks],
+        "shocks": [
+            {"rate": s.rate, "names": _members(s, pool), "hit": s.hit} for s in model.shocks
+        ],
         "max_points": model.max_points,
         "discount": None if discount is None else as_curve(discount, "discount"),
     }
@@ -138,6 +146,13 @@ def _rebuild(document: dict[str, Any]) -> Saved:
     model = CommonShockModel(pool, shocks, max_points=document["max_points"])
     discount = document["discount"]
     return Saved(model, None if discount is None else as_curve(Curve(**discount), "discount"))
+
+
+def _members(shock: Shock, pool: Portfolio) -> Any:
+    """Labels are saved as text, after which an integer would be read as a position."""
+    if shock.names is None or not name_lookup(pool).integers:
+        return shock.names
+    return [pool.names[i] for i in positions_of(pool, shock.names, "names")]
 
 
 def _plain(value: Any) -> Any:

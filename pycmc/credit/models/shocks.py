@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from ..._checks import Floats, brief, finite, is_collection
 from ..._frozen import Frozen
-from ..._labels import Lookup, positions
+from ..._labels import Lookup, axis_labels, positions
 from ...curves import Curve, as_curve
+from ..market import by_name
 
 
 class Shock(Frozen):
@@ -22,7 +23,8 @@ class Shock(Frozen):
         The group, by label or position. All names by default.
     hit : float or array_like
         The chance that an arrival defaults a member, independently of the others: one number,
-        or one for each member. Below 1, the shock is *partial*.
+        or one for each member, which a Series or a mapping gives by name.
+        Below 1, the shock is *partial*.
 
     Examples
     --------
@@ -38,6 +40,10 @@ class Shock(Frozen):
         rate = as_curve(rate, "rate")
         if rate.rates.min() < 0:
             raise ValueError(f"a shock's rate must not be negative, but is {rate.rates.min():g}")
+        if (keys := axis_labels(hit)) is not None:
+            names = keys if names is None else names if is_collection(names) else [names]
+            names = names if hasattr(names, "__len__") else list(names)
+            hit = by_name(names, len(names), hit=hit)[1]["hit"]
         chance = finite(hit, "hit", 0.0, 1.0)
         if names is not None:
             listed = names if is_collection(names) else [names]
