@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .notices import warn
 from .writing import looks_like_formula
 
 _CODE_PAGES = "encoding=, such as 'cp1250' (Central Europe), 'cp1251' (Cyrillic), 'gbk' or 'cp932'"
-# Western words seldom have three accented letters in a row. Other scripts, misread, have little else.
+# Western words seldom have three accented letters in a row; other scripts, misread, do.
 _GARBLED = re.compile(r"\ufffd|[^\x00-\x7f]{3}")
 _LETTER = re.compile(r"[^\W\x00-\x7f]")
 
@@ -107,6 +108,11 @@ class Table:
         header = Row(self._line, [text or "" for text in headers])
         return Table(self.source, header, rows, self._dialect, self.titles)
 
+    def rebuilt(self, headers: list[str], rows: Iterable[list[str]]) -> "Table":
+        """Return a table of cells that were rearranged from this one's first row."""
+        lined = [Row(self.line(0), texts) for texts in rows]
+        return Table(self.source, Row(self._line, headers), lined, self._dialect, self.titles)
+
     def account(
         self, used: Iterable[int | None], vital: Callable[[int], object] | None = None
     ) -> None:
@@ -190,13 +196,16 @@ class Table:
         gaps = any(b and not a for a, b in zip(self.row(row), self.row(row - 1), strict=True))
         return is_summary(self._rows[row], others) or (gaps and row == len(self) - 1)
 
-    def numbers(self, column: int, unit: str = "", missing: float | None = None) -> Floats:
+    def numbers(
+        self, column: int, unit: str = "", missing: float | None = None, header_unit: bool = True
+    ) -> Floats:
         """Return a column as decimals.
 
         `unit` ('%' or 'bp') applies where neither the cell nor the header states one. `missing`
-        stands in for empty, '.' and 'n/a' cells, which are refused by default.
+        stands in for empty, '.' and 'n/a' cells, which are refused by default. Without
+        `header_unit`, a unit in the header does not count.
         """
-        stated = cells.header_unit(self.header[column])
+        stated = cells.header_unit(self.header[column]) if header_unit else None
         unit = unit if stated is None else stated
         values = np.empty(len(self))
         for row, text in enumerate(self.texts(column)):
@@ -226,9 +235,15 @@ class Table:
         """Whether a column starts with a date, and not with years or a tenor."""
         return bool(cells.date_readings(self.texts(column)[0]))
 
-    def dates(self, column: int) -> list[date]:
-        """Return a column of dates, all in one order of day, month and year."""
-        readings = list(map(cache(cells.date_readings), self.texts(column)))
+    def dates(self, column: int, merged: bool = False) -> list[date]:
+        """Return a column of dates, all in one order of day, month and year.
+
+        If cells may be `merged`, an empty one repeats the one above it.
+        """
+        texts = self.texts(column)
+        if merged:
+            texts = list(accumulate(texts, lambda above, text: text or above))
+        readings = list(map(cache(cells.date_readings), texts))
         orders = [self._dialect.date_order] if self._dialect.date_order else list(cells.DATE_ORDERS)
         for row, reading in enumerate(readings):
             if not reading:

@@ -1,14 +1,13 @@
 """Books from files."""
 
-import os
 import re
 from datetime import date
 
 import numpy as np
 
-from ..._tables import Table, header_key, read_table
-from ..contracts import CDS, Tranche
-from ..market import read_maturities
+from ..._tables import Renames, Source, Table, header_key, is_total, read_table
+from ..contracts import CDS, Tranche, standard_maturity
+from ..market import points_in, read_maturities
 from .books import Book
 
 _POSITION = ("position", "instrument", "contract", "name", "reference entity", "tranche")
@@ -16,18 +15,21 @@ _MATURITY = ("maturity", "maturity date", "tenor", "term")
 _NOTIONAL = ("notional", "protection", "amount", "size")
 _SIDE = ("side", "direction", "buy sell")
 _SPREAD = ("spread", "coupon", "running", "running spread", "fixed rate")
-_UPFRONT = ("upfront", "points upfront")
+_UPFRONT = ("upfront", "points upfront", "upfront fee", "upfront payment", "uf", "puf")
+_VITAL = "side|dir|long|short|buy|upf|^uf|price|points|^fee|attach|detach"
 _KEYS = frozenset(map(header_key, _POSITION + _MATURITY + _NOTIONAL + _SIDE + _SPREAD + _UPFRONT))
 
 # Long and short are left out: desks use them both for the protection and for the credit.
 _SIGNS = {"buy": 1, "bought": 1, "buyer": 1, "b": 1, "sell": -1, "sold": -1, "seller": -1, "s": -1}
-_POINTS = re.compile(r"(\d+(?:[.,]\d+)?)\s*%?\s*[-–]\s*(\d+(?:[.,]\d+)?)\s*%?")
+_AROUND_POINTS = re.compile(r"(?i)(equity|mezz(anine)?|junior|senior|super|tranche|[\W_])*")
+_MAX_ROWS = 100_000
 
 
 def read_book(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
     trade_date: date | None = None,
+    columns: Renames = None,
     date_order: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -40,34 +42,47 @@ def read_book(
     column ``side`` says buy or sell. An ``upfront`` in percent is optional. The options are those
     of `read_tranches`.
     """
-    options = {"encoding": encoding, "decimal": decimal, "date_order": date_order}
-    table = read_table(path, lambda cell: header_key(cell) in _KEYS, sheet=sheet, **options)
-    for header in table.header:
-        if header_key(header) not in _KEYS and re.search("side|dir|long|short|buy", header.lower()):
-            raise ValueError(f"{table.source}: head {header!r} 'side' if it says buy or sell")
+    table = read_table(
+        path, lambda cell: header_key(cell) in _KEYS, columns=columns, max_rows=lambda _: _MAX_ROWS,
+        encoding=encoding, decimal=decimal, date_order=date_order, sheet=sheet,
+    )  # fmt: skip
     what, running = table.require(*_POSITION), table.require(*_SPREAD)
-    maturities = read_maturities(table, table.require(*_MATURITY), trade_date)
+    maturities = read_maturities(table, table.require(*_MATURITY))
+    table.account(
+        [k for k, header in enumerate(table.header) if header_key(header) in _KEYS],
+        lambda k: re.search(_VITAL, header_key(table.header[k])),
+    )
     spreads, notionals = table.numbers(running, "bp"), _signed_notionals(table)
     if 0 < spreads.max() < 1e-4 and not table.states_unit(running):
         raise table.error(int(spreads.argmax()), running, "is the largest, but files give bp")
     paid = table.find(*_UPFRONT)
     upfronts = np.zeros(len(table)) if paid is None else table.numbers(paid, "%", missing=0.0)
+    if paid is not None and 0 < abs(upfronts).max() < 0.01 and not table.states_unit(paid):
+        top = upfronts[abs(upfronts).argmax()]
+        table.warn(f"{100 * top:g} is read as an upfront of {top:.3%}, not {100 * top:.1%}")
     contracts = []
     for row, text in enumerate(table.texts(what)):
         if not text:
             raise table.error(row, what, "is missing")
+        if is_total(text) and table.sums_up(row, what):
+            raise table.error(row, what, "looks like a summary row; remove or rename it")
         try:
-            contracts.append(_contract(str(text), maturities[row], spreads[row], upfronts[row]))
+            terms = maturities[row], spreads[row], upfronts[row]
+            contracts.append(_contract(str(text), trade_date, *terms))
         except ValueError as error:
             raise ValueError(f"{table.place(row)}: {error}") from None
     return Book(zip(contracts, notionals.tolist(), strict=True))
 
 
-def _contract(text: str, maturity: float | date, spread: float, upfront: float) -> Tranche | CDS:
-    if text.lower() == "index":
-        return Tranche(0, 1, maturity, spread, upfront)
-    if points := _POINTS.fullmatch(text):
-        attach, detach = (float(point.replace(",", ".")) / 100 for point in points.groups())
+def _contract(
+    text: str, today: date | None, maturity: float | date, spread: float, upfront: float
+) -> Tranche | CDS:
+    points, rest = ((0.0, 100.0), "") if text.lower() == "index" else points_in(text) or ((), text)
+    is_tranche = bool(points and _AROUND_POINTS.fullmatch(rest))
+    if today and not isinstance(maturity, date):
+        maturity = standard_maturity(today, maturity, "semiannual" if is_tranche else None)
+    if is_tranche:
+        attach, detach = (round(point / 100, 14) for point in points)
         return Tranche(attach, detach, maturity, spread, upfront)
     return CDS(text, maturity, spread, upfront)
 

@@ -5,7 +5,8 @@ from .bootstrapping import bootstrap
 from .cds_legs import cds_legs
 from .curve_files import read_discount_curve
 from .examples import example_market
-from .files import read_maturities, read_spreads, read_tranches
+from .files import points_in, read_maturities, read_spreads, read_tranches
+from .history_files import read_history
 from .isda import accrued_premium, quoted_spread, upfront
 from .portfolio import Portfolio, by_risk, end_on, name_lookup, positions_of, with_hazards, years_on
 from .quotes import SpreadQuotes, UpfrontQuotes

@@ -26,7 +26,8 @@ def saved(tmp_path):
         SPREADS,
         "Spread_5Y,Ticker,6 Mo,RecoveryRate\n1200,3M,10.5,40\n35,Bolt,20,25\n",
         "Tenor;5Y\n;RR (%);0,5;5\n3M;40;10,5;1.200\nBolt;25;20;35\n",
-        "Ticker,Company,Rec,6M (%),5Y,5Y bid\nM,3M,40%,0.105,1200bp,1\nB,Bolt,25%,0.2,0.35%,1\n",
+        "Company,Rec,6M (%),5Y close\n3M,40%,0.105,1200bp\nBolt,25%,0.2,0.35%\n",
+        "name,rec,tenor,spread\n3M,0.4,5Y,1200\nBolt,0.25,6M,20\n3M,0.4,6M,10.5\nBolt,0.25,5,35",
     ],
 )
 def test_spreads(saved, content):
@@ -51,13 +52,13 @@ def test_optional_columns(saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (SPREADS.replace("35", "n/a"), r"row 3 \(Bolt\), column '5Y': 'n/a'"),
-        (SPREADS.replace("35", ""), r"row 3 \(Bolt\), column '5Y': the cell is empty"),
+        (SPREADS.replace("35", "wide"), r"row 3 \(Bolt\), column '5Y': 'wide'"),
+        (SPREADS.replace("20,35", ",n/a"), r"row 3 \(Bolt\): 'Bolt' has no spread"),
         (SPREADS.replace("35", "-35"), r"\(Bolt\), column '5Y': '-35' is not a spread"),
         (SPREADS.replace("0.25", "25"), r"\(Bolt\), column 'recovery': '25'"),
         (SPREADS.replace("6M", "60M"), "'60M' and '5Y' are the same tenor"),
         (SPREADS.replace("5Y", "60"), "'60' needs a unit"),
-        (SPREADS.replace("5Y", "5Y close"), "'5Y close' is not understood"),
+        (SPREADS.replace("5Y", "5Y model"), "'5Y model' is not understood"),
         (SPREADS.replace("recovery", "LGD"), "'LGD' is not understood"),
         (SPREADS.replace("name", "sector"), "no 'name' column"),
         ("name,5Y,Net notional\nA,1,1\nB,2,2", "'Net notional' is not understood"),
@@ -92,12 +93,12 @@ def test_tranches(saved, content):
     [
         (HEADER + "7,3,5,0,90", "row 2, column 'attach': '7' is not below .* 3%"),
         (HEADER + "7,300,5,0,90", "'detach': '300'"),
-        (HEADER + "0.03,0.07,5,0,90", "files give percent"),
+        (HEADER + "0.5,1,5,0,90", "files give percent"),
         (HEADER + "3,7,soon,0,90", "'soon' is not a number of years"),
         (HEADER + "3,7,2030,0,90", "'2030' is not a maturity"),
         (HEADER + "3,7,5,250,90", "'upfront': '250'"),
-        (TRANCHES.replace("upfront", "upfront mid"), "'upfront mid' is not understood"),
-        (TRANCHES.replace("upfront", "coupon"), "'coupon' and 'spread' both"),
+        (TRANCHES.replace("upfront", "cash"), "'cash' is not understood"),
+        (TRANCHES.replace("upfront", "premium"), "'premium' and 'spread' both"),
         (SPREADS, "no 'attach' column"),
     ],
 )
@@ -135,7 +136,8 @@ def test_real_quotes(data):
 
 def test_a_real_export_reads_like_the_clean_file(data):
     clean = read_spreads(data / "credit/cdx_ig45_spreads.csv")
-    export = read_spreads(data / "credit/as_saved/cdx_ig45_export.csv")
+    with pytest.warns(UserWarning, match="not used: 'Notional Recovery Rate', 'Running Spread'"):
+        export = read_spreads(data / "credit/as_saved/cdx_ig45_export.csv")
     assert clean.spreads.shape == (125, 8)
     for field in ["names", "tenors", "spreads", "recovery", "notionals"]:
         assert_array_equal(getattr(export, field), getattr(clean, field))
