@@ -5,8 +5,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from .. import __version__
+from ..credit import CalibrationWarning
 from . import credit, demo, mortality, ratings
 from ._output import check_outputs
 
@@ -14,7 +16,7 @@ __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status: 0, or 2 for bad input."""
+    """Run one command and return its exit status: 0, 1 for a missed fit, or 2 for bad input."""
     parser = argparse.ArgumentParser(
         prog="pycmc", description="Conditional Markov chains, and credit and life risk."
     )
@@ -23,10 +25,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     for module in (demo, credit, ratings, mortality):
         module.add_commands(commands)
     args = parser.parse_args(argv)
+    categories: set[type] = set()
+
+    def tell(message: Warning | str, category: type, *_: Any, **__: Any) -> None:
+        categories.add(category)
+        print(f"warning: {message}", file=sys.stderr)
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
-            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            warnings.showwarning = tell
             check_outputs(args)
             args.run(args)
             sys.stdout.flush()
@@ -37,4 +45,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
-    return 0
+    return int(CalibrationWarning in categories)

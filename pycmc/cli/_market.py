@@ -68,7 +68,7 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
         help="scale the names to this index spread; for several maturities, 3Y=40.25 5Y=58.47",
     )  # fmt: skip
     fit.add_argument("--recovery", type=float, metavar="PERCENT", help="if the file has none (40)")
-    fit.add_argument("--structure", choices=["auto", "nested", "partial"])
+    fit.add_argument("--structure", choices=["auto", "nested", "partial", "clusters"])
     fit.add_argument("--groups", type=int, nargs="+", metavar="SIZE", help="nested group sizes")
     fit.add_argument("--tolerance", type=float, metavar="PERCENT", help="for a missed quote (2)")
     fit.add_argument("--exempt", type=int, metavar="N", help="let shocks raise the N safest names")

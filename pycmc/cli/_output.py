@@ -3,7 +3,6 @@
 import argparse
 import io
 import os
-import re
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -11,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Protocol, TypeAlias
 
-from .._results import Columns, Result, format_table, title_of
+from .._results import Columns, format_table
 from .._tables import atomic_write, write_csv
 
 Panel: TypeAlias = Callable[[ModuleType, Any], object]  # draws with pycmc.plot on given axes
@@ -81,11 +80,6 @@ def check_output(args: argparse.Namespace, option: str, path: Path) -> None:
             path.is_file() and other.is_file() and path.samefile(other)
         ):
             raise ValueError(f"--{option} {path} would overwrite another file of this command")
-
-
-def fit_title(fit: Result) -> str:
-    """Return a calibration's title, with an error that is only rounding put in words."""
-    return re.sub(r"error [\d.]+e-\d+%", "error under 0.0001%", title_of(fit))
 
 
 def show(title: str, columns: Columns | None = None, most_rows: int | None = None) -> None:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import credit
-from .._results import columns_of
+from .._results import columns_of, printed_columns, title_of
 from ._market import Market, index_quotes, is_index
-from ._output import fit_title
 from ._sections import Section, section
 
 _OURS, _THEIRS = "common shocks", "base correlation"
@@ -33,6 +32,8 @@ def tranche_sections(market: Market, args: argparse.Namespace) -> Iterator[Secti
         ]
         risks[_THEIRS] = credit.deltas(skews["market"], covered, *terms)
     yield _deltas(risks, args.elasticity)
+    if market.fit and len(market.fit.conflicts) < len(market.fit.tranches):
+        yield _ranges(market.fit)
     yield _risks(risks[_OURS], args.elasticity)
     yield _names(risks[_OURS], args.elasticity)
 
@@ -66,12 +67,16 @@ def _fit(market: Market) -> Section:
     by_upfront = [bool(t.upfront) for t in tranches]
     implied = np.where(by_upfront, 100 * prices.par_upfront, 1e4 * prices.par_spread)
     errors = [q and 100 * (m - q) / abs(q) for q, m in zip(quotes, implied, strict=True)]
-    allowed = 100 * fit.tolerance if fit else 2.0
-    verdicts = ["" if e is None else "ok" if abs(e) <= allowed else "MISSED" for e in errors]
-    notes = [
-        f"{fit_title(fit)}." if fit else "The saved model's prices; it was not fitted again.",
-        f"Errors are relative to the quote, which is missed beyond {allowed:g}%.",
-    ]
+    verdicts = ["" if e is None else "ok" if abs(e) <= 2 else "MISSED" for e in errors]
+    notes = ["The saved model's prices; it was not fitted again. A miss is 2% of the quote."]
+    if fit:
+        judged = dict(zip(fit.tranches, printed_columns(fit)["fit"], strict=True))
+        verdicts = [judged.get(t, v) for t, v in zip(tranches, verdicts, strict=True)]
+        notes = [f"{line}." for line in title_of(fit).splitlines()]
+        notes.append(
+            f"Errors are relative to the quote. A miss is {100 * fit.tolerance:g}% of the "
+            "protection leg, or outside the bid and ask."
+        )
     if fit and not market.scaling:
         notes.append("The names are not scaled to the index: give --index, or a 0-100% row.")
     if not fit and "MISSED" in verdicts:
@@ -154,6 +159,23 @@ def _deltas(risks: dict[str, credit.Deltas], elasticity: float) -> Section:
     return section(
         "deltas", "Index deltas", notes, columns, lambda plot, ax: plot.deltas(risks, ax)
     )
+
+
+def _ranges(fit: credit.Calibration) -> Section:
+    """The quoted tranches, and the lower halves of the first two, which have no quote."""
+    tranches = [t for t in dict.fromkeys(fit.tranches) if not is_index(t)] or [*fit.tranches]
+    tranches += [
+        credit.Tranche(t.attach, (t.attach + t.detach) / 2, t.maturity, t.spread)
+        for t in tranches[:2]
+    ]
+    found = credit.price_range(fit, tranches)
+    notes = [
+        "Par spreads over all laws of the loss that fit the quotes as well, and index deltas at",
+        f"elasticity 1 over {len(found.models)} distinct fit(s), which are a sample of them.",
+    ]
+    labels, *figures = printed_columns(found).items()
+    columns = {name: (values, 1 if "bp" in name else 2) for name, values in figures}
+    return section("ranges", "What the quotes leave open", notes, dict([labels]) | columns)
 
 
 def _risks(risks: credit.Deltas, elasticity: float) -> Section:

@@ -8,7 +8,7 @@ from .._results import Columns, printed_columns, title_of
 from . import _report
 from ._hedges import FEW_CDS, add_hedge_options, hedge_options, hedge_table, hedge_title, show_hedge
 from ._market import Market, add_market_options, load_market
-from ._output import Commands, Panel, add_file_options, fit_title, show, write
+from ._output import Commands, Panel, add_file_options, show, write
 
 
 def add_commands(commands: Commands) -> None:
@@ -39,7 +39,7 @@ def _market(args: argparse.Namespace, may_load: bool = True) -> Market:
     if market.scaling:
         show("Hazards scaled to the index", market.scaling)
     if market.fit:
-        show(fit_title(market.fit), printed_columns(market.fit))
+        show(title_of(market.fit), printed_columns(market.fit))
     return market
 
 

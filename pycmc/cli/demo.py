@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from .. import credit
-from .._results import printed_columns
-from ._output import Commands, fit_title, show, write
+from .._results import printed_columns, title_of
+from ._output import Commands, show, write
 
 
 def add_commands(commands: Commands) -> None:
@@ -26,7 +26,7 @@ def _run(args: argparse.Namespace) -> None:
     losses = fit.model.loss_distribution([1, 3, 5])
     skew = credit.base_correlations(pool, tranches, rate)
     ours, theirs = (credit.deltas(model, tranches, rate) for model in (fit.model, skew))
-    show(fit_title(fit), printed_columns(fit))
+    show(title_of(fit), printed_columns(fit))
     show(repr(losses))
     show(
         "The hedge: index protection to sell against one unit of tranche protection bought\n"

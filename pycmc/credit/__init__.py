@@ -1,7 +1,14 @@
 """Portfolio credit under common shocks: from CDS and tranche quotes to prices and hedges."""
 
 from . import _aliases
-from .calibration import Calibration, CalibrationWarning, base_correlations, calibrate
+from .calibration import (
+    Calibration,
+    CalibrationWarning,
+    PriceRange,
+    base_correlations,
+    calibrate,
+    price_range,
+)
 from .contracts import CDS, NthToDefault, Tranche, accrual_start, standard_maturity
 from .hedging import (
     Backtest,
@@ -73,6 +80,7 @@ __all__ = [
     "LossDistribution",
     "NthToDefault",
     "Portfolio",
+    "PriceRange",
     "Prices",
     "RandomIntensityModel",
     "Scenario",
@@ -94,6 +102,7 @@ __all__ = [
     "hedge",
     "load_model",
     "price",
+    "price_range",
     "quoted_spread",
     "read_book",
     "read_discount_curve",

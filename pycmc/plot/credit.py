@@ -33,10 +33,10 @@ def loss_distribution(distribution: LossDistribution, ax: Axes | None = None) ->
 
 
 def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
-    """Draw each tranche's relative error against the tolerance."""
-    errors = 100 * instance(fit, "fit", Calibration).errors
-    ax = styled(ax, f"Fit to the quotes ({fit.structure})", "", "(model - market) / market, %")
-    colours = np.where(np.abs(fit.errors) <= fit.tolerance, "C0", "C3")
+    """Draw each tranche's scaled error against the tolerance."""
+    errors = 100 * instance(fit, "fit", Calibration).scaled_errors
+    ax = styled(ax, f"Fit to the quotes ({fit.structure})", "", "model - market, % of its scale")
+    colours = np.where(fit.inside, "C0", "C3")
     band = ax.axhspan(-100 * fit.tolerance, 100 * fit.tolerance, color="0.93", zorder=0)
     bars = ax.bar(range(len(errors)), errors, color=colours)
     ax.bar_label(bars, [f"{round(error, 2) + 0:.2f}" for error in errors], fontsize=8, padding=2)

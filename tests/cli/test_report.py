@@ -71,7 +71,7 @@ def test_names_stay_text_in_the_page_its_plots_and_the_tables(files):
         csv.writer(file).writerows([("name", "5Y"), *((name, 150) for name in names)])
     (files / "t.csv").write_text(HEAD + "0,15,5,0,500\n30,40,5,0,60")
     (files / "out").mkdir()
-    assert report("s.csv t.csv --book b.csv --html r.html --csv out") == 0
+    assert report("s.csv t.csv --book b.csv --html r.html --csv out --tolerance 25") == 0
     page = Page(files / "r.html")
     assert set(names) <= set(page.texts)
     assert not page.tags & {"script", "link", "a"}

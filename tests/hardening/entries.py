@@ -144,6 +144,11 @@ ENTRIES = [
     lambda x: credit.price(
         credit.BaseCorrelations(POOL, x([0.125, 0.25]), x([0.25, 0.375]), x(2)), TRANCHE
     ),
+    lambda x: (
+        credit.price_range(
+            credit.calibrate(POOL, [credit.Tranche(0.25, 0.5, 2, 2**-6)], weights=x([2])), TRANCHE
+        ).low
+    ),
     lambda x: credit.backtest(
         MODEL, TRANCHE, SWAPS, x(3), x(0), 0, steps_per_year=x(1), horizon=x(1)
     ),

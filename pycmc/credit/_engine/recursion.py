@@ -116,6 +116,10 @@ class Recursion:
         means[:, 1 + n :] = structure.hits[structure.tree] @ means[:, 1 : 1 + n]
         return means
 
+    def n_scenarios(self) -> int:
+        """Return how many recursions one sweep takes."""
+        return len(self._scenarios_with_one_more or [None])
+
     @cached_property
     def hazards(self) -> Floats:
         """Each name's integrated hazard, (names, dates)."""

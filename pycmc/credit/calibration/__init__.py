@@ -1,7 +1,9 @@
 """Calibration of the shocks to tranche quotes, with the names' hazards held."""
 
 from .correlations import base_correlations
-from .fit import Calibration, CalibrationWarning, calibrate
+from .fit import calibrate
 from .quotes import matched_to, unbroken
+from .ranges import PriceRange, price_range
+from .result import Calibration, CalibrationWarning
 
 __all__ = ["Calibration", "CalibrationWarning", "base_correlations", "calibrate"]

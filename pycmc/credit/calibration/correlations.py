@@ -16,7 +16,7 @@ from ..contracts import Tranche, discount_for, schedules_of, some_tranches, year
 from ..market import PoolState, Portfolio
 from ..models import AnyModel, BaseCorrelations, BaseLosses, LossModel, as_model, follows
 from ..pricing import leg_weights, price
-from .fit import CalibrationWarning
+from .result import CalibrationWarning
 
 _MAX_QUOTES = 200
 _MET = 1e-6  # of a tranche's notional: a quote whose value is off by less is met

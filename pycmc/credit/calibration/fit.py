@@ -1,98 +1,40 @@
-"""The calibration call and its result."""
+"""The calibration call."""
 
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._checks import Bools, Floats, Ints, instance, integer, is_collection, one_of, positive
-from ..._results import Columns, Result, result
+from ..._checks import (
+    Bools,
+    Floats,
+    Ints,
+    finite,
+    instance,
+    integer,
+    is_collection,
+    one_of,
+    positive,
+    refuse_where,
+    spread_over,
+)
+from ..._frozen import core_of
 from ...curves import Curve
 from ..contracts import Tranche, discount_for, some_tranches, years_to
 from ..market import Portfolio, by_risk, positions_of
 from ..models import CommonShockModel
-from ..pricing import price
-from .groups import fit_given_groups, fit_nested, nested_members
-from .objective import Targets
-from .partial import fit_partial
+from .conflicts import Conflict, find_conflicts
+from .family import Candidate
+from .groups import nested_members
+from .objective import implied_quotes
+from .result import Calibration, CalibrationWarning, fitted, shortfall
+from .search import Search, Settings
+from .targets import Targets
 
 MAX_QUOTES, MAX_GROUPS = 200, 500
-
-
-class CalibrationWarning(UserWarning):
-    """A calibrated model misses some quotes by more than the tolerance."""
-
-
-@result
-class Calibration(Result):
-    """A calibrated model, and how well it fits.
-
-    Attributes
-    ----------
-    model : CommonShockModel
-    structure : str
-        'nested', 'partial', or 'groups' for groups given by name.
-    tranches : tuple of Tranche
-    quotes, implied : ndarray
-        The market's and the model's upfront where one is quoted, else the spread.
-    errors : ndarray
-        ``(implied - quotes) / abs(quotes)``.
-    tolerance : float
-    cds_errors : ndarray, shape (names,)
-        The rise in each name's par spread at the last maturity. It is 0 unless `exempt` was used.
-    """
-
-    model: CommonShockModel
-    structure: str
-    tranches: tuple[Tranche, ...]
-    quotes: Floats
-    implied: Floats
-    errors: Floats
-    tolerance: float
-    cds_errors: Floats
-
-    @property
-    def worst_error(self) -> float:
-        """The largest relative error, without its sign."""
-        return float(np.abs(self.errors).max())
-
-    @property
-    def success(self) -> bool:
-        """Whether every quote is met within the tolerance."""
-        return self.worst_error <= self.tolerance
-
-    def _title(self) -> str:
-        title = (
-            f"Calibration with {len(self.model.shocks)} shocks ({self.structure}): "
-            f"worst relative error {100 * self.worst_error:.3g}%"
-        )
-        if self.cds_errors.any():
-            title += (
-                f"; {np.count_nonzero(self.cds_errors)} exempt CDS mispriced "
-                f"by up to {1e4 * self.cds_errors.max():.3g} bp"
-            )
-        return title
-
-    def _columns(self) -> Columns:
-        return {
-            "tranche": [str(tranche) for tranche in self.tranches],
-            "quoted_as": ["upfront" if t.upfront else "spread" for t in self.tranches],
-            "quote": self.quotes,
-            "implied": self.implied,
-            "error": self.errors,
-        }
-
-    def _printed(self) -> Columns:
-        unit = np.array([100 if tranche.upfront else 1e4 for tranche in self.tranches])
-        return {
-            "tranche": [str(tranche) for tranche in self.tranches],
-            "quoted as": ["upfront %" if t.upfront else "spread bp" for t in self.tranches],
-            "market": unit * self.quotes,
-            "model": unit * self.implied,
-            "error %": (100 * self.errors).round(4),
-            "fit": ["ok" if abs(error) <= self.tolerance else "MISSED" for error in self.errors],
-        }
+_CONFLICT = 0.1  # a floor above this is a contradiction, and no longer a basis or a stale quote
 
 
 def calibrate(
@@ -104,10 +46,14 @@ def calibrate(
     *,
     tolerance: float = 0.02,
     exempt: int = 0,
+    weights: ArrayLike | None = None,
+    start: Calibration | None = None,
 ) -> Calibration:
-    """Fit common shocks to tranche quotes, making the worst relative error as small as it can.
+    """Fit common shocks to tranche quotes, making the worst error as small as it can.
 
     This is the second of two steps. `bootstrap` has set the hazards, and they stay as they are.
+    An error counts as a share of the tranche's protection leg, or against its bid and ask if it has
+    both. Quotes that no model can fit within 10% are set aside, and listed in `conflicts`.
 
     Parameters
     ----------
@@ -116,24 +62,29 @@ def calibrate(
     tranches : sequence of Tranche
         The quotes, of any maturities. One with an upfront is fitted on it, at its spread.
     discount : Curve or float
-    structure : {'auto', 'nested', 'partial'}
-        'nested' shocks default the g riskiest names, for several g. 'partial' fits three shocks
-        that hit names in proportion to their hazards, and one on all names. 'auto' takes nested
-        groups if they fit to a tenth of the tolerance, and else the better of the two.
+    structure : {'auto', 'nested', 'partial', 'clusters'}
+        'nested' shocks default the g riskiest names, for several g. 'partial' shocks hit names in
+        proportion to their hazards. 'clusters' default groups of similar names, of many sizes.
+        'auto' takes the first of these that fits well, or else the best.
     groups : sequence, optional
         The groups to use. Each is a size, for that many of the riskiest names, or a sequence
         of names. By default the fit chooses sizes.
     tolerance : float
-        The relative error past which a quote counts as missed.
+        The error past which a quote counts as missed. A bid and an ask take its place.
     exempt : int
         How many of the safest names to leave out of the constraint that a name's shocks stay
         within its hazard, as Bielecki et al. do. This raises those names' hazards and misprices
         their CDS by `Calibration.cds_errors`. It needs ``structure='nested'`` or `groups`.
+    weights : array_like, optional
+        One for each quote. A weight of 2 halves the error allowed, and 0 leaves the quote out.
+    start : Calibration
+        An earlier fit, such as yesterday's. The new one keeps its groups and stays as near to it
+        as the quotes allow, so that hedges do not jump. It is also much faster.
 
     Warns
     -----
     CalibrationWarning
-        With each missed tranche and its error.
+        With each quote that is missed or set aside, and the floor under any model's error.
 
     Examples
     --------
@@ -146,44 +97,157 @@ def calibrate(
     instance(pool, "pool", Portfolio)
     tranches = some_tranches(tranches)
     integer(len(tranches), "the number of tranches", 1, MAX_QUOTES)
-    one_of(structure, "structure", ("auto", "nested", "partial"))
+    one_of(structure, "structure", ("auto", "nested", "partial", "clusters"))
     tolerance = positive(tolerance, "tolerance")
     exempt = integer(exempt, "exempt", 0, len(pool) - 1)
-    if structure == "partial" and groups is not None:
-        raise ValueError("groups cannot be given with structure='partial'")
+    if structure in ("partial", "clusters") and groups is not None:
+        raise ValueError(f"groups cannot be given with structure={structure!r}")
     if exempt and structure != "nested" and groups is None:
         raise ValueError("exempt needs structure='nested' or groups")
-    targets = Targets(pool, tranches, discount_for(tranches, discount, pool.trade_date))
-    horizon = targets.maturities[-1]
-    order = by_risk(pool, horizon)
-    bound = order.argsort() < len(pool) - exempt
-
-    def judged(model: CommonShockModel, kind: str) -> Calibration:
-        prices = price(model, tranches, discount)
-        implied = targets.implied(prices.protection, prices.annuity)
-        last = max(
-            (tranche.maturity for tranche in tranches), key=lambda m: years_to(m, pool.trade_date)
-        )
-        moved = model.pool.par_spreads(last, discount) - pool.par_spreads(last, discount)
-        moved[moved < 1e-14] = 0.0
-        errors = targets.errors(implied)
-        return Calibration(model, kind, tranches, targets.quotes, implied, errors, tolerance, moved)
-
-    fits = []
+    if structure == "clusters" and len(pool) < 2:
+        raise ValueError("clusters need a pool of at least 2 names")
+    if start is not None:
+        instance(start, "start", Calibration)
+    curve = discount_for(tranches, discount, pool.trade_date)
+    natural = Targets(pool, tranches, curve)
+    targets = natural.scaled(_scales(natural, weights, tolerance))
+    members, kind = None, ""
     if groups is not None:
-        members, kind = _members(pool, groups, order)
-        fits.append(judged(fit_given_groups(pool, targets, members, bound), kind))
-    elif structure != "partial":
-        hopeless = 0.05 if structure == "auto" else np.inf
-        fits.append(judged(fit_nested(pool, targets, order, bound, hopeless), "nested"))
-    if not fits or (
-        structure == "auto" and groups is None and fits[0].worst_error > tolerance / 10
-    ):
-        fits.append(judged(fit_partial(pool, targets, tolerance), "partial"))
-    best = min(fits, key=lambda fit: fit.worst_error)
-    if not best.success:
-        warnings.warn(_shortfall(best), CalibrationWarning, stacklevel=2)
-    return best
+        members, kind = _members(pool, groups, by_risk(pool, targets.maturities[-1]))
+    settings = Settings(structure, members, exempt, tolerance)
+
+    kept = np.isfinite(targets.scales)
+    # Contradictions are sought with the looser of the two scales: a tight market is not one.
+    loose = natural.scaled(np.maximum(natural.scales, targets.scales))
+    found = None
+    if start is not None and not start.conflicts:
+        found = _resumed(Search(pool, targets.only(kept), settings), start)
+    conflicts: list[Conflict] = []
+    if found is None:
+        conflicts = _conflicts(pool, loose, kept, max(_CONFLICT, tolerance))
+        kept[[c for conflict in conflicts for c in conflict.positions]] = False
+        found = _fitted(
+            pool,
+            targets,
+            kept,
+            settings,
+            start,
+            tried=not conflicts and not (start and start.conflicts),
+        )
+
+    model = CommonShockModel(
+        found.model.pool, found.model.shocks, fitted_maturities=np.unique(targets.years[kept])
+    )
+    implied = found.implied if kept.all() else implied_quotes(model, targets)
+    moved = np.zeros(len(pool))
+    if exempt:
+        last = max((t.maturity for t in tranches), key=lambda m: years_to(m, pool.trade_date))
+        moved = model.pool.par_spreads(last, curve) - pool.par_spreads(last, curve)
+        moved[moved < 1e-14] = 0.0
+    fit = Calibration(
+        model, kind or found.recipe["structure"], tranches, targets.quotes, implied,
+        (implied - targets.quotes) / np.abs(targets.quotes), tolerance, moved,
+        discount=curve, scales=targets.scales,
+        conflicts=tuple(sorted(c for conflict in conflicts for c in conflict.positions)),
+        reasons=tuple(_reasons(conflicts, natural, implied)), _recipe=found.recipe,
+    )  # fmt: skip
+    if not fit.success:
+        warnings.warn(shortfall(fit), CalibrationWarning, stacklevel=2)
+    return fit
+
+
+def _scales(targets: Targets, weights: ArrayLike | None, tolerance: float) -> Floats:
+    """Return the scales at which an error of `tolerance` is just a miss; inf leaves a quote out."""
+    scales = targets.scales.copy()
+    for c, tranche in enumerate(targets.tranches):
+        if tranche.bid is None or tranche.ask is None:
+            continue
+        quote = targets.quotes[c]
+        if not tranche.bid - 1e-12 <= quote <= tranche.ask + 1e-12:
+            raise ValueError(
+                f"{tranche} is quoted at {quote:g}, outside its bid {tranche.bid:g} and ask "
+                f"{tranche.ask:g}; those are decimals, and upfronts where the tranche has one"
+            )
+        # A choice market would count infinitely, so no spread counts as tighter than 0.1%.
+        scales[c] = max((tranche.ask - tranche.bid) / 2, 5e-4 * scales[c]) / tolerance
+    if weights is None:
+        return scales
+    given = spread_over(finite(weights, "weights", 0.0, 1e6), "weights", scales.shape)
+    refuse_where(
+        np.array([not given.any()]), "nothing is left to fit", lambda _: "all weights are 0"
+    )
+    return np.divide(scales, given, out=np.full_like(scales, np.inf), where=given > 1e-12)
+
+
+def _conflicts(pool: Portfolio, targets: Targets, kept: Bools, limit: float) -> list[Conflict]:
+    positions = np.flatnonzero(kept)
+    found = find_conflicts(core_of(CommonShockModel(pool)), targets.only(kept), limit, None)
+    return [Conflict(tuple(positions[list(c.positions)].tolist()), c.reason) for c in found]
+
+
+def _resumed(search: Search, start: Calibration) -> Candidate | None:
+    """Return the fit nearest to `start`, if that is about as good as `start` was."""
+    recipe, (structure, members, _, tolerance) = core_of(start), search.settings
+    if recipe is None or structure not in ("auto", recipe["structure"]):
+        return None
+    if members is not None:  # the groups given take the place of the earlier ones
+        names = np.array(search.pool.names, dtype=object)
+        given = {frozenset(names[inside]) for inside in members}
+        if recipe["structure"] != "nested" or not set(map(frozenset, recipe["groups"])) <= given:
+            return None
+    found = search.resumed(recipe)
+    before = float(np.abs(start.scaled_errors[fitted(start)]).max(initial=0.0))
+    if found is None or found.worst > max(tolerance / 2, before + tolerance / 4):
+        return None
+    return search.polished(found)
+
+
+def _fitted(
+    pool: Portfolio,
+    targets: Targets,
+    kept: Bools,
+    settings: Settings,
+    start: Calibration | None,
+    tried: bool,
+) -> Candidate:
+    """Fit the quotes `kept`: from `start` unless that was `tried`, and else afresh."""
+    if not kept.any():
+        model = CommonShockModel(pool)
+        return Candidate(model, {"structure": "nested", "groups": []}, np.empty(0), 0.0)
+    search = Search(pool, targets.only(kept), settings)
+    try:
+        if start is not None and not tried and (found := _resumed(search, start)):
+            return found
+        found = search.polished(search.fresh())
+    finally:
+        search.work.close()
+    if start is None:
+        return found
+    # The market may just be harder today, and then the earlier shocks are as good as any.
+    recipe = core_of(start)
+    near = (
+        search.resumed(recipe)
+        if recipe and settings.structure == "auto" and settings.members is None
+        else None
+    )
+    if near and near.worst <= 1.2 * found.worst:
+        return near
+    warnings.warn(
+        "the quotes could not be fitted near start, so this is a fresh fit, and its shocks and "
+        "hedges may differ from the earlier ones",
+        CalibrationWarning,
+        stacklevel=3,
+    )
+    return found
+
+
+def _reasons(conflicts: list[Conflict], targets: Targets, implied: Floats) -> list[str]:
+    errors = targets.errors(implied)
+    return [
+        ", ".join(f"{targets.tranches[c]} by {100 * errors[c]:+.2f}%" for c in conflict.positions)
+        + f", set aside because {conflict.reason}"
+        for conflict in conflicts
+    ]
 
 
 def _members(pool: Portfolio, groups: Iterable[Any], order: Ints) -> tuple[Bools, str]:
@@ -200,15 +264,3 @@ def _members(pool: Portfolio, groups: Iterable[Any], order: Ints) -> tuple[Bools
         else:
             members[g] = nested_members(order, np.array([size]))[0]
     return members, "groups" if any(map(is_collection, listed)) else "nested"
-
-
-def _shortfall(fit: Calibration) -> str:
-    missed = [
-        f"{tranche} by {100 * error:+.2f}%"
-        for tranche, error in zip(fit.tranches, fit.errors, strict=True)
-        if abs(error) > fit.tolerance
-    ]
-    message = f"the {fit.structure} fit misses {', '.join(missed)}"
-    if abs(np.sign(fit.errors).sum()) == len(fit.errors) > 1:
-        message += ". All errors have one sign: try matching the pool to the index first"
-    return message

@@ -1,8 +1,6 @@
-"""Optimisers for the smallest worst error, under linear constraints."""
+"""The smallest worst error by sequential linear programming, which uses few of the variables."""
 
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -65,68 +63,6 @@ def minimax(
     return x, errors
 
 
-def minimax_newton(
-    evaluate: Callable[[Floats], tuple[Floats, Floats]],
-    x: Floats,
-    region: Region,
-    most_steps: int,
-    enough: float,
-) -> tuple[Floats, Floats]:
-    """Do as `minimax` by sequential quadratic programming, which suits few, curved variables."""
-    from scipy.optimize import minimize
-
-    # The worst error has a kink wherever two errors tie. With z = (x / scale, t) the problem is
-    # smooth: minimise t, subject to -t <= errors(x) <= t. SLSQP asks for the cost, the constraints
-    # and their slopes in separate calls, so the latest evaluation is kept. It may also end on a
-    # worse point than it has seen, so the best is kept too.
-    errors, jacobian = evaluate(x)
-    scale = 1 / np.clip(np.linalg.norm(jacobian, axis=0), 0.3, None)
-    best, latest = (x, errors), (x / scale, errors, jacobian)
-
-    def at(z: Floats) -> tuple[Floats, Floats]:
-        nonlocal best, latest
-        if not np.array_equal(z[:-1], latest[0]):
-            x = np.clip(z[:-1] * scale, region.low, region.high)
-            latest = z[:-1].copy(), *evaluate(x)
-            if (
-                merit(latest[1]) < merit(best[1])
-                and (region.matrix @ x <= region.limit + 1e-9).all()
-            ):
-                best = x, latest[1]
-        if np.abs(best[1]).max() <= enough:
-            raise StopIteration
-        return latest[1], latest[2] * scale
-
-    def cost(z: Floats) -> tuple[float, Floats]:
-        errors, jacobian = at(z)
-        size = np.sqrt(np.mean(errors**2)) + 1e-12
-        return z[-1] + _OTHERS * size, np.append(
-            _OTHERS * errors @ jacobian / len(errors) / size, 1
-        )
-
-    def slack(z: Floats) -> Floats:
-        errors, inside = at(z)[0], region.limit - region.matrix @ (z[:-1] * scale)
-        return np.concatenate((z[-1] - errors, z[-1] + errors, inside))
-
-    def slack_slopes(z: Floats) -> Floats:
-        jacobian = at(z)[1]
-        rows = np.vstack((-jacobian, jacobian, -region.matrix * scale))
-        return np.column_stack((rows, np.arange(len(rows)) < 2 * len(jacobian)))
-
-    with suppress(StopIteration), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        minimize(
-            cost,
-            np.append(x / scale, np.abs(errors).max()),
-            jac=True,
-            method="SLSQP",
-            bounds=[*zip(region.low / scale, region.high / scale, strict=True), (0, None)],
-            constraints={"type": "ineq", "fun": slack, "jac": slack_slopes},
-            options={"maxiter": most_steps, "ftol": 1e-6},
-        )
-    return best
-
-
 def linear_step(
     errors: Floats, jacobian: Floats, x: Floats, region: Region, radius: float
 ) -> Floats:
@@ -163,7 +99,7 @@ def linear_step(
         cost,
         bounds=Bounds(0, upper),
         constraints=LinearConstraint(matrix, ub=limit),
-        options={"presolve": False, "time_limit": 10},
+        options={"presolve": False},
     ).x
     if solution is None:
         return np.zeros(n)

@@ -1,27 +1,33 @@
 """Fitting partial shocks, with one shock on all names.
 
-The errors have local optima in the hits, but are close to linear in the rates. So the fit
+The errors have local optima in the hits, but are close to linear in the rates. So a thorough fit
 alternates: it optimises the shocks that it has, then asks a linear programme over a ladder of
 new hits whether one of them would help.
 """
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Floats, Ints
+from ..._native.curves import exposures
 from ...curves import Curve, integral_to, rate_at
 from ..market import Portfolio
 from ..models import CommonShockModel, Shock
-from .minimax import Region, linear_step, merit, minimax, minimax_newton
-from .objective import FINE, ROUGH, Objective, Targets
+from .clusters import merged_knots
+from .family import Recipe
+from .minimax import Region, linear_step, merit
+from .objective import ROUGH, Objective
+from .proximal import nearest_fit
+from .targets import Targets
+from .work import Work
 
-_FIRST_HITS = (0.03, 0.12, 0.35)  # means over the names
+_FIRST_HITS = (0.04, 0.15, 0.9)  # means over the names, before they are capped at 1
 _MOST_SHOCKS, _ROUNDS, _LADDER = 5, 5, 16
 _MOST_HIT = 1 - 1e-6
 _MOST_ARRIVALS = 8.0  # expected, of one shock: this bounds the number of scenarios
+_SHARPNESS = 30
 _CLOSE = 5e-4  # as close as the rough rule can tell
 
 
@@ -46,19 +52,22 @@ class PartialFit:
     """Variables under whose linear constraints the shocks cannot exceed any hazard.
 
     The shock on all names takes the share ``s[0]`` of the smallest hazard. Name i has at least
-    ``b[i] * profile(t)`` left, where the profile is the pool's mean hazard. Shock j hits it with
+    ``b[i] * profile(t)`` left, for a profile that all names share. Shock j hits it with
     probability ``a[j] * b[i]`` and arrives at the rate ``s[j] * profile(t) / a[j]``, so it takes
-    the share ``s[j]`` of that. The shares are constant on each period that `ends` gives.
+    the share ``s[j]`` of that. The shares are constant between the quotes' maturities. With
+    `split`, the first of those periods is two.
     """
 
-    def __init__(self, pool: Portfolio, targets: Targets, ends: Floats) -> None:
+    def __init__(self, pool: Portfolio, targets: Targets, split: bool, work: Work) -> None:
+        ends = np.append([targets.maturities[0] / 2] * split, targets.maturities)
         self._pool, self._targets, self._n_periods = pool, targets, len(ends)
-        self._knots = np.union1d(pool.hazards.times, ends)
+        self.split, self._work, self.n_shocks = split, work, len(_FIRST_HITS)
+        self._knots = merged_knots(pool.hazards.times, ends)
         self._hazards = rate_at(pool.hazards, self._knots)
-        self._profile = np.maximum(self._hazards.mean(axis=0), 1e-100)
+        self._profile = _profile(self._hazards, exposures(self._knots, 0.0, ends[-1:])[:, 0])
         self._floor = self._hazards.min(axis=0)
-        self._n_pieces = int(self._knots.searchsorted(ends[-1])) + 1
-        self._period = ends[:-1].searchsorted(self._knots)
+        self._n_pieces = int(self._knots.searchsorted(ends[-1] - 1e-6)) + 1
+        self._period = (ends[:-1] + 1e-6).searchsorted(self._knots)
         self._in_period = np.eye(len(ends))[self._period]
         self._objectives: dict[tuple, Objective] = {}
         room = self._trial(Point(np.empty(0), np.zeros((1, len(ends))))).room
@@ -73,12 +82,14 @@ class PartialFit:
         shares = np.full((1 + len(log_scales), self._n_periods), 0.15)
         return Point(np.clip(log_scales, self._lowest, self._highest), shares)
 
-    def search(self, point: Point) -> tuple[Point, Floats]:
+    def search(self, point: Point, rounds: int) -> tuple[Point, Floats]:
         """Return the best point found from `point` on the rough rule, and its errors."""
         best = self._optimised(point)
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             before = merit(best[1])
-            for wider in self._widened(best[0]) if before > 2 * _CLOSE else ():
+            for wider in (
+                self._widened(best[0]) if before > 2 * _CLOSE and self._work.within() else ()
+            ):
                 best = min(best, self._optimised(wider), key=lambda pair: merit(pair[1]))
                 if merit(best[1]) < 0.98 * before:
                     break
@@ -86,11 +97,23 @@ class PartialFit:
                 break
         return best
 
-    def finish(self, point: Point) -> CommonShockModel:
-        """Return the model after a few steps on the fine rule."""
-        point = _without_idle(point, 1e-3)
-        evaluate = partial(self.evaluate, accuracy=FINE)
-        x, _ = minimax(evaluate, point.flat(), self._region(point), 0.01, 4, patience=0.01)
+    @property
+    def region(self) -> Region:
+        return self._region(self.n_shocks)
+
+    def recipe(self, x: Floats) -> Recipe:
+        log_scales, shares = self._point(x)
+        # The mean hits, and not the scales, stay put when all spreads move.
+        hits = np.exp(log_scales) * self._mean_room
+        return {"structure": "partial", "split": self.split, "hits": hits, "shares": shares}
+
+    def resumed(self, hits: Floats, shares: Floats) -> Floats:
+        """Return the point of a `recipe`."""
+        self.n_shocks = len(hits)
+        log_scales = np.clip(np.log(hits / self._mean_room), self._lowest, self._highest)
+        return Point(log_scales, shares).flat()
+
+    def model(self, x: Floats) -> CommonShockModel:
         hits, rates, _, _ = self._trial(self._point(x))
         shared = hits.T @ rates  # may exceed the hazards after the last maturity
         room = np.divide(self._hazards, shared, out=np.ones_like(shared), where=shared > 0)
@@ -125,7 +148,8 @@ class PartialFit:
         return errors, np.hstack((per_log_scale, per_share.reshape(len(errors), -1)))
 
     def _optimised(self, point: Point) -> tuple[Point, Floats]:
-        x, errors = minimax_newton(self.evaluate, point.flat(), self._region(point), 40, _CLOSE)
+        x, region = point.flat(), self._region(len(point.log_scales))
+        x, errors = nearest_fit(self.evaluate, x, x, region, self._work, 40, 1e-4)
         return self._point(x), errors
 
     def _widened(self, point: Point) -> Iterator[Point]:
@@ -141,7 +165,7 @@ class PartialFit:
         # Shocks that never arrive add no scenarios but one each, and their slopes are exact.
         errors, jacobian = self.evaluate(wide.flat())
         jacobian[:, : n + _LADDER] = 0
-        step = linear_step(errors, jacobian, wide.flat(), self._region(wide), 0.2)
+        step = linear_step(errors, jacobian, wide.flat(), self._region(n + _LADDER), 0.2)
         if merit(errors + jacobian @ step) > 0.97 * merit(errors):
             return
         moves = (jacobian * step)[:, n + _LADDER :].reshape(len(errors), -1, self._n_periods)
@@ -151,10 +175,10 @@ class PartialFit:
             shares = np.vstack((point.shares[:1], point.shares[1:] * (1 - share), share))
             yield Point(np.append(point.log_scales, ladder[k]), shares)
 
-    def _region(self, point: Point) -> Region:
-        n, periods = len(point.log_scales), self._n_periods
-        low = Point(np.full(n, self._lowest), np.zeros_like(point.shares))
-        high = Point(np.full(n, self._highest), np.ones_like(point.shares))
+    def _region(self, n: int) -> Region:
+        periods = self._n_periods
+        low = Point(np.full(n, self._lowest), np.zeros((1 + n, periods)))
+        high = Point(np.full(n, self._highest), np.ones((1 + n, periods)))
         total = np.hstack((np.zeros((periods, n + periods)), np.tile(np.eye(periods), n)))
         return Region(low.flat(), high.flat(), total, np.ones(periods))
 
@@ -167,7 +191,9 @@ class PartialFit:
             idle = Curve(self._knots, 0 * self._knots)
             shocks = [Shock(idle), *[Shock(idle, hit=0.5)] * n_shocks]
             template = CommonShockModel(self._pool, shocks)
-            self._objectives[n_shocks, accuracy] = Objective(template, self._targets, accuracy)
+            self._objectives[n_shocks, accuracy] = Objective(
+                template, self._targets, accuracy, self._work
+            )
         return self._objectives[n_shocks, accuracy]
 
     def _trial(self, point: Point) -> _Trial:
@@ -178,6 +204,30 @@ class PartialFit:
         hits = np.vstack((np.ones(len(room)), np.minimum(np.outer(scales, room), _MOST_HIT)))
         rates = np.vstack((on_all, shares[1:] * self._profile / scales[:, None]))
         return _Trial(hits, rates, room, left.argmin(axis=1))
+
+
+def _profile(hazards: Floats, spans: Floats) -> Floats:
+    """Return the shape in time that fits under the most of the names' hazards (names, pieces).
+
+    Each name's room is set by its tightest piece. Under the mean shape that is often a short piece,
+    which holds little hazard and much of the quotes' noise. At the best shape, a piece is the
+    tightest for the same share of the room as it has of the profile's integral.
+    """
+    mean = np.maximum(hazards.mean(axis=0), 1e-100)
+    used = spans > 0
+    shapes, spans = np.maximum(hazards / mean, 1e-12)[:, used], (spans * mean)[used]
+    factors = np.ones(len(spans))
+    for _ in range(80):
+        room = (left := shapes / factors).min(axis=1, keepdims=True)
+        tight = (room / left) ** _SHARPNESS  # a soft minimum, so that the profile moves smoothly
+        binding = (room * tight / tight.sum(axis=1, keepdims=True)).sum(axis=0) + 1e-9 * room.sum()
+        wanted = spans * factors / (spans @ factors)
+        factors *= (wanted / binding * binding.sum()) ** (0.5 / _SHARPNESS)
+    if (shapes / factors).min(axis=1).sum() * (spans @ factors) > shapes.min(
+        axis=1
+    ).sum() * spans.sum():
+        mean[used] *= factors
+    return mean
 
 
 def _without_idle(point: Point, close: float) -> Point:
@@ -196,18 +246,20 @@ def _without_idle(point: Point, close: float) -> Point:
     return Point(log_scales, np.vstack((point.shares[:1], shares)))
 
 
-def fit_partial(pool: Portfolio, targets: Targets, tolerance: float) -> CommonShockModel:
-    """Fit partial shocks whose shares of the hazards change only at the quotes' maturities.
+def fit_partial(
+    pool: Portfolio, targets: Targets, good_enough: float, work: Work, thorough: bool
+) -> tuple[PartialFit, Floats]:
+    """Fit three partial shocks. If that is not `good_enough`, a `thorough` fit tries up to five.
 
-    If that is not well within the `tolerance`, the first period is split in two. The split stays
-    if it halves the error, or takes a tenth off an error past the tolerance.
+    It also splits the first period in two, and keeps that if it takes a tenth off the error.
     """
-    fit = PartialFit(pool, targets, targets.maturities)
-    point, errors = fit.search(fit.start())
-    if merit(errors) > tolerance / 5:
-        finer = PartialFit(pool, targets, np.append(targets.maturities[0] / 2, targets.maturities))
+    fit = PartialFit(pool, targets, False, work)
+    point, errors = fit.search(fit.start(), _ROUNDS * thorough)
+    if thorough and merit(errors) > good_enough:
+        finer = PartialFit(pool, targets, True, work)
         shares = np.hstack((point.shares[:, :1], point.shares))
-        finer_point, finer_errors = finer.search(Point(point.log_scales, shares))
-        if merit(finer_errors) < (0.9 if merit(errors) > tolerance else 0.5) * merit(errors):
-            return finer.finish(finer_point)
-    return fit.finish(point)
+        finer_point, finer_errors = finer.search(Point(point.log_scales, shares), _ROUNDS)
+        if merit(finer_errors) < 0.9 * merit(errors):
+            fit, point = finer, finer_point
+    fit.n_shocks = len(point.log_scales)
+    return fit, point.flat()

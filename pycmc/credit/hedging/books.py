@@ -23,7 +23,7 @@ from ..._results import format_table
 from ...curves import Curve, as_discount
 from ..contracts import CDS, Tranche, discount_for, schedules_of
 from ..market import PoolState, positions_of
-from ..models import AnyModel, Differentiable, as_model
+from ..models import AnyModel, Differentiable, as_model, warn_outside_fit
 from ..pricing import swap_names
 from ..risk import Valuation, assumption, checked_elasticity
 from .book_risk import BookRisk, book_risk
@@ -134,6 +134,7 @@ class Book(Frozen):
     ) -> Valuation:
         core = as_model(model, Differentiable, "the risk of a book")
         pool = core.pool
+        warn_outside_fit(model, self.contracts)
         state = PoolState.of(pool, now, defaulted)
         curve = discount_for(self.contracts, discount, pool.trade_date)
         curve = as_discount(curve, pool.hazards.times[-1])

@@ -13,7 +13,7 @@ from ...curves import Curve
 from ...estimate import batch_error
 from ..contracts import CDS, Tranche, discount_for, schedules_of, some_tranches
 from ..market import PoolState
-from ..models import AnyModel, Dynamic, Slopes, as_model, over_batches
+from ..models import AnyModel, Dynamic, Slopes, as_model, over_batches, warn_outside_fit
 from ..pricing import SwapLegs, SwapMoves, TrancheLegs
 from ..risk import SpreadSlopes
 from .books import Book
@@ -88,6 +88,7 @@ def hedge(
     else:
         targets = held = some_tranches(tranches)
         amounts = np.eye(len(held))
+    warn_outside_fit(model, (*held, *instruments))
     offered = _Offered(instruments)
     if spread_risk or offered.tranches or limits != Limits():
         integer(
@@ -137,11 +138,16 @@ def hedge(
         notionals_error = batch_error(np.array([found for found, _, _ in each]))
         error = np.hypot(error, batch_error(np.array([c.variances().sum(0) for *_, c in each])))
     defaults, spreads = after.variances()
+    raised = {
+        "the spread risk": spreads > 1.1 * before.variances()[1] + 1e-12 * defaults,
+        "the largest jump to default": abs(after.alone).max(1) > 2 * abs(before.alone).max(1),
+    }
     return Hedge(
         targets, instruments, notionals[:, offered.order], defaults + spreads,
         before.variances().sum(axis=0), error, notionals_error[:, offered.order],
         default_variance=defaults, spread_variance=spreads, names=core.pool.names,
         jump_to_default=after.alone, spread_risk=spread_risk,
+        _raised=tuple(risk for risk, larger in raised.items() if larger.any()),
     )  # fmt: skip
 
 

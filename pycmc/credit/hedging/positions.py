@@ -54,6 +54,7 @@ class Hedge(Result):
     names: tuple[str, ...] = ()
     jump_to_default: Any = None
     spread_risk: SpreadRisk | None = None
+    _raised: tuple[str, ...] = ()  # risks that the hedge makes larger
 
     def _title(self) -> str:
         is_cds = np.array([isinstance(each, CDS) for each in self.cds], dtype=bool)
@@ -72,6 +73,11 @@ class Hedge(Result):
             )
         else:
             lines.append("Hedges defaults only: for spread moves pass spread_risk, or use deltas")
+        if self._raised:
+            lines.append(
+                f"Rare joint defaults rule this variance, and the hedge raises "
+                f"{' and '.join(self._raised)}"
+            )
         opposed = np.minimum((swaps < -1e-9).sum(axis=1), (swaps > 1e-9).sum(axis=1)).max()
         if opposed > count / 5:
             lines.append(f"Up to {opposed} CDS offset the others; long_only=True rules that out")
@@ -97,7 +103,7 @@ class Hedge(Result):
         table["unhedged variance /y"] = self.unhedged_variance
         table["residual variance /y"] = without_noise(self.residual_variance, scale**2)
         if self.standard_error.any():
-            table["standard error"] = without_noise(self.standard_error, scale**2)
+            table["standard error"] = without_noise(self.standard_error, 1e3 * scale**2)
         if np.any(self.spread_variance):
             table["of it spreads"] = without_noise(self.spread_variance, scale**2)
         if self.names:

@@ -4,6 +4,7 @@ from .base_correlation import BaseCorrelations
 from .base_losses import BaseLosses
 from .common_shock import CommonShockModel
 from .distribution import LossDistribution
+from .extrapolation import quietly_at_any_maturity, warn_outside_fit
 from .intensities import RandomIntensityModel
 from .protocols import (
     AnyModel,

@@ -96,6 +96,11 @@ class BaseCorrelations(Frozen, Result, Facade[CopulaCore]):
         self._set(tranches=(), quotes=np.empty(0), implied=np.empty(0), missed=np.empty(0, bool))
         with_core(self, CopulaCore(pool, surface, surface.lattice))
 
+    @property
+    def fitted_maturities(self) -> tuple[float, ...]:
+        """The years of the quotes, outside which a tranche is priced with a warning."""
+        return tuple(np.unique(self.maturities).tolist()) if self.tranches else ()
+
     def _title(self) -> str:
         count = int(self.missed.sum())
         return "Base correlations" + (f": {count} of the quotes MISSED" if count else "")

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 MAX_SHOCKS = 5_000
 MAX_DATES = 100_000
+_ARGUMENTS = ("pool", "shocks", "max_points", "fitted_maturities")
 
 
 class CommonShockModel(Frozen, Facade[ShockCore]):
@@ -52,6 +53,9 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
     max_points : int, optional
         The most lattice points for the loss. By default a lattice is used if it has at most
         50,000 points, and otherwise a grid of 4,096 (or 10 and 4 a name, if that is more).
+    fitted_maturities : array_like
+        The years of the quotes behind the shocks, which `calibrate` sets. A tranche that ends
+        outside their range is priced with a warning.
 
     Attributes
     ----------
@@ -71,9 +75,15 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
     shocks: tuple[Shock, ...]
     max_points: int | None
     own_rates: Curve
+    fitted_maturities: tuple[float, ...] = ()
 
     def __init__(
-        self, pool: Portfolio, shocks: Iterable[Shock] = (), *, max_points: int | None = None
+        self,
+        pool: Portfolio,
+        shocks: Iterable[Shock] = (),
+        *,
+        max_points: int | None = None,
+        fitted_maturities: ArrayLike = (),
     ) -> None:
         instance(pool, "pool", Portfolio)
         shocks = instances(shocks, "shocks", Shock)
@@ -93,6 +103,8 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
             rates[j] = rate_at(shock.rate, knots)
         own = Curve(knots, _own_rates(pool, knots, hits.T @ rates))
         self._set(pool=pool, shocks=shocks, max_points=max_points, own_rates=own)
+        years = finite(fitted_maturities, "fitted_maturities", 0.0, MAX_YEARS, ndim=1)
+        self._set(fitted_maturities=tuple(years.tolist()))
         with_core(self, ShockCore(pool, own, hits, rates, max_points))
 
     def default_counts(self, times: ArrayLike, now: Any = 0.0, defaulted: Any = ()) -> Floats:
@@ -195,11 +207,10 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
     # A pickle holds the arguments alone, so that the core is free to change between releases.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"pool": self.pool, "shocks": self.shocks, "max_points": self.max_points}
+        return {name: getattr(self, name) for name in _ARGUMENTS}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        pool, shocks = state["pool"], state["shocks"]
-        CommonShockModel.__init__(self, pool, shocks, max_points=state["max_points"])
+        CommonShockModel.__init__(self, **{k: state[k] for k in _ARGUMENTS if k in state})
 
     def __repr__(self) -> str:
         shocks = "".join(f"\n  {shock}" for shock in self.shocks[:12])

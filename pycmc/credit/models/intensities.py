@@ -170,5 +170,6 @@ class RandomIntensityModel(CommonShockModel):
         if factors.all_cir and factors.independent:  # closed forms need no paths
             batches = ()
         self._set(pool=base.pool, shocks=base.shocks, own_rates=base.own_rates)
+        self._set(fitted_maturities=base.fitted_maturities)
         self._set(max_points=base.max_points, n_paths=BATCH * len(batches))
         with_core(self, FactorCore(core_of(base), factors, self.horizon, batches, workers))

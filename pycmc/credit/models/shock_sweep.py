@@ -29,6 +29,10 @@ class ShockSweep:
         self._recursion = recursion
         self._sides = [(side, side.capped_means(recursion)) for side in layers]
 
+    @property
+    def n_scenarios(self) -> int:
+        return self._recursion.n_scenarios()
+
     def write_downs(self) -> WriteDowns:
         zero = np.zeros(self._recursion.n_dates)
         lost, recovered = (

@@ -15,7 +15,16 @@ from ...curves import Curve
 from ...estimate import batch_error
 from ..contracts import CDS, Contract, NthToDefault, Schedule, Tranche, discount_for, schedules_of
 from ..market import PoolState, cds_legs, positions_of
-from ..models import AnyModel, Counting, FactorDriven, LossModel, as_model, follows, over_batches
+from ..models import (
+    AnyModel,
+    Counting,
+    FactorDriven,
+    LossModel,
+    as_model,
+    follows,
+    over_batches,
+    warn_outside_fit,
+)
 from .leg_weights import leg_weights
 from .swaps import SwapLegs, swap_names
 from .tranches import TrancheLegs
@@ -118,6 +127,7 @@ def price(
     state, trade_date = PoolState.of(core.pool, now, defaulted), core.pool.trade_date
     discount = discount_for(listed, discount, trade_date)
     schedules = schedules_of(listed, discount, state.time, trade_date)
+    warn_outside_fit(model, listed)
     batches = legs_by_batch(core, listed, schedules, discount, state)
     protection, annuity, error, outstanding = batches.mean(axis=0)
     spreads, upfronts = np.array([(c.spread, c.upfront) for c in listed]).reshape(-1, 2).T

@@ -13,7 +13,7 @@ from ...curves import Curve, as_discount
 from ...estimate import batch_error
 from ..contracts import Tranche, some_tranches, years_to
 from ..market import PoolState
-from ..models import AnyModel, Differentiable, as_model, over_batches
+from ..models import AnyModel, Differentiable, as_model, over_batches, warn_outside_fit
 from ..pricing import TrancheLegs
 from .par_spreads import per_spread, pillars
 
@@ -92,6 +92,7 @@ def sensitivities(
     """
     core = as_model(model, Differentiable, "sensitivities")
     pool, tranches = core.pool, some_tranches(tranches)
+    warn_outside_fit(model, tranches)
     state = PoolState.of(pool, now, defaulted)
     now, horizon = state.time, max(years_to(t.maturity, pool.trade_date) for t in tranches)
     discount = as_discount(discount, max(horizon, pool.hazards.times[-1]))

@@ -14,7 +14,7 @@ from ...curves import Curve, as_discount
 from ...estimate import batch_error
 from ..contracts import Tranche, discount_for, some_tranches
 from ..market import PoolState
-from ..models import AnyModel, Differentiable, as_model, over_batches
+from ..models import AnyModel, Differentiable, as_model, over_batches, warn_outside_fit
 from ..pricing import TrancheLegs
 from .par_spreads import per_spread
 from .spread_slopes import SpreadSlopes, checked_elasticity
@@ -144,6 +144,7 @@ def deltas(
     """
     core = as_model(model, Differentiable, "deltas")
     pool, tranches, elasticity = core.pool, some_tranches(tranches), checked_elasticity(elasticity)
+    warn_outside_fit(model, tranches)
     state = PoolState.of(pool, now, defaulted)
     discount = as_discount(
         discount_for(tranches, discount, pool.trade_date), pool.hazards.times[-1]

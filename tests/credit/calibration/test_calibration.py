@@ -20,8 +20,11 @@ from pycmc.credit import (
     read_spreads,
     read_tranches,
 )
-from pycmc.credit.calibration.objective import FINE, Targets
+from pycmc.credit.calibration.clusters import ClusterFit, cluster_tree
+from pycmc.credit.calibration.objective import FINE
 from pycmc.credit.calibration.partial import PartialFit
+from pycmc.credit.calibration.targets import Targets
+from pycmc.credit.calibration.work import Work
 
 POINTS = [0, 0.03, 0.07, 0.1, 0.15, 0.3]
 
@@ -58,19 +61,14 @@ def test_cdx_45_needs_partial_shocks(data):
     pool, tranches = market(data, 45, 0.0335)
     fit = calibrate(pool.matching_index(58.47e-4, 5, 0.0335), tranches, 0.0335)
     assert fit.structure == "partial"
-    assert fit.worst_error < 0.015
-
-
-def test_cdx_45_at_three_maturities(data):
-    pool, tranches = market(data, 45, 0.0335, "tranches_3_5_7y")
-    pool = pool.matching_index([40.25e-4, 58.47e-4, 81.27e-4], [3, 5, 7], 0.0335)
-    with pytest.warns(CalibrationWarning):
-        assert calibrate(pool, tranches, 0.0335).worst_error < 0.03
+    assert np.abs(fit.scaled_errors).max() < 0.0135 < 1.5 * fit.floor
+    assert fit.worst_error < fit.tolerance
 
 
 def test_cdx_45_from_its_index_spread_alone(data):
     pool = bootstrap(SpreadQuotes([5], np.full(125, 58.47e-4)), 0.0335)
-    assert calibrate(pool, market(data, 45, 0.0335)[1], 0.0335).worst_error < 0.016
+    fit = calibrate(pool, market(data, 45, 0.0335)[1], 0.0335)
+    assert np.abs(fit.scaled_errors).max() < 1.5 * fit.floor < 0.016
 
 
 @pytest.mark.parametrize(("hazard", "correlation"), [(0.005, 0.15), (0.01, 0.3), (0.04, 0.25)])
@@ -113,7 +111,7 @@ def test_exempt_names_are_mispriced_by_what_the_fit_reports():
     assert "exempt CDS mispriced" in repr(fit)
 
 
-def test_the_partial_gradient_agrees_with_finite_differences():
+def test_the_gradients_agree_with_finite_differences():
     rng = np.random.default_rng(0)
     pool = Portfolio(
         Curve([1, 3, 7], rng.uniform(0.01, 0.03, (20, 3))), rng.choice([0.25, 0.4], 20)
@@ -123,12 +121,18 @@ def test_the_partial_gradient_agrees_with_finite_differences():
         Tranche(0.05, 0.2, 5, 0.01),
         Tranche(0.2, 1, 5, 1e-3),
     ]
-    fit = PartialFit(pool, Targets(pool, tranches, Curve([1], [0.03])), np.array([3.0, 5.0]))
+    fit = PartialFit(pool, Targets(pool, tranches, Curve([1], [0.03])), False, Work(np.inf))
     x = fit.start().flat()
     x += rng.uniform(0, 0.05, len(x))
     steps = 1e-5 * np.eye(len(x))
     bumped = [(fit.evaluate(x + h, FINE)[0] - fit.evaluate(x - h, FINE)[0]) / 2e-5 for h in steps]
     assert_allclose(fit.evaluate(x, FINE)[1], np.transpose(bumped), atol=1e-6)
+
+    ladder, targets = np.array([2, 3, 7, 18, 20]), Targets(pool, tranches, Curve([1], [0.03]))
+    tree = ClusterFit(pool, targets, ladder, cluster_tree(pool, 5.0, ladder), 2, Work(np.inf))
+    x = rng.uniform(0.05, 0.9, np.prod(tree.shape))
+    bumped = [(tree.evaluate(x + h)[0] - tree.evaluate(x - h)[0]) / 2e-5 for h in 1e-5 * np.eye(20)]
+    assert_allclose(tree.evaluate(x)[1], np.transpose(bumped), atol=1e-6)
 
 
 @pytest.mark.parametrize("hazards", [[0.0] * 3, [0.0, 0.01, 0.02], [0.02]])

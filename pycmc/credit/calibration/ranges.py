@@ -1,0 +1,124 @@
+"""How much the quotes leave open: the range of prices, and of hedges."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from ..._checks import Floats, instance, integer
+from ..._frozen import core_of
+from ..._parallel import progress
+from ..._results import Columns, Result, result
+from ..contracts import Tranche, some_tranches
+from ..models import CommonShockModel, quietly_at_any_maturity
+from ..pricing import price
+from ..risk import deltas
+from .loss_laws import LossLaws
+from .result import Calibration, fitted, targets_of
+from .search import Search, Settings
+
+MAX_TRANCHES = 200
+_LEAST_SLACK = 2e-4  # of a quote's scale: about the error of the programme's rule in time
+
+
+@result
+class PriceRange(Result):
+    """What else each tranche could be worth, given only the names and the quotes.
+
+    Attributes
+    ----------
+    tranches : tuple of Tranche
+    par_spread : ndarray
+        Under the fitted model.
+    low, high : ndarray
+        The least and greatest par spread over all laws of the loss that fit the quotes as well.
+        Some of those laws are extreme, so no sensible model lies outside.
+    fit : Calibration
+    """
+
+    tranches: tuple[Tranche, ...]
+    par_spread: Floats
+    low: Floats
+    high: Floats
+    fit: Calibration
+
+    @cached_property
+    def models(self) -> tuple[CommonShockModel, ...]:
+        """The fitted model, then others from distinct starts that fit about as well."""
+        fit, targets = self.fit, targets_of(self.fit)
+        worst = np.abs(fit.scaled_errors[fitted(fit)]).max()
+        search = Search(fit.model.pool, targets, Settings("auto", None, 0, fit.tolerance))
+        others = search.others(core_of(fit))
+        return fit.model, *(f.model for f in others if f.worst <= worst + fit.tolerance / 4)
+
+    @cached_property
+    def index_deltas(self) -> Floats:
+        """(models, tranches): the index deltas under each of `models`, at elasticity 1.
+
+        These are a sample of the fits, so the true range is at least as wide.
+        """
+        models = map(quietly_at_any_maturity, self.models)
+        return np.array([deltas(m, self.tranches, self.fit.discount or 0.0).index for m in models])
+
+    def _title(self) -> str:
+        return (
+            "Par spreads over all loss laws that fit as well, and index deltas over "
+            f"{len(self.models)} distinct fit(s)"
+        )
+
+    def _columns(self) -> Columns:
+        return {
+            "tranche": [str(tranche) for tranche in self.tranches],
+            "par_spread": self.par_spread,
+            "low": self.low,
+            "high": self.high,
+            "delta": self.index_deltas[0],
+            "delta_low": self.index_deltas.min(axis=0),
+            "delta_high": self.index_deltas.max(axis=0),
+        }
+
+    def _printed(self) -> Columns:
+        labels, *figures = self._columns().values()
+        spreads = zip(("model bp", "low bp", "high bp"), figures, strict=False)
+        ratios = zip(("index delta", "lowest", "highest"), figures[3:], strict=True)
+        return {
+            "tranche": labels,
+            **{name: (1e4 * values).round(1) for name, values in spreads},
+            **{name: values.round(2) for name, values in ratios},
+        }
+
+
+def price_range(fit: Calibration, tranches: Iterable[Tranche] | Tranche) -> PriceRange:
+    """Bound the par spreads of tranches, over all models that fit the quotes as well as `fit`.
+
+    A law fits as well if no quote is further off than the fit's worst scaled error, or outside its
+    bid and ask where the fit is inside them. The bounds are a linear programme, and assume only the
+    pool's expected loss at each date. The range of the deltas is computed when first read.
+
+    Examples
+    --------
+    >>> from pycmc import credit
+    >>> quotes, tranches, rate = credit.example_market()
+    >>> fit = credit.calibrate(credit.bootstrap(quotes, rate), tranches, rate)
+    >>> found = price_range(fit, Tranche(0.03, 0.06, 5))
+    >>> bool(0.0253 < found.low[0] < found.par_spread[0] < found.high[0])
+    True
+    """
+    kept, listed = fitted(instance(fit, "fit", Calibration)), some_tranches(tranches)
+    integer(len(listed), "the number of tranches", 1, MAX_TRANCHES)
+    if not kept.any():
+        raise ValueError("the fit has set all its quotes aside")
+    targets = targets_of(fit)
+    own = price(quietly_at_any_maturity(fit.model), listed, targets.discount).par_spread
+    slack = (np.abs(fit.scaled_errors[kept]).max() + _LEAST_SLACK) * targets.scales
+    low, high = targets.quotes - slack, targets.quotes + slack
+    for c, tranche in enumerate(targets.tranches):
+        if tranche.bid is not None and tranche.ask is not None:
+            low[c], high[c] = min(low[c], tranche.bid), max(high[c], tranche.ask)
+    ends = np.array(
+        [
+            LossLaws(core_of(fit.model), targets, [tranche]).spread_range(low, high)
+            for tranche in progress(listed, len(listed), "price ranges")
+        ]
+    )
+    return PriceRange(listed, own, np.fmin(ends[:, 0], own), np.fmax(ends[:, 1], own), fit)
