@@ -51,6 +51,16 @@ def test_a_quoted_index_sets_the_pool_and_a_gap_lengthens_a_period():
     assert_allclose(found.index_pnl[0], moves, rtol=1e-6)
 
 
+def test_on_cdx_45_held_shocks_make_the_equity_tranche_worse_and_moving_ones_better(data):
+    files = (data / f"credit/as_saved/cdx_ig45_daily_{kind}.csv" for kind in ("spreads", "grid"))
+    with pytest.warns(UserWarning):
+        markets = credit.read_history(*files, 0.0335, recovery=0.4, maturity="5Y")
+    found = backtest_history({day: markets[day] for day in markets if day.day in (19, 26, 3)})
+    left = dict(zip(found.methods, found.left[:, 0], strict=True))
+    assert left["shocks held"] > 1.5
+    assert max(left["elasticity 1"], left["base correlation"]) < 0.5
+
+
 @pytest.mark.parametrize(
     ("markets", "message"),
     [
