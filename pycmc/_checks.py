@@ -8,6 +8,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ._memory import room
+
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -15,6 +17,7 @@ T = TypeVar("T")
 
 MAX_YEARS = 1000.0
 MAX_RESULT_BYTES = 8 << 30
+_SMALL_BYTES = 32 << 20  # below this, asking the system for room would cost more than it saves
 _MOST_LISTED = 200
 
 
@@ -215,11 +218,21 @@ def spread_over(array: Floats, name: str, shape: tuple[int, ...]) -> Floats:
 
 
 def check_size(n_values: float, what: str) -> None:
-    """Refuse an array of `n_values` floats if it is past the limit for one result."""
+    """Refuse `n_values` floats past the limit for one result, or past the memory that is left."""
     if 8 * n_values > MAX_RESULT_BYTES:
         raise TooLarge(
             f"{what} would take {8 * n_values / 2**30:.3g} GiB; "
             f"the limit is {MAX_RESULT_BYTES >> 30} GiB"
+        )
+    check_room(n_values, what)
+
+
+def check_room(n_values: float, what: str) -> None:
+    """Refuse work on `n_values` floats if a cap on the process's memory leaves no room for it."""
+    if 8 * n_values > _SMALL_BYTES and 8 * n_values > (left := room()):
+        raise TooLarge(
+            f"{what} would take {8 * n_values / 2**30:.3g} GiB; "
+            f"the limit on this process's memory leaves {left / 2**30:.3g} GiB"
         )
 
 

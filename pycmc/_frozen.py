@@ -1,6 +1,7 @@
 """Immutable objects, and the one way in which a public class shares its working parts."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
@@ -22,8 +23,16 @@ class Frozen:
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; cannot delete {name!r}")
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: portable(value) for name, value in vars(self).items()}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)
+
+
+def portable(value: Any) -> Any:
+    """Return `value` for a pickle: an executor becomes one worker, with the same results."""
+    return 1 if isinstance(value, Executor) else value
 
 
 def assembled(cls: type[T], **attributes: Any) -> T:

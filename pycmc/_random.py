@@ -18,6 +18,8 @@ MAX_PATHS = 1_000_000_000
 Method = TypeVar("Method", bound=Callable[..., Any])
 _NUMBERS = int, float, np.integer, np.floating
 
+_DRAWS_PER_CALL = 1 << 22
+
 
 class Channel(IntEnum):
     """What draws are for. Factor, component or group k adds k to its channel."""
@@ -40,14 +42,22 @@ class Stream(NamedTuple):
 
     def normals(self, n_rows: int) -> Floats:
         """Return (n_rows, n) standard normals."""
-        out = np.empty((n_rows, self.n))
-        processes.fill(self, True, out)
-        return out
+        return self._filled(True, n_rows)
 
     def uniforms(self, n_rows: int) -> Floats:
         """Return (n_rows, n) uniforms, strictly between 0 and 1."""
+        return self._filled(False, n_rows)
+
+    def _filled(self, normal: bool, n_rows: int) -> Floats:
         out = np.empty((n_rows, self.n))
-        processes.fill(self, False, out)
+        if out.size <= _DRAWS_PER_CALL:
+            processes.fill(self, normal, out)
+            return out
+        width = max(_DRAWS_PER_CALL // n_rows, 1)  # Ctrl-C is heard between calls
+        for start in range(0, self.n, width):
+            part = self._replace(first=self.first + start, n=min(width, self.n - start))
+            processes.fill(part, normal, block := np.empty((n_rows, part.n)))
+            out[:, start : start + width] = block
         return out
 
     def generator(self) -> np.random.Generator:

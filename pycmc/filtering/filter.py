@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, check_size, finite, function, increasing, instance, integer, one_of
+from .._checks import (
+    Floats,
+    check_room,
+    check_size,
+    finite,
+    function,
+    increasing,
+    instance,
+    integer,
+    one_of,
+)
 from .._frozen import core_of
 from .._parallel import Workers, check_workers, progress
 from .._random import as_generator, new_key
@@ -185,6 +195,8 @@ def particle_filter(
     n = integer(n_particles, "n_particles", 1, MAX_PARTICLES)
     n_parameters = len(sampler_of(signal).values) if isinstance(signal, Parametric) else 0
     check_size(2 * n * (sampler_of(signal).n_factors + n_parameters), "the particles")
+    # A step holds the particles, a spare, the moved chunks and their join; and weights likewise.
+    check_room(n * (4 * sampler_of(signal).n_factors + 2 * n_parameters + 5), "the particles")
     functions = {str(k): function(f, "an expectation") for k, f in dict(expectations or {}).items()}
     scheme = Scheme(
         signal,

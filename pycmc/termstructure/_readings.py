@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Floats, Ints
+from .._checks import Floats, Ints, check_size
 from ..credit import Tranche
 from ._engine import Chunk
 from ._tranches import level_legs, level_weights
@@ -15,6 +15,8 @@ def bonds(
     # bond = exp(-sum of the cells up to maturity); `shares` (dates, periods) is how much of each
     # period counts. Column 0 is the interest, which every level bears.
     dates, which = np.unique(maturities, return_inverse=True)
+    per_path = 2 * len(dates) * chunk.blocks.shape[1] + 3 * maturities.size
+    check_size(len(chunk.past()) * per_path, f"bonds of {len(dates):,} maturities in one call")
     shares = np.clip((dates[:, None] - chunk.times[:-1]) / np.diff(chunk.times), 0.0, 1.0)[
         :, chunk.step :
     ]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Floats, flag, instance, instances, integer, refuse_where
+from ..._checks import Floats, check_size, flag, instance, instances, integer, refuse_where
 from ...curves import Curve
 from ...estimate import batch_error
 from ..contracts import CDS, Tranche, discount_for, schedules_of, some_tranches
@@ -87,6 +87,7 @@ def hedge(
         targets, held, amounts = (tranches,), tranches.contracts, tranches.notionals[None]
     else:
         targets = held = some_tranches(tranches)
+        check_size(6 * len(held) ** 2, f"hedges of {len(held):,} tranches in one call")
         amounts = np.eye(len(held))
     warn_outside_fit(model, (*held, *instruments))
     offered = _Offered(instruments)

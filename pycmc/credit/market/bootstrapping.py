@@ -15,6 +15,8 @@ from .cds_legs import segments
 from .portfolio import Portfolio
 from .quotes import SpreadQuotes, UpfrontQuotes
 
+_SEGMENTS_PER_CALL = 2_000_000
+
 
 def bootstrap(
     quotes: SpreadQuotes | UpfrontQuotes,
@@ -90,7 +92,12 @@ def fit_hazards(
     if trade_date is not None:  # the kernel's annuity is dirty, and the upfront is paid later
         paid = upfronts * schedules[0].settlement - spreads * [s.rebate for s in schedules]
     hazards, status = np.empty((2, *spreads.shape))
-    cds.bootstrap(np.concatenate(tables), offsets, 1 - recovery, spreads, paid, hazards, status)
+    table, losses = np.concatenate(tables), 1 - recovery
+    # Whole vectors of names, and few enough for Ctrl-C to be heard between calls.
+    count = 8 * max(_SEGMENTS_PER_CALL // (8 * len(table)), 1)
+    for first in range(0, len(spreads), count):
+        k = slice(first, first + count)
+        cds.bootstrap(table, offsets, losses[k], spreads[k], paid[k], hazards[k], status[k])
 
     names, tenors = labels
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..._checks import (
     Floats,
     Ints,
+    check_size,
     finite,
     increasing,
     instance,
@@ -174,6 +175,7 @@ class Portfolio(Frozen):
         knots = self.hazards.times
         if len(maturities) > 1:
             knots = np.union1d(knots, maturities)
+        check_size(6 * len(self) * len(knots), f"matching {len(maturities):,} index quotes")
         rates = np.ascontiguousarray(rate_at(self.hazards, knots))
         bucket = maturities[:-1].searchsorted(knots)
         factors = np.ones(len(maturities))

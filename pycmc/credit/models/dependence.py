@@ -14,6 +14,7 @@ from .shock_core import ShockCore
 MAX_NAMES = 28
 _MOST_UNIONS = 48  # of groups, that go into the mixture; further groups take a pass each
 _PARTS, _CALL_WORK = 256, 1e9  # product laws, and multiplications, in one native call
+_ROWS = 256  # of correlations at a time, which bounds the scratch and the wait of Ctrl-C
 
 
 def state_law(model: ShockCore, state: PoolState, time: Floats) -> Floats:
@@ -90,18 +91,21 @@ def joint_survival(model: ShockCore, state: PoolState, times: Floats) -> Any:
 def default_correlations(model: ShockCore, state: PoolState, time: Floats) -> Floats:
     """Given own rates, two names survive with ``S_i S_k exp(sum_j arrivals_j hit_ij hit_kj)``."""
     now, alive = state.time, state.alive
-    check_size(4 * len(alive) ** 2, "the correlations")
+    check_size(len(alive) * (len(alive) + 6 * _ROWS), "the correlations")
     arrivals, hits = model.shock_integrals(now, time)[:, 0], model.hits
     own = np.exp(-np.hstack([paths[:, :, 0] for paths in model.own_integrals(now, time)]))
     mean, shocks = own.mean(axis=1), arrivals @ hits
-    gaps, shared = own - mean[:, None], (hits.T * arrivals) @ hits
-    both_spared = np.exp(shared - np.add.outer(shocks, shocks))
-    covariance = both_spared * (
-        gaps @ gaps.T / own.shape[1] - np.outer(mean, mean) * np.expm1(-shared)
-    )
-    survival = mean * np.exp(-shocks)
+    gaps, survival = own - mean[:, None], mean * np.exp(-shocks)
     deviation = np.sqrt(alive * survival * (1 - survival))
     scale = 1 / np.where(deviation > 0, deviation, np.inf)
-    correlations = covariance * scale * scale[:, None]
+    correlations = np.empty((len(alive), len(alive)))
+    for first in range(0, len(alive), _ROWS):
+        k = slice(first, first + _ROWS)
+        shared = (hits.T[k] * arrivals) @ hits
+        both_spared = np.exp(shared - np.add.outer(shocks[k], shocks))
+        covariance = both_spared * (
+            gaps[k] @ gaps.T / own.shape[1] - np.outer(mean[k], mean) * np.expm1(-shared)
+        )
+        correlations[k] = covariance * scale * scale[k, None]
     np.fill_diagonal(correlations, 1.0)
     return correlations

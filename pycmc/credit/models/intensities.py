@@ -19,7 +19,7 @@ from ..._checks import (
     integer,
     positive,
 )
-from ..._frozen import changed, core_of, with_core
+from ..._frozen import changed, core_of, portable, with_core
 from ..._labels import aligned
 from ..._parallel import Workers, run, stacked
 from ..._random import Stream, new_key, path_count, streams
@@ -153,7 +153,7 @@ class RandomIntensityModel(CommonShockModel):
             "_values": core.values,
             "_batches": core.batches,
             "_all_batches": core.all_batches,
-            "_workers": core.workers,
+            "_workers": portable(core.workers),
             "_max_step": core.factors.max_step,
         }
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._checks import Floats
+from ..._checks import Floats, check_size
 from ..._native.curves import exposures
 from ...curves import Curve, integral_to, rate_at
 from ..contracts import Schedule
@@ -51,6 +51,11 @@ def weights_between(
     middles = edges[:-1] + widths / 2
     inner = edges[:-1, None] + widths[:, None] * nodes
     times = np.append(inner[:, :-1], edges[-1])
+    # Both legs are held for each schedule and for each contract, and then the write-downs too.
+    check_size(
+        (2 * len(distinct) + 6 * len(schedules)) * len(times),
+        f"{len(schedules):,} contracts with {len(distinct):,} maturities in one call",
+    )
     integral = integral_to(discount, times)
     factors = np.exp(integral[0] - integral)
     index = (order - 1) * np.arange(len(widths))[:, None] + np.arange(order)

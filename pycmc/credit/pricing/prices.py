@@ -1,7 +1,7 @@
 """Prices of CDS, tranches and the index."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields
 from datetime import date
 from functools import partial
@@ -28,6 +28,8 @@ from ..models import (
 from .leg_weights import leg_weights
 from .swaps import SwapLegs, swap_names
 from .tranches import TrancheLegs
+
+_MOST_MATURITIES, _GROUP = 128, 8  # priced as one; and in each group, where there are more
 
 
 @result
@@ -164,11 +166,29 @@ def _legs(
 ) -> Floats:
     legs = np.zeros((4, len(contracts)))
     for kind, pricer in _PRICERS.items():
-        if which := [k for k, contract in enumerate(contracts) if isinstance(contract, kind)]:
+        of_kind = [k for k, contract in enumerate(contracts) if isinstance(contract, kind)]
+        for which in _groups(of_kind, schedules):
             chosen: list[Any] = [contracts[k] for k in which]
             found = pricer(model, chosen, [schedules[k] for k in which], discount, state)
             legs[:, which] = np.broadcast_arrays(*found)
     return legs
+
+
+def _groups(which: list[int], schedules: Sequence[Schedule]) -> Iterator[list[int]]:
+    """Split contracts into those that are priced together.
+
+    Each maturity brings dates of its own, at which all in its group are valued. So the work on one
+    group grows with the square of the number of maturities.
+    """
+    alike = defaultdict(list)
+    for k in which:
+        alike[id(schedules[k])].append(k)
+    if len(alike) > _MOST_MATURITIES:
+        ordered = sorted(alike.values(), key=lambda same: schedules[same[0]].edges[-1])
+        for start in range(0, len(ordered), _GROUP):
+            yield [k for same in ordered[start : start + _GROUP] for k in same]
+    elif which:
+        yield which
 
 
 def _swap_legs(
