@@ -18,7 +18,8 @@ def test_tranche_prices_are_those_of_the_common_shock_model():
     curve = Curve([1.1, 5], [0.01, 0.04])
     others = [credit.Tranche(0, 1, 5, 0.01), credit.Tranche(0.3, 1, 3, accrual=False)]
     found = ForwardSurface.from_model(model, 5, curve).price([*tranches, *others])
-    truth = credit.price(model, [*tranches, *others], curve)
+    with pytest.warns(UserWarning, match="30-100% 3y is extrapolated"):
+        truth = credit.price(model, [*tranches, *others], curve)
     for figure in ("protection", "annuity", "par_spread", "value"):
         np.testing.assert_allclose(
             getattr(found, figure), getattr(truth, figure), rtol=0, atol=1e-10
