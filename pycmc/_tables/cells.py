@@ -101,6 +101,11 @@ def is_missing(cell: str) -> bool:
     return len(cell) < 20 and _plain(cell) in _MISSING
 
 
+def is_error(cell: str) -> bool:
+    """Whether `cell` is a spreadsheet's error, such as '#REF!'."""
+    return bool(re.fullmatch(r"#([A-Z/0]+[!?]|N/A.*|FORMULA.*|#+)", cell))
+
+
 def has_unit(cell: str) -> bool:
     """Whether `cell` is a number that ends in % or bp."""
     match = _match_number(cell)

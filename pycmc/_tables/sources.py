@@ -13,7 +13,7 @@ from .cells import Stored, tidy
 from .layout import Known, Row
 from .limits import MAX_BYTES, MAX_CELLS, check_limit
 from .text import decode, guessed_lines, split
-from .workbook import is_workbook, read_sheet
+from .workbooks import is_workbook, read_sheet
 
 
 class Frame(Protocol):

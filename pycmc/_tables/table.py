@@ -127,7 +127,7 @@ class Table:
             numbering = not k and self.header[0] in ("", "#") and all(map(str.isdigit, texts))
             if numbering or not any(texts):
                 continue
-            if vital and vital(k):
+            if cells.is_error(self.header[k]) or (vital and vital(k)):
                 raise self.unclear(k)
             unused.append(self._name(k))
         if unused:
@@ -177,7 +177,7 @@ class Table:
         texts = self.texts(column)
         for row, text in enumerate(texts):
             label = text[1:] if text[:1] == "'" and looks_like_formula(text[1:]) else str(text)
-            if not label:
+            if not label or cells.is_error(label):
                 raise self.error(row, column, "is missing")
             if label in first:
                 raise self.error(row, column, f"repeats row {self._rows[first[label]].line}")

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from ..._tables import Renames, Source, Table, header_key, is_total, read_table
+from ..._tables import Renames, Source, Table, header_key, is_error, is_total, read_table
 from ..contracts import CDS, Tranche, standard_maturity
 from ..market import points_in, read_maturities
 from .books import Book
@@ -62,7 +62,7 @@ def read_book(
         table.warn(f"{100 * top:g} is read as an upfront of {top:.3%}, not {100 * top:.1%}")
     contracts = []
     for row, text in enumerate(table.texts(what)):
-        if not text:
+        if not text or is_error(text):
             raise table.error(row, what, "is missing")
         if is_total(text) and table.sums_up(row, what):
             raise table.error(row, what, "looks like a summary row; remove or rename it")

@@ -21,6 +21,7 @@ from scipy.optimize import brentq
 from ..._checks import Floats
 from ..._dates import DAYS
 from ...curves import Curve
+from ..contracts import following
 
 _DAY = timedelta(days=1)
 
@@ -92,7 +93,7 @@ def _months_on(day: date, months: int) -> date:
 
 
 def _following(day: date) -> date:
-    return day + (7 - day.weekday()) * _DAY if day.weekday() >= 5 else day
+    return following(day, frozenset())
 
 
 def _modified_following(day: date) -> date:

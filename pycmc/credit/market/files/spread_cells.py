@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._checks import Floats
-from ...._tables import Table, header_key, tenor_years, words
+from ...._tables import Table, header_key, is_error, tenor_years, words
 from ...contracts import MAX_SPREAD
 from ..quotes import MAX_TENORS
 from .sides import SIDES, middle
@@ -107,7 +107,11 @@ def _by_tenor(table: Table, name: int | None, term: int) -> Grid:
         series = [(labels, _mids(table, sides))]
         used = list(sides.values())
     else:
-        used = [k for k, text in enumerate(table.header) if text and not heading(text).role]
+        used = [
+            k
+            for k, text in enumerate(table.header)
+            if text and not (heading(text).role or is_error(text))
+        ]
         if name is not None or not used or any(_NO_NAME.search(table.header[k]) for k in used):
             raise table.lacks("'spread' column")
         series = [([table.header[k]] * len(table), _mids(table, {"mid": k})) for k in used]
@@ -115,7 +119,7 @@ def _by_tenor(table: Table, name: int | None, term: int) -> Grid:
     rows = defaultdict(list)
     for labels, values in series:
         for row, (label, tenor) in enumerate(zip(labels, years.tolist(), strict=True)):
-            if not label:
+            if not label or is_error(label):
                 raise table.error(row, name or 0, "is missing")
             if tenor in curves[label]:
                 raise table.error(row, term, f"is given twice for {label!r}")
