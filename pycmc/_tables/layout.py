@@ -7,7 +7,7 @@ from itertools import takewhile, zip_longest
 from typing import NamedTuple, TypeAlias
 
 from .._checks import brief
-from .cells import header_key, header_unit, number_readings
+from .cells import header_key, header_unit, number_readings, tenor_years
 from .limits import HEADER_WITHIN, MAX_COLUMNS
 
 Known: TypeAlias = Callable[[str], bool] | None
@@ -35,6 +35,8 @@ def find_header(rows: list[Row], known: Known) -> tuple[int, tuple[int, int]]:
     for row in rows[:HEADER_WITHIN]:
         filled = [cell for cell in row.cells[:MAX_COLUMNS] if cell]
         n_known = sum(map(known, filled)) if known else 0
+        if n_known and tenor_years(filled[0]) and all(map(number_readings, filled[1:])):
+            n_known = 0  # a tenor that labels a row of figures
         merits.append((n_known, len(filled) - bool(row.cells[0])))
     return merits.index(max(merits)), max(merits)
 

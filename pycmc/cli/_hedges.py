@@ -9,6 +9,7 @@ from .. import credit
 from .._checks import integer, number
 from .._results import title_of
 from ._output import show
+from ._percent import as_decimal, percent
 
 FEW_CDS = 10
 
@@ -23,7 +24,7 @@ def add_hedge_options(parser: argparse.ArgumentParser, title: str, risk: str, mo
     """Add and return a group of options, whose help gives `risk` and `most` as the defaults."""
     group = parser.add_argument_group(title)
     group.add_argument(
-        "--spread-risk", type=float, nargs=2, metavar=("VOL", "CORR"),
+        "--spread-risk", type=percent, nargs=2, metavar=("VOL", "CORR"),
         help=f"hedge spread moves of this volatility and correlation, in percent (default: {risk})",
     )  # fmt: skip
     about = "allow no position that offsets the others"
@@ -38,12 +39,12 @@ def hedge_options(args: argparse.Namespace, elasticity: float = 1.0) -> dict[str
     risk = None
     if args.spread_risk:
         volatility = number(args.spread_risk[0], "--spread-risk VOL", 0, 500)
-        correlation = number(args.spread_risk[1], "--spread-risk CORR", 0, 100)
+        correlation = as_decimal(args.spread_risk[1], "--spread-risk CORR", 0, 100, 1)
         if 0 < volatility < 2:
             raise ValueError(
                 f"--spread-risk is in percent: for {volatility:.0%}, write {100 * volatility:g}"
             )
-        risk = credit.SpreadRisk(volatility / 100, correlation / 100, elasticity=elasticity)
+        risk = credit.SpreadRisk(volatility / 100, correlation, elasticity=elasticity)
     most = None if args.max_cds is None else integer(args.max_cds, "--max-cds")
     return {"spread_risk": risk, "long_only": args.long_only, "max_cds": most}
 

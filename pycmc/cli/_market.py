@@ -1,18 +1,20 @@
 """The options that the credit commands share, and the market that they describe."""
 
 import argparse
+import math
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .. import credit
 from .._checks import number
 from .._dates import as_date
 from .._results import Columns
-from .._tables import tenor_years
+from .._tables import SharedRenames, tenor_years, warn
 from ..curves import Curve
 from ._output import reading_options
+from ._percent import as_decimal, percent
 
 _FIT_OPTIONS = ("trade_date", "index", "recovery", "structure", "groups", "tolerance", "exempt")
 
@@ -48,17 +50,64 @@ def add_market_options(parser: argparse.ArgumentParser, may_load: bool) -> None:
         parser.add_argument("--now", type=_years_or_date, default=0.0, metavar="YEARS|DATE")
         parser.add_argument("--defaulted", nargs="+", default=(), metavar="NAME")
     parser.add_argument("tranches", type=Path, metavar="TRANCHES", help="tranche quotes")
-    about = "use the ISDA standard contracts of this day, such as 2025-11-19"
+    about = "such as 2025-11-19: the day of dated files, and of the ISDA standard contracts"
     parser.add_argument("--trade-date", metavar="DATE", help=about)
-    parser.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="of dates in files")
-    interest = parser.add_mutually_exclusive_group()
-    about = "a file of discount factors or zero rates"
-    interest.add_argument("--discount", type=Path, metavar="FILE", help=about)
-    interest.add_argument(
-        "--rate", type=float, metavar="PERCENT",
-        help="flat interest rate (default: the saved model's, else 0)",
-    )  # fmt: skip
+    add_input_options(parser)
     _add_fit_options(parser)
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    """Add the interest rate, and the options that say how to read the quotes."""
+    interest = parser.add_mutually_exclusive_group()
+    about = "a file of discount factors, zero rates or par OIS rates"
+    interest.add_argument("--discount", type=Path, metavar="FILE", help=about)
+    about = "flat interest rate (default: a saved model's, else 0)"
+    interest.add_argument("--rate", type=percent, metavar="PERCENT", help=about)
+    add = parser.add_argument_group("quotes").add_argument
+    add("--maturity", nargs="+", metavar="TENOR", help="use only these tranches, such as 5Y 7Y")
+    add("--coupon", type=float, metavar="BP", help="paid beside upfronts, if the file does not say")
+    add(
+        "--recovery",
+        type=percent,
+        metavar="PERCENT",
+        help="if the file has none, or no sound one (40)",
+    )
+    about = "what a column holds, such as 'UF mid=upfront'; 'Notes=' leaves one out"
+    add(
+        "--columns", type=_meaning, nargs="+", action="extend", metavar="HEADER=MEANING", help=about
+    )
+    add("--discount-kind", choices=["zero", "ois"], help="what the rates of --discount are")
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help="of dates in files")
+
+
+def _meaning(text: str) -> tuple[str, str | None]:
+    header, _, meaning = text.rpartition("=")
+    if not header:
+        raise argparse.ArgumentTypeError(f"write HEADER=MEANING, not {text!r}")
+    return header, meaning or None
+
+
+def file_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords that every credit reader takes."""
+    columns = SharedRenames(args.columns) if args.columns else None
+    return {"columns": columns, "date_order": args.date_order, **reading_options(args)}
+
+
+def quote_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords that choose and complete the tranches."""
+    if args.coupon is not None and 0 < number(args.coupon, "--coupon", 0, 50_000) < 10:
+        warn(f"--coupon {args.coupon:g} is read as {args.coupon:g} bp; for 1%, write 100")
+    return {"maturity": args.maturity, "coupon": None if args.coupon is None else args.coupon / 1e4}
+
+
+def flat_rate(args: argparse.Namespace) -> float | None:
+    """Return ``--rate`` as a decimal."""
+    return None if args.rate is None else as_decimal(args.rate, "--rate", -100, 100, 0.2)
+
+
+def recovery_of(args: argparse.Namespace) -> float | None:
+    """Return ``--recovery`` as a decimal."""
+    return None if args.recovery is None else as_decimal(args.recovery, "--recovery", 0, 100, 1)
 
 
 def _add_fit_options(parser: argparse.ArgumentParser) -> None:
@@ -67,10 +116,9 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
         "--index", nargs="+", metavar="BP",
         help="scale the names to this index spread; for several maturities, 3Y=40.25 5Y=58.47",
     )  # fmt: skip
-    fit.add_argument("--recovery", type=float, metavar="PERCENT", help="if the file has none (40)")
     fit.add_argument("--structure", choices=["auto", "nested", "partial", "clusters"])
     fit.add_argument("--groups", type=int, nargs="+", metavar="SIZE", help="nested group sizes")
-    fit.add_argument("--tolerance", type=float, metavar="PERCENT", help="for a missed quote (2)")
+    fit.add_argument("--tolerance", type=percent, metavar="PERCENT", help="for a missed quote (2)")
     fit.add_argument("--exempt", type=int, metavar="N", help="let shocks raise the N safest names")
     fit.add_argument("--save", type=Path, metavar="FILE", help="write the model as JSON")
 
@@ -89,13 +137,15 @@ def load_market(args: argparse.Namespace, may_load: bool = True, match: bool = F
         if saved
         else args.trade_date and as_date(args.trade_date, "--trade-date")
     )
-    options = {"trade_date": day, "date_order": args.date_order, **reading_options(args)}
-    tranches = credit.read_tranches(args.tranches, **options)
+    options = file_options(args)
+    tranches = credit.read_tranches(args.tranches, day, **quote_options(args), **options)
     discount: Curve | float = (saved.discount if saved else None) or 0.0
-    if args.rate is not None:
-        discount = number(args.rate, "--rate", -100, 100) / 100
+    if (rate := flat_rate(args)) is not None:
+        discount = rate
     elif args.discount:
-        discount = credit.read_discount_curve(args.discount, **options)
+        discount = credit.read_discount_curve(
+            args.discount, day, kind=args.discount_kind, **options
+        )
     if saved:
         return Market(saved.model, tranches, discount, None)
     return _fitted(args, tranches, discount, day, index_quotes(tranches) if match else [])
@@ -127,8 +177,9 @@ def _fitted(
     day: date | None,
     indices: list[credit.Tranche],
 ) -> Market:
-    recovery = None if args.recovery is None else number(args.recovery, "--recovery", 0, 100) / 100
-    quotes = credit.read_spreads(args.source, recovery=recovery, **reading_options(args))
+    given = percent("2") if args.tolerance is None else args.tolerance
+    tolerance = as_decimal(given, "--tolerance", 0, math.inf, 0.1)
+    quotes = credit.read_spreads(args.source, day, recovery=recovery_of(args), **file_options(args))
     pool = credit.bootstrap(quotes, discount, day)
     maturities: tuple[float | date, ...] = ()
     if args.index:
@@ -148,7 +199,7 @@ def _fitted(
         scaling = {"maturity": maturities, "index bp": levels, "factor": pool.scale}
     fit = credit.calibrate(
         pool, tranches, discount, args.structure or "auto", args.groups,
-        tolerance=(2 if args.tolerance is None else args.tolerance) / 100, exempt=args.exempt or 0,
+        tolerance=tolerance, exempt=args.exempt or 0,
     )  # fmt: skip
     return Market(fit.model, tranches, discount, fit, scaling)
 
@@ -167,4 +218,4 @@ def _index(
         raise ValueError(f"--index {text}: write basis points, as 58.47 or 5Y=58.47") from None
     if not tenor:
         return maturities.pop(), spread
-    return credit.standard_maturity(day, years) if day else years, spread
+    return credit.standard_maturity(day, years, "semiannual") if day else years, spread

@@ -25,7 +25,9 @@ class Commands(Protocol):
     def add_parser(self, name: str, **options: Any) -> argparse.ArgumentParser: ...
 
 
-def add_file_options(parser: argparse.ArgumentParser, plot: str, several: bool = False) -> None:
+def add_file_options(
+    parser: argparse.ArgumentParser, plot: str | None, several: bool = False
+) -> None:
     """Add the options for reading tables, and for writing one table or `several`."""
     writing = parser.add_argument_group("output")
     if several:
@@ -35,7 +37,9 @@ def add_file_options(parser: argparse.ArgumentParser, plot: str, several: bool =
         writing.add_argument("--html", type=Path, metavar="FILE", help="write one page, with plots")
     else:
         writing.add_argument("--csv", type=Path, metavar="FILE", help="write the table")
-    writing.add_argument("--plot", type=Path, metavar="FILE", help=f"draw {plot} (png, svg, pdf)")
+    if plot:
+        about = f"draw {plot} (png, svg, pdf)"
+        writing.add_argument("--plot", type=Path, metavar="FILE", help=about)
     reading = parser.add_argument_group("for input files that are ambiguous")
     reading.add_argument("--encoding", help="such as cp1252")
     reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
@@ -93,7 +97,7 @@ def write(args: argparse.Namespace, columns: Columns, *panels: Panel) -> None:
     """Write the table and the picture that the options ask for."""
     if getattr(args, "csv", None):
         write_csv(args.csv, columns)
-    if args.plot:
+    if getattr(args, "plot", None):
         drawn = picture(panels, args.plot.suffix[1:].lower())
         with atomic_write(args.plot) as file:
             file.write(drawn)

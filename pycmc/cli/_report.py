@@ -12,8 +12,8 @@ from .. import __version__, credit
 from .._tables import atomic_write, write_csv
 from ._book_sections import CORRELATION, VOLATILITY, book_sections
 from ._hedges import FEW_CDS, add_hedge_options, hedge_options
-from ._market import Market, load_market
-from ._output import check_output, picture, reading_options, show
+from ._market import Market, file_options, load_market
+from ._output import check_output, picture, show
 from ._page import page
 from ._sections import Section
 from ._tranche_sections import tranche_sections
@@ -38,8 +38,7 @@ def run(args: argparse.Namespace) -> None:
         day = market.model.pool.trade_date
         sections = list(tranche_sections(market, args))
         if args.book:
-            reading = {"date_order": args.date_order, **reading_options(args)}
-            book = credit.read_book(args.book, trade_date=day, **reading)
+            book = credit.read_book(args.book, trade_date=day, **file_options(args))
             sections += book_sections(book, market, args, hedging)
     title, facts = "Tranche report" + (f", {day}" if day else ""), _facts(market, args)
     # The files come first, since a reader such as `head` may cut the printing short.

@@ -5,7 +5,7 @@ import argparse
 from .. import credit
 from .._checks import integer
 from .._results import Columns, printed_columns, title_of
-from . import _report
+from . import _history, _report
 from ._hedges import FEW_CDS, add_hedge_options, hedge_options, hedge_table, hedge_title, show_hedge
 from ._market import Market, add_market_options, load_market
 from ._output import Commands, Panel, add_file_options, show, write
@@ -32,6 +32,7 @@ def add_commands(commands: Commands) -> None:
         if name == "report":
             _report.add_options(parser)
         add_file_options(parser, plot, several=name == "report")
+    _history.add_command(actions)
 
 
 def _market(args: argparse.Namespace, may_load: bool = True) -> Market:

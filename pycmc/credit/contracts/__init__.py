@@ -1,6 +1,6 @@
 """Terms and dates: what is paid and when, with no market and no model."""
 
-from .business_days import Holidays, holidays_of, optional_trade_date, with_holidays
+from .business_days import Holidays, following, holidays_of, optional_trade_date, with_holidays
 from .calendar import Tenor, accrual_start, standard_maturity
 from .schedules import (
     Schedule,

@@ -32,6 +32,7 @@ def read_history(
     date_order: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | int | None = None,
 ) -> dict[date, tuple[Portfolio, list[Tranche], Curve]]:
     r"""Read every day of files that have a ``date`` column, as `backtest_history` takes them.
 
@@ -44,7 +45,7 @@ def read_history(
         As for `read_spreads` and `read_tranches`.
     discount : float, Curve, or a file for `read_discount_curve`
         A continuously compounded rate as a decimal, one curve for all days, or one for each.
-    recovery, maturity, coupon, kind, columns, date_order, encoding, decimal
+    recovery, maturity, coupon, kind, columns, date_order, encoding, decimal, sheet
         As for those three readers. `columns` serves all the files.
 
     Returns
@@ -69,6 +70,7 @@ def read_history(
         "encoding": encoding,
         "decimal": decimal,
         "date_order": date_order,
+        "sheet": sheet,
     }
     names = by_day(*spreads_table(spreads, **options))
     whole, dates = tranches_table(tranches, **options)

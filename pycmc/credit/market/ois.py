@@ -68,11 +68,10 @@ def _payment_times(term: Term | date, today: date | None) -> Floats:
     if today is None:
         assert isinstance(term, Term)
         return np.append(0.0, np.arange(term.years, 1e-9, -1.0)[::-1])
-    start = _following(today)
     if isinstance(term, Term) and term.overnight:
-        days = [start, _following(start + _DAY)]
+        days = [today, _following(today + _DAY)]
     else:
-        start = _following(_following(start + _DAY) + _DAY)
+        start = _following(_following(today + _DAY) + _DAY)
         if isinstance(term, date):
             end = term
         else:
