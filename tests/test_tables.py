@@ -61,6 +61,8 @@ def test_saved_forms_read_like_the_clean_file(read, content, known):
 def test_a_code_page_is_western_unless_named(read):
     with pytest.warns(UserWarning, match="Windows-1252, which gives 'Société A'.*encoding="):
         assert read(CLEAN.encode("cp1252")).labels(0)[0] == "Société A"
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert read("a,b\nZoë ".encode() + b"\xe9,1").labels(0) == ["Zoë é"]
     assert read("a,b\nx,–1\xa0200 €".encode("cp1252")).numbers(1) == -1200
     with pytest.raises(ValueError, match=r"table.csv, row 2, column 'name'.*encoding="):
         read("name,b\nГазпром,1".encode("cp1251")).labels(0)

@@ -140,7 +140,8 @@ def _check_shapes(header: Row, data: list[Row]) -> None:
 def _holds_units(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
     plain = all(header_key(cell) in ("", "unit", "units", "years") for cell in filled)
-    return plain and any(header_unit(cell) is not None for cell in filled)
+    ruled = all(not cell.strip("-:= ") for cell in filled)  # dashes for no unit, or a rule
+    return ruled or (plain and any(header_unit(cell) is not None for cell in filled))
 
 
 def _numeric_columns(row: Row) -> set[int]:

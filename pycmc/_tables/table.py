@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property
-from itertools import accumulate
 
 import numpy as np
 
@@ -241,8 +240,8 @@ class Table:
         If cells may be `merged`, an empty one repeats the one above it.
         """
         texts = self.texts(column)
-        if merged:
-            texts = list(accumulate(texts, lambda above, text: text or above))
+        for row in range(1, len(texts)) if merged else ():
+            texts[row] = texts[row] or texts[row - 1]
         readings = list(map(cache(cells.date_readings), texts))
         orders = [self._dialect.date_order] if self._dialect.date_order else list(cells.DATE_ORDERS)
         for row, reading in enumerate(readings):

@@ -26,7 +26,7 @@ _BYTE_ORDER_MARKS = {
 def decode(raw: bytes, encoding: str | None) -> str:
     """Return the text in `raw`, with plain line ends.
 
-    What the file shows of its encoding comes before `encoding`. Where neither tells, lines
+    What the file shows of its encoding comes before `encoding`. Where neither tells, bytes
     that are not UTF-8 are read as Windows-1252, which is what Excel saves in the West.
     """
     chosen = _shown_encoding(raw) or encoding
@@ -50,7 +50,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
 
 
 def guessed_lines(raw: bytes, encoding: str | None) -> frozenset[int]:
-    """Return the lines, from 1, that `decode` reads as Windows-1252 without being told to."""
+    """Return the lines, from 1, in which `decode` falls back on Windows-1252."""
     if encoding or _shown_encoding(raw) or _is_utf8(raw):
         return frozenset()
     return frozenset(k for k, line in enumerate(raw.splitlines(), 1) if not _is_utf8(line))
@@ -78,9 +78,11 @@ def _is_utf8(raw: bytes) -> bool:
 
 
 def _utf8_or_western(raw: bytes) -> str:
-    lines = [raw] if _is_utf8(raw) else raw.splitlines(keepends=True)
-    return "".join(
-        line.decode("utf-8" if _is_utf8(line) else "cp1252", "replace") for line in lines
+    text = raw.decode("utf-8", "surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"),
+        text,
     )
 
 

@@ -33,6 +33,7 @@ def tranches(text, *day, **options):
         "CDX 5Y\ntranche,upfront,par spread\n0-3,30.1,865\n3-7,-,231",
         "Tenor,0-3%,0-3% upfront,3-7%\n5Y,865,30.1,231",
         "Tenor,Equity_0_3_Upfront,Equity_0_3_Coupon,Mezz_3_7\n5Y,30.1,100,231",
+        "Tenor,Equity 0 3 Upfront,Equity 0 3 Coupon,Mezz 3 7\n,-,-,-\n5Y,30.1,100,231",
         "Tranche,5Y upfront,5Y spread\n0-3%,30.1,864.68\n3-7%,,231",
         "Tenor,0-3%,,3-7%,\n,Upfront,Running,Upfront,Running\n5Y,30.1,100,0,231",
     ],

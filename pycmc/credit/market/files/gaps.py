@@ -31,7 +31,7 @@ def filled(
         if not gaps.any():
             continue
         rows = np.flatnonzero(kinds.ravel() == kind)
-        labels = [names[i] for i in rows]
+        labels = [names[i] for i in rows.tolist()]
         quotes = SpreadQuotes(tenors[~gaps], spreads[rows][:, ~gaps], recovery[rows], None, labels)
         pool = bootstrap(quotes, discount, trade_date)
         for k in np.flatnonzero(gaps):

@@ -158,7 +158,8 @@ def _recoveries(table: Table, grid: Grid, given: Any) -> Any:
     except ValueError as error:
         if given is None:
             raise ValueError(f"{error}; recovery= overrides the column") from None
-        table.warn(f"column {table.header[column]!r} does not hold recoveries; recovery= is used")
+        why = str(error).removeprefix(f"{table.source}, ")
+        table.warn(f"recovery= overrides the whole column {table.header[column]!r}, since in {why}")
         return given
     if given is not None:
         table.warn(

@@ -94,7 +94,7 @@ def heading(header: str) -> Heading:
     if role := _ROLES.get(header_key(header)):
         return Heading(role)
     tenors = tenors_in(header)
-    rest = _TENOR.sub(" ", header[:200])
+    rest = re.sub(r"(?<=\d) (?=\d)", "-", _TENOR.sub(" ", header[:200]))
     points, rest = points_in(rest) or (None, rest)
     rest = re.sub(r"(?i)(?<![a-z])(up)[ _-]?(front)|(all)[ _-]?(in)(?![a-z])", _closed_up, rest)
     said = set(words(rest))
