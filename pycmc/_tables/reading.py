@@ -6,10 +6,11 @@ from typing import Any, TypeAlias
 
 from .._checks import brief, instance, listing, one_of
 from . import cells
+from .dialect import Dialect
 from .layout import Known, Row, find_header
 from .limits import HEADER_WITHIN, MAX_COLUMNS, check_limit
 from .sources import Source, read_content, source_name
-from .table import Dialect, Table
+from .table import Table
 
 Renames: TypeAlias = Mapping[Any, Any] | None
 

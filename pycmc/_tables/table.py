@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
 from datetime import date
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from .._checks import Bools, Floats, brief, listing
 from . import cells
+from .dialect import Dialect
 from .layout import Known, Row, is_summary, is_total, split_parts
 from .notices import warn
 from .writing import looks_like_formula
@@ -19,24 +19,6 @@ _CODE_PAGES = "encoding=, such as 'cp1250' (Central Europe), 'cp1251' (Cyrillic)
 # Western words seldom have three accented letters in a row; other scripts, misread, do.
 _GARBLED = re.compile(r"\ufffd|[^\x00-\x7f]{3}")
 _LETTER = re.compile(r"[^\W\x00-\x7f]")
-
-
-@dataclass
-class Dialect:
-    """How a file writes its cells. All tables that are cut from it share this."""
-
-    rows: list[Row]
-    separator: str
-    guessed: frozenset[int]
-    decimal: str | None
-    date_order: str | None
-    warned: set[str] = field(default_factory=set)
-
-    @cached_property
-    def decimal_marks(self) -> set[str]:
-        """The decimal marks of the numbers that can be read in only one way."""
-        typed = {c for row in self.rows for c in row.cells if not isinstance(c, cells.Stored)}
-        return {next(iter(r)) for r in map(cells.number_readings, typed) if len(r) == 1}
 
 
 class Table:

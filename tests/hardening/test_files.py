@@ -18,6 +18,8 @@ HMD = "Testland, {} (period 1x1)\n\nYear Age Female Male Total\n" + "".join(
 READERS = {
     "spreads": (credit.read_spreads, "name,recovery,3Y,5Y\nACME,0.4,80,120\nBolt,0.25,35.5,60\n"),
     "tranches": (credit.read_tranches, "attach,detach,maturity,upfront,spread\n0,3,5,25,500\n"),
+    "grid": (credit.read_tranches, "tenor,0-3 upfront,0-3 coupon,3-7\n5Y,30.1,100,231\n"),
+    "swaps": (credit.read_discount_curve, "tenor,OIS\n1W,3.9\n18M,3.4\n5Y,3.3\n"),
     "curve": (
         partial(credit.read_discount_curve, trade_date=date(2024, 1, 2)),
         "date,discount factor\n2025-01-02,0.97\n2026-01-02,0.94\n",

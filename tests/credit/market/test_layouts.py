@@ -25,6 +25,7 @@ def tranches(text, *day, **options):
     "text",
     [
         *map(LIST.format, ["UF mid", "Mid", "Quote", "Points", "Fee", "Up-front (%)"]),
+        LIST.format("Mid").replace(",,", ",0,"),
         "attach,detach,maturity,upfront,spread\n0,3,5,30.1,864.68\n3,7,5,0,231",
         "attach,detach,maturity,upfront,spread\n0,0.03,5,0.301,0.01\n0.03,0.07,5,0,0.0231",
         "tranche,tenor,price,coupon\n0-3%,5Y,69.9,100\n3%-7%,5Y,100,231",
@@ -61,6 +62,14 @@ def test_layouts_of_one_market(text):
 def test_doubtful_tranches_are_refused(text, message):
     with pytest.raises(ValueError, match=message):
         tranches(text)
+
+
+@pytest.mark.parametrize("cell", ["30.1", "30.1%"])
+def test_an_upfront_among_spreads_is_warned_of(cell):
+    text = f"tranche,tenor,spread\n0-3,5,{cell}\n3-7,5,231"
+    with pytest.warns(UserWarning, match="looks like an upfront"):
+        tranches(text)
+    assert tranches(text, columns={"spread": "quote"}, coupon=0.01) == PAIR
 
 
 def test_options_settle_doubts():

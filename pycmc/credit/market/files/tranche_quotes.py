@@ -71,7 +71,7 @@ def _kind_of_quote(table: Table, entry: Entry, sheet: Sheet, coupon_given: bool)
         return "spread"
     if running == 0:
         held.pop("spread", None)
-    if "fee" in table.header[figure.column].lower() and running:
+    if running and (not any(written) or "fee" in table.header[figure.column].lower()):
         return "upfront"
     if figure.unit == "%" and (running or _is_equity(entry) or _beside_basis_points(sheet)):
         return "upfront"

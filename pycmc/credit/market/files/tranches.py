@@ -119,6 +119,7 @@ def tranches_in(
         table.warn(f"no quote{f' on {today}' * bool(today)} for {listing(gaps, 12)}")
     chosen = [q for q in chosen if not _is_gap(q)]
     _check_one_market(table, chosen, sheet.used)
+    _doubt_equity(table, chosen)
     running = _running_spreads(table, chosen, coupon, pairs, today)
     return [
         _tranche(table, quote, end(quote.entry.maturity), spread)
@@ -169,6 +170,22 @@ def _check_one_market(table: Table, quotes: list[Quote], used: list[int | None])
     counts = Counter(str(quote.entry) for quote in quotes)
     if repeats := [label for label, count in counts.items() if count > 1]:
         table.warn(f"quoted more than once: {listing(repeats)}")
+
+
+def _doubt_equity(table: Table, quotes: list[Quote]) -> None:
+    """Warn of an upfront that stands among the spreads, as papers print it."""
+    par = [q for q in quotes if "spread" in q.entry.figures and not q.has_upfront]
+    seniors = [q for q in par if q.entry.points[0] > 0]
+    widest = {q.entry.maturity: q.spread for q in sorted(seniors, key=lambda q: q.spread)}
+    units = {figure.unit for q in seniors for figure in q.entry.figures["spread"].values()}
+    for quote in (q for q in par if q.entry.points[0] == 0 and q.entry.points[1] < 1):
+        unit = next(iter(quote.entry.figures["spread"].values())).unit
+        alone_in_percent = unit == "%" and units and "%" not in units
+        if alone_in_percent or quote.spread < widest.get(quote.entry.maturity, 0):
+            table.warn(
+                f"{quote.entry} is read as {1e4 * quote.spread:g} bp running, but looks like an "
+                "upfront; if it is, head the column 'quote' and give coupon="
+            )
 
 
 def _pair(quote: Quote, today: date | None) -> Pair | None:
@@ -259,7 +276,7 @@ def _tranche(table: Table, quote: Quote, end: float | date, spread: float) -> Tr
         column = entry.blank["upfront"]
         if table.row(entry.row)[column].strip("-.—"):
             raise table.error(entry.row, column, "is no upfront; write 0 if there is none")
-        if entry.points[0] == 0 and entry.points[1] < 1:
+        if (entry.points[0] == 0 and entry.points[1] < 1) or "spread" not in quote.sides:
             table.warn(f"{entry} has no upfront, so {1e4 * spread:g} bp is read as its par spread")
     kind = "upfront" if quote.has_upfront else "spread" if "spread" in quote.sides else "coupon"
     sides = quote.sides.get(kind, {})
