@@ -1,6 +1,7 @@
 """``pycmc mortality``: from deaths and exposures to a forecast."""
 
 import argparse
+import re
 from pathlib import Path
 
 from .. import life
@@ -15,10 +16,14 @@ def add_commands(commands: Commands) -> None:
     parser.set_defaults(run=_run)
     parser.add_argument(
         "deaths", type=Path, metavar="FILE",
-        help="HMD deaths or rates; or, alone, a table of year, age, deaths and exposure",
+        help="deaths or rates by year and age, with or without their exposures",
     )  # fmt: skip
-    parser.add_argument("exposures", type=Path, nargs="?", metavar="EXPOSURES", help="HMD's")
-    parser.add_argument("--sex", choices=["total", "female", "male"], help="of HMD files (total)")
+    parser.add_argument(
+        "exposures", type=Path, nargs="?", metavar="EXPOSURES", help="if FILE has none"
+    )
+    parser.add_argument(
+        "--sex", choices=["total", "female", "male"], help="if the files have several (total)"
+    )
     for name in ("years", "ages"):
         parser.add_argument(
             f"--{name}", type=int, nargs=2, metavar=("FIRST", "LAST"), help="to fit (all)"
@@ -57,8 +62,16 @@ def _run(args: argparse.Namespace) -> None:
 
 
 def _read(args: argparse.Namespace) -> life.MortalityData:
-    if args.exposures is not None:
+    if args.exposures is not None and _as_published(args.deaths):
         return life.read_hmd(args.deaths, args.exposures, args.sex or "total")
-    if args.sex:
-        raise ValueError("--sex is for a pair of HMD files; a plain table holds one population")
-    return life.read_mortality(args.deaths, **reading_options(args))
+    return life.read_mortality(
+        args.deaths, exposures=args.exposures, sex=args.sex, **reading_options(args)
+    )
+
+
+def _as_published(path: Path) -> bool:
+    """Whether a file has the HMD's own header, with spaces between its words."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return bool(re.search(rb"(?im)^\s*year\s+age\s+(female|male|total)", file.read(4000)))

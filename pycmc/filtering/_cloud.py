@@ -46,8 +46,8 @@ class Cloud:
     nearly independent. That gives the standard errors.
     """
 
-    def __init__(self, scheme: Scheme, key: int, n: int) -> None:
-        self.scheme, self.key, self.n, self.time, self.step = scheme, key, n, 0.0, 0
+    def __init__(self, scheme: Scheme, key: int, n: int, start: float = 0.0) -> None:
+        self.scheme, self.key, self.n, self.time, self.step = scheme, key, n, start, 0
         signal, stream = scheme.signal, Stream(key, 0, n, 0, Channel.FACTOR)
         self.x, self.parameters = sampler_of(signal).start(stream)
         names = sampler_of(signal).unknown if isinstance(signal, Parametric) else []

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._axes import on_axes
 from .._checks import Floats, as_floats, finite, is_collection
+from .._missing import is_missing, with_gaps
 from .._native import particles
 from ._steps import IDENTITY, Interval, View
 
@@ -50,14 +53,15 @@ class CountWeigher(Weigher):
     # log Z = count log(L) - m (L - 1), where L is the interval's mean intensity and m is
     # exposure x years. An interval's datum is (count, exposure).
     intensity: Any
-    exposures: Floats
+    exposures: Any  # an array, or a Series that may be labelled by the times
 
     def intervals(self, edges: Floats, data: Any) -> list[Interval]:
-        counts = series(data, len(edges) - 1, 0)
+        counts = series(data, edges, 0)
         finite(np.where(np.isnan(counts), 0, counts), "data", 0.0, 1e15)
-        if self.exposures.shape not in ((), counts.shape):
-            raise ValueError(f"there are {self.exposures.size} exposures for {len(counts)} times")
-        exposures = np.broadcast_to(self.exposures, counts.shape)
+        exposures = as_floats(_by_time(self.exposures, edges), "exposures")
+        if exposures.shape not in ((), counts.shape):
+            raise ValueError(f"there are {exposures.size} exposures for {len(counts)} times")
+        exposures = np.broadcast_to(exposures, counts.shape)
         for k in np.flatnonzero((counts > 0) & (exposures * np.diff(edges) == 0)):
             raise ValueError(
                 f"data[{k}] is {counts[k]:g}, but there is no exposure or no time before "
@@ -122,11 +126,12 @@ class CustomWeigher(Weigher):
     log_density: Callable[..., ArrayLike]
 
     def intervals(self, edges: Floats, data: Any) -> list[Interval]:
+        data = _by_time(data, edges)
         rows = getattr(data, "values", data)
         if not is_collection(rows) or len(listed := list(rows)) != len(edges) - 1:
             raise ValueError(f"data must have a datum for each of the {len(edges) - 1} times")
         return [
-            Interval(a, b, None if np.asarray(y).dtype.kind == "f" and np.isnan(y).all() else y)
+            Interval(a, b, _datum(y))
             for (a, b), y in zip(pairwise(edges.tolist()), listed, strict=True)
         ]
 
@@ -144,11 +149,25 @@ class CustomWeigher(Weigher):
         return 0.0
 
 
-def series(data: Any, n_times: int, width: int) -> Floats:
+def _by_time(data: Any, edges: Floats) -> Any:
+    """Order data that is labelled by the times. Other labels, such as dates, say nothing."""
+    return on_axes(data, "data", strict=False, times=edges[1:])
+
+
+def _datum(y: Any) -> Any:
+    """Return None for a missing datum, and NaN for the missing parts of one."""
+    if is_missing(y):
+        return None
+    row = isinstance(y, np.ndarray) and y.dtype == object and any(map(is_missing, y.flat))
+    if np.ma.is_masked(y) or row:
+        with suppress(ValueError):  # a datum need not be numbers
+            y = with_gaps(y, "data")
+    return None if np.asarray(y).dtype.kind == "f" and np.isnan(y).all() else y
+
+
+def series(data: Any, edges: Floats, width: int) -> Floats:
     """Return a row of `width` numbers for each time, or for 0 one number. NaN is missing."""
-    values = as_floats(
-        data.filled(np.nan) if np.ma.isMaskedArray(data) and data.dtype == float else data, "data"
-    )
+    n_times, values = len(edges) - 1, with_gaps(_by_time(data, edges), "data")
     shape = (n_times, width) if width else (n_times,)
     if values.shape != shape and not (width <= 1 and values.size == n_times and values.ndim < 2):
         raise ValueError(

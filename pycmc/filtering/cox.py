@@ -143,7 +143,7 @@ class CoxWeigher(Weigher):
     def intervals(self, edges: Floats, data: Any) -> list[Interval]:
         increments, jump_times, jump_sizes = data if isinstance(data, CoxData) else CoxData(data)
         rows = (
-            series(increments, len(edges) - 1, len(self.drift))
+            series(increments, edges, len(self.drift))
             if self.drift
             else np.empty((len(edges) - 1, 0))
         )

@@ -14,7 +14,7 @@ from .._results import Columns, Result, result
 from ..processes import Parametric, sampler_of
 from ._steps import Interval, View
 from ._weighers import Weigher
-from .filter import MAX_SUBSTEPS, MAX_TIME
+from .filter import MAX_SUBSTEPS, MAX_TIME, start_time
 from .observations import Observation
 
 
@@ -63,6 +63,7 @@ def zakai_density(
     workers: Workers = 1,
     *,
     rule: str = "end",
+    start: float | None = None,
 ) -> ZakaiDensity:
     """Return the unnormalised density of Theorem 10 of Baños et al. at `points`.
 
@@ -74,7 +75,7 @@ def zakai_density(
     ----------
     signal : OrnsteinUhlenbeck, ThresholdDrift, RegimeSwitching or Diffusion
         With known parameters, a constant positive `sigma`, and a continuous prior for its start.
-    observation, times, data, rng, workers, rule
+    observation, times, data, rng, workers, rule, start
         As for `particle_filter`.
     points : array_like, shape (P,) or (P, m)
     n_paths : int
@@ -93,7 +94,8 @@ def zakai_density(
         raise ValueError(f"points has shape {where.shape}, but the signal's is {signal.shape}")
     if not signal.sigma:
         raise ValueError("the signal needs a constant, positive sigma")
-    edges = np.append(0.0, increasing(times, "times", 0.0, MAX_TIME))
+    begins = start_time(start, times)
+    edges = np.append(begins, increasing(times, "times", begins, MAX_TIME))
     weigher = core_of(instance(observation, "observation", Observation))
     intervals = weigher.intervals(edges, data)
     n_paths = path_count(n_paths, least=2)

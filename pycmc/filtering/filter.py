@@ -18,6 +18,7 @@ from .._checks import (
     increasing,
     instance,
     integer,
+    number,
     one_of,
 )
 from .._frozen import core_of
@@ -146,13 +147,14 @@ def particle_filter(
     rule: str = "end",
     quantiles: ArrayLike = (),
     expectations: Mapping[str, Callable[[Floats], ArrayLike]] | None = None,
+    start: float | None = None,
 ) -> FilterResult:
     """Estimate a hidden signal by the Kallianpur-Striebel formula, in log-weights.
 
     Parameters
     ----------
     signal : Process
-        It starts at time 0. Parameters that have priors are estimated too.
+        It starts at `start`. Parameters that have priors are estimated too.
     observation : Counts, Events, CoxProcess or Likelihood
     times : array_like
         Increasing, and spaced in any way. Each ends an interval of data.
@@ -172,6 +174,10 @@ def particle_filter(
         Levels to record at each time.
     expectations : mapping of str to callable, optional
         Vectorised functions of the signal whose expectations to record at each time.
+    start : float, optional
+        When the signal and the first interval begin. It is 0 by default; but if `times` are
+        plainly calendar years, it is one interval before the first, with a warning. Functions
+        of time are given the times as they are, not counted from `start`.
 
     Warns
     -----
@@ -206,7 +212,26 @@ def particle_filter(
         finite(quantiles, "quantiles", 0.0, 1.0, ndim=1),
         functions,
     )
-    return _filtered(Cloud(scheme, new_key(rng), n), observation, times, data, workers)
+    cloud = Cloud(scheme, new_key(rng), n, start_time(start, times))
+    return _filtered(cloud, observation, times, data, workers)
+
+
+def start_time(start: float | None, times: ArrayLike) -> float:
+    """Return when the signal starts, for a user's `start` and `times`."""
+    if start is not None:
+        return number(start, "start", 0.0, MAX_TIME)
+    when = increasing(times, "times", 0.0, MAX_TIME)
+    gaps = np.diff(when)
+    # From 0, the first count would be spread over two thousand years.
+    if not (when[0] >= 1700 and when[-1] <= 2200 and gaps.max(initial=0.0) <= 25):
+        return 0.0
+    begins = float(when[0] - (gaps[0] if gaps.size else 1.0))
+    warnings.warn(
+        f"times look like calendar years, so the first interval is taken to run from {begins:g} "
+        f"to {when[0]:g}; give start= to say when it begins, or start=0 to count from 0",
+        stacklevel=3,
+    )
+    return begins
 
 
 def _filtered(

@@ -5,12 +5,14 @@ of the signal's values.
 """
 
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, finite, function, number
 from .._frozen import Facade, Frozen
+from .._labels import axis_labels
 from ._norm import Norm
 from ._weighers import CountWeigher, CustomWeigher, EventWeigher, Weigher
 
@@ -33,15 +35,20 @@ class Counts(Observation):
 
     intensity: Any
     exposures: Floats
+    _labelled: Any = None
 
     def __init__(self, intensity: Any, exposures: ArrayLike = 1.0) -> None:
         self._set(
             intensity=as_link(intensity, "intensity"), exposures=finite(exposures, "exposures", 0.0)
         )
+        if axis_labels(exposures) is not None:
+            self._set(_labelled=deepcopy(exposures))
 
     @property
     def _core(self) -> Weigher:
-        return CountWeigher(self.intensity, self.exposures)
+        return CountWeigher(
+            self.intensity, self.exposures if self._labelled is None else self._labelled
+        )
 
 
 class Events(Observation):

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Bools, Floats, Ints, as_floats, brief, finite, integer
+from .._axes import on_axes
+from .._checks import Bools, Floats, Ints, brief, finite, integer
 from .._frozen import Frozen
+from .._missing import with_gaps
 from .._results import Columns, Result, format_table
 from ._grid import MAX_AGE, MAX_YEAR, age_labels, age_widths, whole_increasing
 from .tables import LifeTable, life_table
@@ -25,7 +27,8 @@ class MortalityData(Frozen, Result):
     ages : array_like of int
         Increasing. Each is the first age of a group that runs up to the next.
     deaths, exposures : array_like, shape (years, ages)
-        Exposures are in person-years. NaN marks a cell that was not observed.
+        Exposures are in person-years. NaN marks a cell that was not observed. A DataFrame is
+        matched by its labels, and may lie either way.
     name : str
     last_width : float, optional
         The width of the last age group: inf for an open one such as 110+. By default it is that
@@ -109,7 +112,8 @@ class MortalityData(Frozen, Result):
         return life_table(rates, self.ages[: last + 1], last_width=width)
 
     def _counts(self, values: ArrayLike, name: str) -> Floats:
-        counts, shape = as_floats(values, name), (len(self.years), len(self.ages))
+        values = on_axes(values, name, years=self.years, ages=self.ages)
+        counts, shape = with_gaps(values, name), (len(self.years), len(self.ages))
         if counts.shape != shape:
             raise ValueError(
                 f"{name} has shape {counts.shape}, but there are {shape[0]} years and "
@@ -148,12 +152,16 @@ class MortalityData(Frozen, Result):
         return f"{self.name or 'Mortality data'}: {span}"
 
     def _columns(self) -> Columns:
+        # Only a last group that is not as wide as the one before cannot be told from the ages.
+        implied = self.widths[-1] == age_widths(self.ages, None)[-1]
+        widths = {} if implied else {"width": np.tile(self.widths, len(self.years))}
         return {
             "year": np.repeat(self.years, len(self.ages)),
             "age": np.tile(self.ages, len(self.years)),
             "deaths": self.deaths.ravel(),
             "exposure": self.exposures.ravel(),
             "rate": self.rates.ravel(),
+            **widths,
         }
 
     def __repr__(self) -> str:

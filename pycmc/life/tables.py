@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._axes import on_axes
 from .._checks import Floats, Ints, finite, integer
+from .._labels import axis_labels
 from .._results import Columns, Result, result
 from ._grid import MAX_AGE, age_widths, central_ages, whole_increasing
 
@@ -56,6 +58,7 @@ def life_table(rates: ArrayLike, ages: ArrayLike, *, last_width: float | None = 
     Parameters
     ----------
     rates : array_like, shape (ages,)
+        A Series or a mapping is matched by age.
     ages : array_like of int
         The first age of each group.
     last_width : float, optional
@@ -67,7 +70,12 @@ def life_table(rates: ArrayLike, ages: ArrayLike, *, last_width: float | None = 
     >>> round(life_table([0.02, 0.02], [60, 61], last_width=np.inf).life_expectancy(60), 6)
     50.0
     """
-    ages, rates = whole_increasing(ages, "ages", MAX_AGE), finite(rates, "rates", 0, 1e100, ndim=1)
+    columns = hasattr(rates, "iloc") and hasattr(ages, "iloc")
+    of_one_frame = columns and axis_labels(rates) == axis_labels(ages)
+    ages = whole_increasing(ages, "ages", MAX_AGE)
+    rates = finite(
+        rates if of_one_frame else on_axes(rates, "rates", ages=ages), "rates", 0, 1e100, 1
+    )
     if rates.shape != ages.shape:
         raise ValueError(f"there are {len(rates)} rates for {len(ages)} ages")
     if rates[-1] < 1e-100:

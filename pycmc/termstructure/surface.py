@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._axes import on_axes
 from .._checks import (
     Floats,
     common_shape,
@@ -344,7 +345,7 @@ def _table(
 ) -> tuple[Floats, Floats, Floats]:
     ends, grid = increasing(times, "times", 0.0, MAX_YEARS), increasing(levels, "levels", -1e9, 1e9)
     integer(ends.size * grid.size, "the number of times by levels", 1, MAX_CELLS)
-    table = finite(values, name, low, high)
+    table = finite(on_axes(values, name, times=ends, levels=grid), name, low, high)
     if table.shape != (ends.size, grid.size):
         raise ValueError(
             f"{name} has shape {table.shape}, but there are {ends.size} times and {grid.size} "
