@@ -51,6 +51,13 @@ class Sample(Result):
 
     values: Floats
 
+    def __post_init__(self) -> None:
+        values = finite(self.values, "values", ndim=1)
+        if not values.size:
+            raise ValueError("values is empty")
+        object.__setattr__(self, "values", values)
+        super().__post_init__()
+
     @property
     def mean(self) -> float:
         """The mean outcome."""

@@ -18,9 +18,12 @@ from .valuation import Reserves, level_premium, reserves
 # For later packages; not public.
 from ._batch import Batch as Batch
 from ._batch import exponentials as exponentials
+from ._by_state import law_by_state as law_by_state
 from ._generators import MAX_STATES as MAX_STATES
 from ._generators import valid_laws as valid_laws
 from ._generators import with_diagonal as with_diagonal
+from ._matrix_layout import DEFAULT_LABELS as DEFAULT_LABELS
+from ._matrix_layout import WITHDRAWN_LABELS as WITHDRAWN_LABELS
 from ._random_rates import RandomRates as RandomRates
 from ._rates import Rates as Rates
 from ._rates import Smooth as Smooth
@@ -29,8 +32,9 @@ from ._rates import combined as combined
 from ._simulation import Steps as Steps
 from ._simulation import joined as joined
 from .chain import ordered_times as ordered_times
+from .chain import rates_in_order as rates_in_order
+from .embedding import labelled_matrix as labelled_matrix
 from .equivalence import reachable as reachable
-from .migrations import DEFAULT_LABELS as DEFAULT_LABELS
 from .products import MAX_SPAN as MAX_SPAN
 from .valuation import expected_values as expected_values
 

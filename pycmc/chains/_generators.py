@@ -1,5 +1,6 @@
 """Checks of generators and laws, which say what a wrong matrix looks like."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,15 +8,20 @@ import numpy as np
 
 from .._checks import Floats, as_floats, finite
 from .._labels import numbered, position
+from ._by_state import by_state, law_by_state
 
 MAX_STATES = 4096
 MAX_RATE = 1e100
 SLACK = 1e-6  # by which a diagonal may miss, relatively: single precision passes
 
 
+class RepairWarning(UserWarning):
+    """What was given is no generator, or has none, so the nearest one was taken."""
+
+
 def square(value: Any, name: str) -> Floats:
     """Return `value` as one square matrix."""
-    matrix = as_floats(value, name)
+    matrix = as_floats(by_state(value, name)[0], name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise ValueError(f"{name} must be a square matrix, not of shape {matrix.shape}")
     if len(matrix) > MAX_STATES:
@@ -29,6 +35,32 @@ def with_diagonal(rates: Floats) -> Floats:
     diagonal[...] = 0.0
     diagonal[...] = 0.0 - rates.sum(axis=-1)
     return rates
+
+
+def rounding_of(matrix: Floats, fewest: int) -> float:
+    """Return by how much printing may have moved a row's sum; 0 unless to `fewest` to 8 places."""
+    for places in range(9):
+        if (np.abs(matrix - matrix.round(places)) < 1e-13).all():
+            return 0.5 * matrix.shape[-1] * 10.0**-places if places >= fewest else 0.0
+    return 0.0
+
+
+def unrounded(matrices: Floats) -> Floats:
+    """Return printed generators with exact diagonals, if rounding alone explains their rows."""
+    if not (np.abs(matrices) < 1e6).all():
+        return matrices
+    misses, exits = np.abs(matrices.sum(axis=-1)), -np.einsum("...ii->...i", matrices)
+    if (misses <= SLACK * exits).all() or (misses > 0.05 * exits).any():
+        return matrices
+    if misses.max() > rounding_of(matrices, 3) + 1e-13:
+        return matrices
+    warnings.warn(
+        f"the generator's rounded rows miss 0 by up to {misses.max():.2g}, so its diagonal was "
+        "set from the other rates",
+        RepairWarning,
+        stacklevel=4,
+    )
+    return with_diagonal(matrices.copy())
 
 
 def valid_generators(
@@ -75,6 +107,7 @@ def initial_law(value: Any, states: Sequence[str]) -> Floats:
         law = np.zeros(len(states))
         law[0 if value is None else position(value, "initial", numbered(states))] = 1.0
         return law
+    value = law_by_state(value, "initial", states)
     return valid_laws(finite(value, "initial", 0.0, ndim=1), len(states))
 
 

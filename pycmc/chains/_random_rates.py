@@ -8,11 +8,13 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from .._checks import Floats, as_floats, check_size, finite
+from .._labels import aligned
 from .._parallel import Workers, run
 from .._random import Stream, streams
 from ..estimate import Estimate, Moments, pooled
 from ..processes import CHUNK_VALUES, Sampler
 from ._batch import Batch
+from ._by_state import States, by_state, permuted, state_order
 from ._generators import valid_generators, valid_laws
 from ._rates import Piecewise
 from ._simulation import Steps
@@ -150,12 +152,12 @@ class GivenRates(RandomRates):
         shape = factors.shape[2], len(self.states), len(self.states)
         q: Floats = np.zeros((len(factors), *shape))
         for k in range(len(factors) - (self.rule == "start")):
-            found = generators_at(
+            found, own = generators_at(
                 self.generator, self.times[k], self.factor, factors[: k + 1], self.path_dependent
             )
             if found.shape not in (shape, shape[1:]):
                 raise ValueError(f"the generator returned shape {found.shape}, not {shape}")
-            q[k] = found
+            q[k] = permuted(found, state_order(own, self.states, "the generator"))
         q = valid_generators(
             q,
             lambda k, i: f"the generator at time {self.times[k]:g} and factor {factors[k, :, i]}",
@@ -167,7 +169,10 @@ class GivenRates(RandomRates):
         if not callable(self.initial):
             return self.initial[None]
         first = self.factor.by_path(factors[:1])[:, 0].copy()
-        laws = finite(self.initial(first), "initial", 0.0, ndim=2)
+        given = self.initial(first)
+        if hasattr(given, "columns"):
+            given = aligned(given, "initial", self.states, axis=1, fill=0.0)
+        laws = finite(given, "initial", 0.0, ndim=2)
         if len(laws) != factors.shape[2]:
             raise ValueError(f"initial returned {len(laws)} laws for {factors.shape[2]} scenarios")
         return valid_laws(laws, len(self.states))
@@ -184,11 +189,12 @@ def generators_at(
     factor: Sampler,
     history: Floats,
     path_dependent: bool,
-) -> Floats:
-    """Call a user's function at `t`, where the factor's `history` ends."""
+) -> tuple[Floats, States | None]:
+    """Call a user's function at `t`, where the factor's `history` ends. It may name the states."""
     seen = factor.by_path(history if path_dependent else history[-1:]).copy()  # it may write to it
     given = seen if path_dependent else seen[:, 0]
-    return as_floats(generator(float(t), given), "the generator's result")
+    found, states = by_state(generator(float(t), given), "the generator's result")
+    return as_floats(found, "the generator's result"), states
 
 
 def _moments(job: Callable[[Chunk], Floats], chunk: Chunk) -> Moments:

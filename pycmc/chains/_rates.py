@@ -11,7 +11,8 @@ from .._checks import MAX_YEARS, Floats, as_floats, check_size, finite, increasi
 from ..curves import Curve
 from . import _magnus
 from ._batch import Batch
-from ._generators import square, valid_generators
+from ._by_state import States, all_by_state, by_state
+from ._generators import square, unrounded, valid_generators
 
 Transform: TypeAlias = Callable[[Floats, Floats], Floats]  # times, generators -> generators
 NO_BREAKS = np.empty(0)
@@ -120,16 +121,20 @@ def combined(
     return Piecewise(breaks, rates((edges[:-1] + edges[1:]) / 2))
 
 
-def as_rates(generator: Any, states: Sequence[str] | None, breaks: Any, tolerance: float) -> Rates:
-    """Return the rates that a user's `generator` stands for."""
+def as_rates(
+    generator: Any, states: States | None, breaks: Any, tolerance: float
+) -> tuple[Rates, States | None]:
+    """Return the rates that a user's `generator` stands for, and `states` or else its own."""
     if isinstance(generator, Rates):
-        return generator
+        return generator, states
     if callable(generator):
         # Just after 0, since a rate such as 1 / sqrt(t) has no value there.
-        d = len(square(generator(1e-9), "generator(t)"))
+        first, states = by_state(generator(1e-9), "generator(t)", states)
+        d = len(square(first, "generator(t)"))
         rates = partial(_called, generator, d, _fitting(states, d))
         rates(np.array([1e-9]))
-        return Smooth(rates, d, np.unique(finite(breaks, "breaks", 0.0, MAX_YEARS, 1)), tolerance)
+        jumps = np.unique(finite(breaks, "breaks", 0.0, MAX_YEARS, 1))
+        return Smooth(rates, d, jumps, tolerance), states
     if isinstance(generator, Curve):
         times, matrices = generator.times, np.moveaxis(generator.rates, -1, 0)
     elif (
@@ -138,8 +143,12 @@ def as_rates(generator: Any, states: Sequence[str] | None, breaks: Any, toleranc
         and _holds_matrices(generator[1])
     ):
         times = increasing(generator[0], "the generator's times", 1e-300, MAX_YEARS)
-        matrices = as_floats(generator[1], "the generator's matrices")
+        pieces = generator[1]
+        if isinstance(pieces, tuple | list):
+            pieces, states = all_by_state(pieces, "the generator", states)
+        matrices = as_floats(pieces, "the generator's matrices")
     else:
+        generator, states = by_state(generator, "generator", states)
         times, matrices = np.ones(1), square(generator, "generator")[None]
     if len(matrices) != len(times):
         raise ValueError(f"the generator has {len(matrices)} matrices for {len(times)} times")
@@ -148,25 +157,27 @@ def as_rates(generator: Any, states: Sequence[str] | None, breaks: Any, toleranc
     def place(k: int) -> str:
         return "the generator" if len(times) == 1 else f"the generator up to {times[k]:g}"
 
-    return Piecewise(times[:-1], valid_generators(matrices, place, _fitting(states, d)))
+    return Piecewise(
+        times[:-1], valid_generators(unrounded(matrices), place, _fitting(states, d))
+    ), states
 
 
 def _holds_matrices(value: Any) -> bool:
     return is_collection(value) and any(map(is_collection, value))
 
 
-def _fitting(states: Sequence[str] | None, d: int) -> Sequence[str] | None:
+def _fitting(states: States | None, d: int) -> States | None:
     return states if states is not None and len(states) == d else None
 
 
 def _called(
-    generator: Callable[[float], Any], d: int, states: Sequence[str] | None, times: Floats
+    generator: Callable[[float], Any], d: int, states: States | None, times: Floats
 ) -> Floats:
     matrices = np.empty((len(times), d, d))
     for k, t in enumerate(times.tolist()):
         matrix = generator(t)
         if not (type(matrix) is np.ndarray and matrix.dtype == float):
-            matrix = as_floats(matrix, f"generator({t:g})")
+            matrix = as_floats(by_state(matrix, "generator(t)", states)[0], f"generator({t:g})")
         if matrix.shape != (d, d):
             raise ValueError(f"generator({t:g}) has shape {matrix.shape}, not {(d, d)}")
         matrices[k] = matrix

@@ -12,8 +12,9 @@ from ..curves import Curve, as_curve
 class CashFlows(Frozen):
     """Payments while in a state, on a transition, and at fixed times.
 
-    States are labels or positions. In `rates` and `transitions` an amount is a number, a `Curve`
-    or a function of time. Premiums are negative amounts.
+    States are labels, or positions where the chain's labels are not integers. A Series serves as a
+    mapping. In `rates` and `transitions` an amount is a number, a `Curve` or a function of time.
+    Premiums are negative amounts.
 
     Parameters
     ----------
@@ -103,6 +104,10 @@ class CashFlows(Frozen):
 
 
 def _items(value: Any, name: str) -> list[tuple[Any, Any]]:
+    if hasattr(value, "iloc") and value.ndim == 1:  # a Series
+        if not value.index.is_unique:
+            raise ValueError(f"{name} lists {value.index[value.index.duplicated()][0]!r} twice")
+        return list(value.items())
     return [] if value is None else list(instance(value, name, Mapping).items())  # type: ignore[type-abstract]
 
 

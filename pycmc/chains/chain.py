@@ -20,10 +20,11 @@ from .._checks import (
     positive,
 )
 from .._frozen import Facade, Frozen, changed, core_of
-from .._labels import labels, numbered, positions
+from .._labels import label, labels, numbered, positions
 from .._parallel import Workers, run
 from .._random import Stream, check_not_swapped, path_count, streams
 from .._results import title_of
+from ._by_state import permuted, state_order
 from ._generators import initial_law, with_diagonal
 from ._rates import Rates, as_rates
 from ._simulation import Steps, joined
@@ -46,8 +47,9 @@ class MarkovChain(Frozen, Facade[Rates]):
         constant ``Curve(times, rates)`` with rates (d, d, K), or the same as a pair
         ``(times, matrices)`` with matrices (K, d, d); or a function of time that returns a matrix.
     states : sequence of str, optional
-        Labels; a DataFrame's own, or '0', '1', ... by default.
-    initial : str, int or array_like, optional
+        Labels; a DataFrame's own, or '0', '1', ... by default. A DataFrame's rows and columns may
+        be in any order. If the labels are integers, an integer means a label and never a position.
+    initial : str, int, array_like or mapping, optional
         The state at time 0, or its law. The first state by default.
     breaks : array_like
         For a function: the times at which it jumps. Others are found, at a cost, if they last for
@@ -82,10 +84,11 @@ class MarkovChain(Frozen, Facade[Rates]):
         breaks: ArrayLike = (),
         tolerance: float = 1e-9,
     ) -> None:
-        given = getattr(generator, "columns", None) if states is None else states
-        names = tuple(map(str, given)) if given is not None and is_collection(given) else None
-        rates = as_rates(generator, names, breaks, number(tolerance, "tolerance", 1e-13, 0.1))
-        self._set(_rates=rates, states=labels(names or given, "states", rates.d))
+        names = tuple(map(label, states)) if states is not None and is_collection(states) else None
+        rates, names = as_rates(
+            generator, names, breaks, number(tolerance, "tolerance", 1e-13, 0.1)
+        )
+        self._set(_rates=rates, states=labels(names or states, "states", rates.d))
         self._set(initial=initial_law(initial, self.states))
 
     @classmethod
@@ -213,7 +216,19 @@ def reference_steps(reference: Any, states: tuple[str, ...], horizon: float) -> 
     chain = reference if isinstance(reference, MarkovChain) else MarkovChain(reference)
     if len(chain.states) != len(states):
         raise ValueError(f"the reference has {len(chain.states)} states, not {len(states)}")
-    return Steps.of(core_of(chain), horizon)
+    return Steps.of(rates_in_order(chain, states, "the reference"), horizon)
+
+
+def rates_in_order(chain: MarkovChain, states: tuple[str, ...], name: str) -> Rates:
+    """Return the chain's generator with its states in the order of `states`."""
+    rates, order = core_of(chain), state_order(chain.states, states, name)
+    if order is None or order == sorted(order):
+        return rates
+    return rates.transformed(partial(_reordered, order))
+
+
+def _reordered(order: list[int] | None, times: Floats, q: Floats) -> Floats:
+    return permuted(q, order)
 
 
 def drawn_paths(

@@ -18,12 +18,13 @@ from .._checks import (
     one_of,
     positive,
 )
-from .._frozen import Facade, Frozen, core_of
+from .._frozen import Facade, Frozen, changed, core_of
 from .._labels import labels
 from .._parallel import Workers, stacked
 from .._random import Stream, check_not_swapped
 from ..estimate import Estimate
 from ..processes import Process, Sampler, Scenarios
+from ._by_state import permuted, state_order
 from ._generators import initial_law, square
 from ._random_rates import Chunk, GivenRates, RandomRates, generators_at
 from ._simulation import Steps, joined
@@ -91,12 +92,20 @@ class ConditionalChain(Frozen, Facade[RandomRates]):
         sampler = core_of(factor)
         probe = sampler.paths(self.times[:1], Stream(0, 0, 1))
         if isinstance(generator, LinearGenerator):
-            d = generator.matrices.shape[-1]
+            own = generator.states
+            names = labels(
+                own if states is None else states, "states", generator.matrices.shape[-1]
+            )
+            matrices = permuted(generator.matrices, state_order(own, names, "the generator"))
+            self._set(_generator=changed(generator, matrices=matrices))
         else:
             function(generator, "generator")
-            first = generators_at(generator, self.times[0], sampler, probe, self._path_dependent)
+            first, own = generators_at(
+                generator, self.times[0], sampler, probe, self._path_dependent
+            )
             d = len(square(first[0] if first.ndim == 3 else first, "each generator"))
-        self._set(states=labels(states, "states", d))
+            names = labels(own if states is None else states, "states", d)
+        self._set(states=names)
         self._set(_initial=initial if callable(initial) else initial_law(initial, self.states))
         self._core.initial_laws(probe)  # so that a wrong function fails here, not at first use
 

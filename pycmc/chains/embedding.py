@@ -10,15 +10,13 @@ from .._checks import MAX_YEARS, Floats, finite, positive
 from .._labels import labels
 from .._results import Columns, Result, result
 from ._batch import exponentials
+from ._by_state import by_state, permuted, state_order
+from ._generators import RepairWarning as RepairWarning
 from ._generators import square, with_diagonal
 
 ROUNDING = 0.005  # by which a published row may miss 1
 MAX_STATES = 500
 _MOST_OPTIMISED = 24  # states
-
-
-class RepairWarning(UserWarning):
-    """No generator gives the transition matrix, so the nearest one was taken."""
 
 
 @result
@@ -71,10 +69,10 @@ def nearest_generator(
 
     Parameters
     ----------
-    matrix : array_like or MigrationMatrix
+    matrix : array_like, DataFrame or MigrationMatrix
         Probabilities, with rows as "from". They may miss 1 by rounding, up to 0.005.
     period : float
-        The years that the matrix covers.
+        The years that the matrix covers. A `MigrationMatrix` that states its own replaces the 1.
     states : sequence of str, optional
 
     Examples
@@ -84,11 +82,20 @@ def nearest_generator(
            [ 0.     ,  0.     ]])
     """
     period = positive(period, "period", MAX_YEARS)
-    given = finite(square(getattr(matrix, "probabilities", matrix), "matrix"), "matrix")
+    if (
+        isinstance(stated := getattr(matrix, "period", None), float)
+        and abs(stated / period - 1) > 0.01
+    ):
+        taken = stated if period == 1 else period
+        warnings.warn(
+            f"the matrix says that it covers {stated:g} year(s), and period is {period:g}; "
+            f"{taken:g} is taken",
+            stacklevel=2,
+        )
+        period = taken
+    given, names = labelled_matrix(matrix, "matrix", states)
     if len(given) > MAX_STATES:
         raise ValueError(f"matrix has {len(given)} states; the limit is {MAX_STATES}")
-    own = getattr(matrix, "states", getattr(matrix, "columns", None))
-    names = labels(own if states is None else states, "states", len(given))
     _check_stochastic(given, names)
     p = given / given.sum(axis=1, keepdims=True)
     free = ~np.eye(len(p), dtype=bool) & (p.diagonal() < 1)[:, None]
@@ -103,6 +110,17 @@ def nearest_generator(
         q = _improved(q, given, free)
     negative = int(np.count_nonzero(free & (logarithm < -1e-12)))
     return GeneratorFit(q / period, names, _exp(q, np.ones(1))[0] - given, negative, row_error)
+
+
+def labelled_matrix(matrix: Any, name: str, states: Any) -> tuple[Floats, tuple[str, ...]]:
+    """Return an array, a DataFrame or a `MigrationMatrix` in the order of `states`, and those."""
+    if hasattr(matrix, "iloc"):
+        values, own = by_state(matrix, name)
+    else:
+        values, own = getattr(matrix, "probabilities", matrix), getattr(matrix, "states", None)
+    values = finite(square(values, name), name)
+    names = labels(own if states is None else states, "states", len(values))
+    return permuted(values, state_order(own, names, name)), names
 
 
 def _check_stochastic(p: Floats, states: tuple[str, ...]) -> None:

@@ -1,6 +1,5 @@
 """Comparing generators where a chain can be."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from .._checks import (
     MAX_YEARS,
     Bools,
     Floats,
-    brief,
     instance,
     positive,
 )
@@ -17,6 +15,7 @@ from .._frozen import core_of
 from .._random import new_key
 from .._results import Columns, Result, columns_of, result, title_of
 from ..processes import sampler_of
+from ._by_state import permuted, state_order
 from ._rates import combined
 from .chain import MarkovChain
 from .conditional import ConditionalChain
@@ -95,7 +94,7 @@ def equivalent(
 
     This is Definition 2.5 of Bielecki et al.: they then give `chain` the same law. Smooth
     generators are compared at 256 or more times, and random ones in `n_paths` scenarios of their
-    factor. States are matched by position.
+    factor. States are matched by their labels, or by position if the chains name them differently.
     """
     horizon = positive(horizon, "horizon", MAX_YEARS)
     if isinstance(chain, ConditionalChain):
@@ -103,7 +102,6 @@ def equivalent(
             raise ValueError("conditional chains can be compared only if they share one factor")
         assert isinstance(other, ConditionalChain)
         core_of(chain).within(core_of(other).within(horizon))
-        _warn_if_reordered(chain.states, other.states)
         # One key gives both chains the same scenarios, even if `rng` is None or a Generator.
         key, n_paths = new_key(rng), sampler_of(chain.factor).path_count(n_paths)
         pairs = zip(chain.scenarios(n_paths, key), other.scenarios(n_paths, key), strict=True)
@@ -111,18 +109,8 @@ def equivalent(
         witness = next(filter(None, found), None)
         return Equivalence(witness is None, witness, n_paths)
     first, second = instance(chain, "chain", MarkovChain), instance(other, "other", MarkovChain)
-    _warn_if_reordered(first.states, second.states)
     witness = _difference(first, second, horizon)
     return Equivalence(witness is None, witness, 0)
-
-
-def _warn_if_reordered(states: tuple[str, ...], others: tuple[str, ...]) -> None:
-    if states != others and set(states) == set(others):
-        warnings.warn(
-            f"the chains list their states in different orders, {brief(states)} and "
-            f"{brief(others)}, but their generators are compared by position",
-            stacklevel=3,
-        )
 
 
 def _difference(
@@ -134,6 +122,7 @@ def _difference(
     times = combined(lambda t: np.zeros((len(t), 1, 1)), both).probes(horizon)
     # (times, d, d), without the diagonals, which follow from the rest.
     first, second = (np.maximum(rates.at(times), 0.0) for rates in both)
+    second = permuted(second, state_order(other.states, chain.states, "other"))
     seen = reachable(first, chain.initial)
     differ = (np.abs(first - second) > 1e-10 * (first + second)) & seen[..., None]
     for k, i, j in np.argwhere(differ):

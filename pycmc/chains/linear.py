@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, brief, called, finite, is_collection, number
-from .._frozen import Frozen, core_of
+from .._frozen import Frozen, changed, core_of
 from ..processes import Linear, Link
+from ._by_state import all_by_state, by_state
 from ._generators import SLACK, square, valid_generators, with_diagonal
 
 
@@ -21,6 +22,11 @@ class LinearGenerator(Frozen):
         Each matrix is a generator. A weight is a number, a link such as `Exponential`, or your own
         function of an array of the factor's values. No weight may be negative.
 
+    Attributes
+    ----------
+    states : tuple of str or None
+        The labels of matrices that were given as DataFrames.
+
     Examples
     --------
     >>> from pycmc.processes import Exponential
@@ -30,12 +36,14 @@ class LinearGenerator(Frozen):
 
     weights: tuple[Any, ...]
     matrices: Floats
+    states: tuple[str, ...] | None = None
 
     def __init__(self, terms: Iterable[tuple[Any, ArrayLike]]) -> None:
         listed = list(terms) if is_collection(terms) else []
         if not listed or not all(isinstance(t, tuple | list) and len(t) == 2 for t in listed):
             raise ValueError(f"terms must be pairs of a weight and a generator, not {brief(terms)}")
-        matrices = [square(matrix, f"terms[{k}]'s matrix") for k, (_, matrix) in enumerate(listed)]
+        given, states = all_by_state([matrix for _, matrix in listed], "a term's matrix", None)
+        matrices = [square(matrix, f"terms[{k}]'s matrix") for k, matrix in enumerate(given)]
         if len({matrix.shape for matrix in matrices}) > 1:
             raise ValueError("the terms' matrices differ in size")
         weights = tuple(
@@ -43,7 +51,7 @@ class LinearGenerator(Frozen):
             for k, (f, _) in enumerate(listed)
         )
         checked = valid_generators(np.array(matrices), lambda k: f"terms[{k}]'s matrix")
-        self._set(weights=weights, matrices=checked)
+        self._set(weights=weights, matrices=checked, states=states)
 
     @classmethod
     def time_changed(cls, jumps: ArrayLike, intensity: Any = None) -> "LinearGenerator":
@@ -59,7 +67,8 @@ class LinearGenerator(Frozen):
         matrix = finite(square(jumps, "jumps"), "jumps", 0.0, 1.0)
         for row in np.flatnonzero(np.abs(matrix.sum(axis=1) - 1) > SLACK):
             raise ValueError(f"row {row} of jumps sums to {matrix[row].sum():g}, not 1")
-        return cls([(Linear() if intensity is None else intensity, with_diagonal(matrix))])
+        made = cls([(Linear() if intensity is None else intensity, with_diagonal(matrix))])
+        return changed(made, states=by_state(jumps, "jumps")[1])
 
     def __repr__(self) -> str:
         return f"LinearGenerator({len(self.weights)} terms, {self.matrices.shape[-1]} states)"

@@ -1,16 +1,20 @@
 """Rating migration matrices from files."""
 
-import os
+from collections.abc import Iterable
+from dataclasses import field
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, one_of
+from .._checks import MAX_YEARS, Floats, flag, integer, is_collection, one_of, positive
+from .._labels import labels
 from .._results import Columns, Result, result
-from .._tables import Table, header_key, read_table
-from .embedding import ROUNDING
-
-_WITHDRAWN = {"nr", "wr", "withdrawn", "notrated", "unrated", "wd"}
-DEFAULT_LABELS = {"d", "def", "default", "defaulted", "defaults", "sd"}
+from .._tables import Renames, Source, header_key, read_table, renamed
+from ._blocks import blocks_of, chosen_block
+from ._generators import MAX_STATES
+from ._matrix_layout import WITHDRAWN_LABELS, is_known, layout_of
+from ._matrix_values import from_generator, is_generator, probabilities, with_spare_columns
 
 
 @result
@@ -24,15 +28,19 @@ class MigrationMatrix(Result):
         Decimals, with rows as "from". They keep the rounding of the file.
     withdrawn : ndarray, shape (d,)
         The share of each row that was withdrawn, and has been spread over the other states.
+    period : float or None
+        The years that it covers, if the file or the caller says so.
     """
 
     states: tuple[str, ...]
     probabilities: Floats
     withdrawn: Floats
+    period: float | None = field(default=None, kw_only=True)
 
     def _title(self) -> str:
+        over = f" over {self.period:g} year(s)" if self.period else ""
         spread = f"; withdrawn ratings, up to {self.withdrawn.max():.1%}, were spread pro rata"
-        return "Migration probabilities" + spread * bool(self.withdrawn.any())
+        return "Migration probabilities" + over + spread * bool(self.withdrawn.any())
 
     def _columns(self) -> Columns:
         columns = {f"to {state}": self.probabilities[:, j] for j, state in enumerate(self.states)}
@@ -40,87 +48,84 @@ class MigrationMatrix(Result):
 
 
 def read_migrations(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
     withdrawn: str = "spread",
+    period: float | None = None,
+    block: int | None = None,
+    states: Iterable[str] | None = None,
+    counts: bool | None = None,
+    columns: Renames = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> MigrationMatrix:
     """Read a matrix with a row for each rating moved from, and a column for each moved to.
 
-    Its rows sum to 1 or to 100, up to rounding. The rows of default and of withdrawn ratings may be
-    left out, and are then absorbing. The states take the order of the rows.
+    It holds probabilities, percentages, counts, or a generator's rates per year, which give the
+    one-year matrix. The rows of default and of withdrawn ratings may be left out, and are then
+    absorbing. The states take the order of the rows. A table of from, to and value serves too.
 
     Parameters
     ----------
-    path : str or path-like
-    withdrawn : {'spread', 'keep'}
+    path : str, path-like, open file or DataFrame
+    withdrawn : {'spread', 'keep', 'rest'}
         A column headed NR, WR or Withdrawn is spread over the other states in proportion, which
-        treats withdrawal as uninformative, or is kept as a state.
-    encoding, decimal, sheet
+        treats withdrawal as uninformative, or is kept as a state. 'rest' is for a file that leaves
+        that column out: what each row lacks of 100% is spread.
+    period : float, optional
+        The years that the matrix covers. It picks among stacked matrices that state theirs; by
+        default the one-year matrix is read.
+    block : int, optional
+        Picks among stacked matrices by position, from 0.
+    states : sequence of str, optional
+        Names for the columns of numbers, where the file has none.
+    counts : bool, optional
+        Whether whole numbers are counts. By default they are, unless the rows sum to about 100.
+    columns, encoding, decimal, sheet
         As for `pycmc.credit.read_spreads`.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> read_migrations(StringIO("from,A,B,D\\nA,18,2,0\\nB,5,40,5")).probabilities
+    array([[0.9, 0.1, 0. ],
+           [0.1, 0.8, 0.1],
+           [0. , 0. , 1. ]])
     """
-    one_of(withdrawn, "withdrawn", ("spread", "keep"))
-    table = read_table(path, encoding=encoding, decimal=decimal, sheet=sheet)
-    label_column, states, columns = _layout(table)
-    n_rows = len(table.labels(label_column))
-    p = np.eye(len(states))
-    p[:n_rows] = _probabilities(table, columns)
-    gone = np.array([header_key(state) in _WITHDRAWN for state in states]) & (withdrawn == "spread")
+    one_of(withdrawn, "withdrawn", ("spread", "keep", "rest"))
+    period = None if period is None else positive(period, "period", MAX_YEARS)
+    block = None if block is None else integer(block, "block")
+    counts = None if counts is None else flag(counts, "counts")
+    if states is not None:
+        listed = list(states) if is_collection(states) else [states]
+        states = labels(listed, "states", len(listed))
+    options: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+    raw = read_table(path, is_known, columns=columns, header=False, **options)
+    table, _, period = chosen_block(blocks_of(raw), period, block)
+    layout = with_spare_columns(layout_of(renamed(table, columns), states), counts)
+    table, names = layout.table, layout.states
+    if len(names) > MAX_STATES:
+        raise ValueError(
+            f"{table.source}: it has {len(names):,} states; the limit is {MAX_STATES:,}"
+        )
+    if is_generator(layout.values):
+        p = from_generator(layout, period or 1.0)
+    else:
+        p = np.eye(len(names))
+        p[: len(layout.values)] = probabilities(layout, counts, withdrawn == "rest")
+    gone = np.array([header_key(name) in WITHDRAWN_LABELS for name in names]) & (
+        withdrawn != "keep"
+    )
+    if gone.all():
+        raise table.lacks("rating that is not withdrawn")
     # With w_i the withdrawn share of row i, spreading it gives p_ij / (1 - w_i).
     share = p[np.ix_(~gone, gone)].sum(axis=1) / p[~gone].sum(axis=1)
-    kept = tuple(np.array(states, dtype=object)[~gone])
+    p, kept = p[np.ix_(~gone, ~gone)], tuple(compress(names, ~gone))
+    if withdrawn == "rest":
+        share = np.maximum(1 - p.sum(axis=1), 0.0)
     for i in np.flatnonzero(share >= 1):
         raise ValueError(
             f"{table.source}: every rating of {kept[i]!r} is withdrawn; use withdrawn='keep'"
         )
-    return MigrationMatrix(kept, p[np.ix_(~gone, ~gone)] / (1 - share[:, None]), share)
-
-
-def _rating(text: str) -> str:
-    """Compare ratings without case or spaces, but with their signs."""
-    return "".join(text.casefold().split()).replace("−", "-").removeprefix("'")
-
-
-def _layout(table: Table) -> tuple[int, list[str], list[int]]:
-    """Return the column of row labels, the states, and each state's column."""
-    where: dict[str, int] = {}
-    for column, header in enumerate(table.header):
-        if header and where.setdefault(_rating(header), column) != column:
-            raise ValueError(f"{table.source}: two columns are headed {header!r}")
-    matches = [
-        sum(_rating(text) in where for text in table.texts(c)) for c in range(len(table.header))
-    ]
-    if not max(matches):
-        raise table.lacks("column of ratings that the header repeats")
-    label_column = int(np.argmax(matches))
-    states = table.labels(label_column)
-    for row, state in enumerate(states):
-        if _rating(state) not in where:
-            raise table.error(row, label_column, "heads no column")
-        if sum(_rating(state) == _rating(other) for other in states) > 1:
-            raise table.error(row, label_column, "is given twice")
-    columns = [where[_rating(state)] for state in states]
-    for column in where.values():
-        key = header_key(table.header[column])
-        if column not in (label_column, *columns) and key in DEFAULT_LABELS | _WITHDRAWN:
-            states.append(table.header[column])
-            columns.append(column)
-    return label_column, states, columns
-
-
-def _probabilities(table: Table, columns: list[int]) -> Floats:
-    p = np.column_stack([table.numbers(column) for column in columns])
-    # Rows sum to about 1 or 100. The median lets one bad row be blamed, and not the unit.
-    if np.median(p.sum(axis=1)) > 10:
-        p = np.column_stack([table.numbers(column, "%") for column in columns])
-    for row, k in np.argwhere(p < 0):
-        raise table.error(row, columns[k], "is not a probability")
-    for row in np.flatnonzero(np.abs(p.sum(axis=1) - 1) > ROUNDING).tolist():
-        transposed = np.abs(p.sum(axis=0) - 1).max() <= ROUNDING
-        hint = "the matrix looks transposed" if transposed else "is a row or a column missing?"
-        raise ValueError(
-            f"{table.place(row)}: the row sums to {p[row].sum():.2%}, not 100%; {hint}"
-        )
-    return p
+    return MigrationMatrix(kept, p / (1 - share[:, None]), share, period=period)

@@ -1,5 +1,6 @@
 """Paths of a chain, simulated or observed."""
 
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, check_size, finite, is_collection, refuse_where
-from .._labels import labels, numbered, positions
+from .._labels import aligned, axis_labels, label, labels, numbered, positions
+from .._missing import is_missing
 from .._native import chains
 from .._results import Columns, Result, result
 
@@ -77,10 +79,10 @@ class Paths(Result):
         ----------
         ids, times, observed : sequence
             A subject is followed from its first row. A row that repeats its state is no jump.
-        end : float or array_like
-            When observation stops: for all, or on each row for that row's subject.
+        end : float, array_like or mapping
+            When observation stops: for all, on each row for that row's subject, or by subject.
         states : sequence of str, optional
-            By default those observed, sorted.
+            By default those observed, sorted, and numbers by their value.
 
         Examples
         --------
@@ -88,22 +90,26 @@ class Paths(Result):
         >>> paths.at(2)
         array([1, 0])
         """
-        when = finite(times, "times", ndim=1)
-        who, seen = (
-            [str(x) for x in column] if is_collection(column) else [] for column in (ids, observed)
-        )
+        when = finite(_like(times, ids), "times", ndim=1)
+        who, seen = _labelled(ids, "ids"), _labelled(_like(observed, ids), "observed")
+        end = _like(end, ids)
+        if axis_labels(end) is not None and not _same_rows(end, ids, len(who)):
+            subjects = numbered(dict.fromkeys(who))
+            ends = finite(aligned(end, "end", list(subjects), others=True), "end")
+            end = ends[[subjects[subject] for subject in who]]
         stops = finite(end, "end")
         if not 0 < len(when) == len(who) == len(seen) or stops.shape not in ((), when.shape):
             raise ValueError("ids, times, observed and any array of ends must have the same rows")
-        names = sorted(set(seen)) if states is None or not is_collection(states) else list(states)
+        names = _in_order(seen) if states is None or not is_collection(states) else list(states)
         lookup = numbered(labels(names, "states", len(names)))
-        for unknown in sorted(set(seen) - set(lookup)):
+        places = {name: lookup.find(name) for name in set(seen)}
+        for unknown in sorted(name for name, place in places.items() if place is None):
             raise ValueError(f"observed has the state {unknown!r}, which is not among states")
         number = {subject: k for k, subject in enumerate(dict.fromkeys(who))}
         path = np.array([number[subject] for subject in who])
         order = np.lexsort((when, path))
         path, when, stops = path[order], when[order], np.broadcast_to(stops, order.shape)[order]
-        state = np.array([lookup[name] for name in seen], dtype=np.int32)[order]
+        state = np.array([places[name] for name in seen], dtype=np.int32)[order]
         # Rows now run by subject and time. A record is a subject's first row or a change of state.
         first, moved = np.diff(path, prepend=-1) > 0, np.diff(state, prepend=-1) != 0
 
@@ -158,3 +164,37 @@ class Paths(Result):
             "time": self.times,
             "state": np.array(self.states, object)[self.entered],
         }
+
+
+def _labelled(column: Any, name: str) -> list[str]:
+    values = list(column) if is_collection(column) else []
+    gaps = [is_missing(value) or (isinstance(value, str) and not value.strip()) for value in values]
+    refuse_where(np.array(gaps, dtype=bool), f"{name} has missing values", lambda k: f"row {k}")
+    return list(map(label, values))
+
+
+def _in_order(seen: list[str]) -> list[str]:
+    """Return the distinct states: numbers by their value, and then the others as text."""
+
+    def key(state: str) -> tuple[float, str]:
+        return float(state) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", state) else np.inf, state
+
+    return sorted(set(seen), key=key)
+
+
+def _like(column: Any, ids: Any) -> Any:
+    """Put a Series in the order of `ids`, if that is a Series with the same rows."""
+    if hasattr(column, "iloc") and hasattr(ids, "iloc") and column.index.name == ids.index.name:
+        rows = column.index
+        if rows.is_unique and len(rows) == len(ids) and set(rows) == set(ids.index):
+            return column.loc[ids.index]
+    return column
+
+
+def _same_rows(end: Any, ids: Any, n_rows: int) -> bool:
+    """Whether a labelled `end` is a column beside `ids`, and not a table by subject."""
+    if not hasattr(end, "iloc") or len(end) != n_rows:
+        return False
+    if hasattr(ids, "iloc") and end.index.equals(ids.index):
+        return True
+    return not (end.index.is_unique and set(end.index) == set(ids))

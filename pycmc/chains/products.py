@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, as_floats, finite
 from .._parallel import Workers, run, stacked
 from ._batch import Batch, NotGenerators
+from ._by_state import all_by_state
 from ._generators import MAX_STATES, valid_generators
 
 MAX_SPAN = 1e12
@@ -37,6 +38,8 @@ def product_integral(generators: ArrayLike, steps: ArrayLike, workers: Workers =
     array([[0.2231, 0.7769],
            [0.    , 1.    ]])
     """
+    if isinstance(generators, list | tuple):
+        generators = all_by_state(generators, "generators", None)[0]
     # The generators may fill most of the memory, so they are copied only if they must be.
     ready = (
         type(generators) is np.ndarray

@@ -7,7 +7,7 @@ from .. import chains
 from .._checks import MAX_YEARS, finite
 from .._labels import numbered, position
 from .._results import title_of
-from .._tables import header_key
+from .._tables import header_key, tenor_years
 from ._output import Commands, add_file_options, reading_options, show, write
 
 
@@ -17,30 +17,45 @@ def add_commands(commands: Commands) -> None:
     parser.set_defaults(run=_run)
     parser.add_argument("file", type=Path, metavar="FILE", help="a migration matrix")
     parser.add_argument(
-        "--period", type=float, default=1.0, metavar="YEARS", help="of the matrix (1)"
+        "--period",
+        type=_years,
+        default=1.0,
+        metavar="YEARS",
+        help="of the matrix, such as 5 or 3M (1)",
     )
+    parser.add_argument("--block", type=int, metavar="N", help="which of several matrices, from 0")
+    parser.add_argument("--states", nargs="+", metavar="STATE", help="if the columns have no names")
+    parser.add_argument("--counts", action="store_true", help="if counts look like percentages")
     parser.add_argument(
-        "--horizons", type=float, nargs="+", default=[1, 2, 3, 5, 7, 10], metavar="YEARS"
+        "--horizons", type=_years, nargs="+", default=[1, 2, 3, 5, 7, 10], metavar="YEARS"
     )
     parser.add_argument("--default", metavar="STATE", help="if it is not called D or Default")
     parser.add_argument(
-        "--withdrawn", choices=["spread", "keep"], default="spread",
-        help="spread withdrawn ratings over the others (default), or keep them as a state",
+        "--withdrawn", choices=["spread", "keep", "rest"], default="spread",
+        help="spread withdrawn ratings over the others (default), keep them as a state, "
+        "or spread what the rows lack of 100%%",
     )  # fmt: skip
     add_file_options(parser, "the matrix and the middle rating's future")
 
 
 def _run(args: argparse.Namespace) -> None:
     horizons = finite(args.horizons, "--horizons", 0.0, MAX_YEARS)
-    matrix = chains.read_migrations(args.file, withdrawn=args.withdrawn, **reading_options(args))
-    fit = chains.nearest_generator(matrix, args.period)
-    defaults = [state for state in fit.states if header_key(state) in chains.DEFAULT_LABELS]
-    if args.default is None and len(defaults) != 1:
-        raise ValueError(f"say which of {', '.join(fit.states)} is default, with --default")
-    chain = chains.MarkovChain(fit.generator, fit.states, initial=(len(fit.states) - 1) // 2)
-    lookup = numbered(fit.states)
-    default = position(args.default or defaults[0], "--default", lookup)
-    ratings = [k for k in range(len(fit.states)) if k != default and fit.generator[k].any()]
+    matrix = chains.read_migrations(
+        args.file,
+        withdrawn=args.withdrawn,
+        period=None if args.period == 1 else args.period,
+        block=args.block,
+        states=args.states,
+        counts=args.counts or None,
+        **reading_options(args),
+    )
+    period = matrix.period or 1.0
+    fit = chains.nearest_generator(matrix, period)
+    default = args.default or _default(matrix)
+    place = position(default, "--default", numbered(fit.states))
+    chain = chains.MarkovChain(fit.generator, fit.states, fit.states[(len(fit.states) - 1) // 2])
+    gone = [header_key(state) in chains.WITHDRAWN_LABELS for state in fit.states]
+    ratings = [k for k in range(len(fit.states)) if k != place and not gone[k]]
     table: dict[str, list] = {"rating": [fit.states[k] for k in ratings]}
     for years, chances in zip(horizons, chain.first_passage(default, horizons), strict=True):
         table[f"{years:g}y %"] = (100 * chances[ratings]).tolist()
@@ -48,11 +63,38 @@ def _run(args: argparse.Namespace) -> None:
         show(
             f"Withdrawn ratings, up to {matrix.withdrawn.max():.1%} of a row, were spread pro rata."
         )
+    months = round(12 * period, 2)
+    span = f"{period:g} year(s)" if period >= 1 or months % 1 else f"{months:g} month(s)"
+    assumed = " is taken to cover" if matrix.period is None else " covers"
+    show(f"The matrix{assumed} {span} (--period), and default is {default} (--default).")
     show(f"{title_of(fit)}.")
-    show("Probability of default by each horizon", table)
+    show("Probability of default by each horizon, in years", table)
     write(
         args,
         table,
         lambda plot, ax: plot.matrix(matrix, ax=ax),
         lambda plot, ax: plot.state_probabilities(chain, horizons.max() or 1.0, ax),
     )
+
+
+def _years(text: str) -> float:
+    try:
+        return tenor_years(text) or float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not years, or a tenor such as 3M") from None
+
+
+def _default(matrix: chains.MigrationMatrix) -> str:
+    """Return the state called default; or on a scale of letters or numbers, its absorbing end."""
+    stays = dict(zip(matrix.states, matrix.probabilities.diagonal(), strict=True))
+    scale = [state for state in stays if header_key(state) not in chains.WITHDRAWN_LABELS]
+    named = [state for state in scale if header_key(state) in chains.DEFAULT_LABELS]
+    if "E" in map(str.upper, scale):  # then D is only the fourth grade, unless nobody leaves it
+        named = [state for state in named if state.upper() != "D" or stays[state] >= 1]
+    if len(named) == 1:
+        return named[0]
+    plain = all(len(state) == 1 or state.isdecimal() for state in scale)
+    entered = dict(zip(matrix.states, (matrix.probabilities > 0).sum(axis=0) > 1, strict=True))
+    if plain and [state for state in scale if stays[state] >= 1 and entered[state]] == scale[-1:]:
+        return scale[-1]
+    raise ValueError(f"say which of {', '.join(matrix.states)} is default, with --default")

@@ -316,8 +316,10 @@ def shock_rates(jump: CommonJump) -> Rates:
     """Return a jump's rate as that of a chain which leaves the first of two states."""
     leaving, rate = np.array([[-1.0, 1.0], [0.0, 0.0]]), jump.rate
     if isinstance(rate, Curve):
-        return as_rates(Curve(rate.times, np.multiply.outer(leaving, rate.rates)), None, (), 1e-9)
-    return as_rates(partial(_scaled, leaving, rate), None, (), 1e-9)
+        return as_rates(Curve(rate.times, np.multiply.outer(leaving, rate.rates)), None, (), 1e-9)[
+            0
+        ]
+    return as_rates(partial(_scaled, leaving, rate), None, (), 1e-9)[0]
 
 
 def _scaled(matrix: Floats, rate: Any, t: float) -> Floats:

@@ -1,7 +1,7 @@
 """Product state spaces, in row-major order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, Ints, TooLarge, as_floats, brief, integer, is_collection
-from .._labels import labels, numbered, position
-from ..chains import MAX_STATES
+from .._labels import aligned, are_default, axis_labels, labels, numbered, position
+from ..chains import MAX_STATES, law_by_state
 
 MAX_COMPONENTS = 100_000
 
@@ -70,10 +70,30 @@ class Space:
             own = own * self.shape[k] + flat // math.prod(self.shape[k + 1 :]) % self.shape[k]
         return own
 
+    def in_order(self, law: Any, name: str) -> Any:
+        """Order a law by its labels: joint states, or a DataFrame's for each of two components."""
+        if hasattr(law, "columns") and len(self.shape) == 2:
+            for axis, states in enumerate(self.components):
+                law = aligned(law, name, states, axis=axis, fill=0.0)
+            return law
+        keys = axis_labels(law)
+        unlabelled = all(map(are_default, self.components)) and not isinstance(law, Mapping)
+        if keys is None or (unlabelled and not any(map(self._is_state, keys))):
+            return law
+        return law_by_state(law, name, self.labels())
+
+    def _is_state(self, key: Any) -> bool:
+        return isinstance(key, tuple) or str(key) in self.labels()
+
     def flat_initial(self, initial: Any) -> Any:
         """Turn a state for each component, or a law of the space's shape, into the flat form."""
         if not is_collection(initial) or callable(initial):
             return initial
+        if axis_labels(initial) is not None or hasattr(initial, "columns"):
+            keys = axis_labels(initial) or []
+            one_each = len(keys) == len(self.shape) and not any(map(self._is_state, keys))
+            if hasattr(initial, "columns") or isinstance(initial, Mapping) or not one_each:
+                return np.ravel(as_floats(self.in_order(initial, "initial"), "initial"))
         listed = list(initial)
         if len(listed) != len(self.shape) or len(listed) == self.size or is_collection(listed[0]):
             law: Floats = as_floats(listed, "initial")

@@ -19,6 +19,7 @@ from ..chains import (
     MarkovChain,
     RandomRates,
     Smooth,
+    rates_in_order,
     valid_laws,
     with_diagonal,
 )
@@ -85,13 +86,14 @@ class JointChain(OnProduct, MarkovChain):
     ) -> None:
         self._set(_space=Space.of(shape, components))
         states = self._space.labels(MAX_STATES)
-        rates = core_of(MarkovChain(generator, breaks=breaks, tolerance=tolerance))
-        self._check_size(rates.d)
+        chain = MarkovChain(generator, breaks=breaks, tolerance=tolerance)
+        self._check_size(len(chain.states))
+        rates = rates_in_order(chain, states, "the generator")
         MarkovChain.__init__(self, rates, states, self._space.flat_initial(initial))
 
     def propagate(self, law: ArrayLike, s: float, t: float) -> Floats:
         """Return the law at `t` that follows from `law` at `s`, flat or of the chain's shape."""
-        given = finite(law, "law", 0.0)
+        given = finite(self._space.in_order(law, "law"), "law", 0.0)
         if given.shape not in (self.shape, (self._space.size,)):
             raise ValueError(f"law has shape {given.shape}; the chain's is {self.shape}")
         return self._moved(valid_laws(given.ravel(), given.size, "law"), s, t).reshape(given.shape)

@@ -11,7 +11,7 @@ from .._checks import Floats, brief, one_of
 from .._tables import Source, read_bytes, source_name
 from .._tables.limits import HEADER_WITHIN
 from .._tables.text import decode
-from .._tables.workbook import is_workbook
+from .._tables.workbooks import is_workbook
 from ._rows import Layout, arrange
 from ._sheets import read_sheet
 from .data import MortalityData

@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from .._checks import MAX_YEARS, finite, instance, positive
-from .._labels import labels
-from ..chains import ConditionalChain, MarkovChain
+from .._checks import MAX_YEARS, instance, positive
+from ..chains import ConditionalChain, MarkovChain, labelled_matrix
 from ._axes import legend, literal, styled
 
 _MOST_WRITTEN = 14  # states whose entries are written into a matrix
@@ -38,12 +37,7 @@ def state_probabilities(
 
 def matrix(values: Any, states: Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
     """Draw a transition matrix, a generator or a `MigrationMatrix`, shaded on a log scale."""
-    entries = finite(getattr(values, "probabilities", values), "values", ndim=2)
-    if entries.shape[0] != entries.shape[1] or not entries.size:
-        raise ValueError(f"values must be a square matrix, not of shape {entries.shape}")
-    names = labels(
-        getattr(values, "states", None) if states is None else states, "states", len(entries)
-    )
+    entries, names = labelled_matrix(values, "values", states)
     rates = entries.min() < 0
     ax = styled(ax, "Rates per year" if rates else "Transition probabilities, %", "to", "from")
     top = max(np.abs(entries).max(), 1e-300)

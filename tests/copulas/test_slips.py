@@ -41,10 +41,11 @@ def test_few_long_paths_warn_once_by_position_and_never_by_keyword(kind):
     assert len(chain.simulate(n_paths=5, horizon=1000, rng=0, **options)) == 5
 
 
-def test_equivalence_warns_of_states_in_another_order():
+def test_equivalence_matches_states_by_label():
     life = chains.MarkovChain(LEAVING, ["alive", "dead"])
-    with pytest.warns(UserWarning, match="different orders"):
-        chains.equivalent(life, chains.MarkovChain(LEAVING, ["dead", "alive"]), 1)
+    assert not chains.equivalent(life, chains.MarkovChain(LEAVING, ["dead", "alive"]), 1)
+    turned = chains.MarkovChain(life.generator()[::-1, ::-1], ["dead", "alive"])
+    assert chains.equivalent(life, turned, 1)
     assert chains.equivalent(life, PLAIN, 1)
 
 

@@ -51,6 +51,7 @@ ENTRIES = [
     lambda x: Curve(x([1, 2]), x([0.25, 0.5])).factor(x([0.5, 3])),
     lambda x: Curve.from_discount_factors(x([1, 2]), x([0.75, 0.5])).rate(x([1, 2])),
     lambda x: Curve.from_zero_rates(x([1, 2]), x([0.25, 0.5])).integral(x([1, 2])),
+    lambda x: Sample(x([1.0, 2.0, 4.0])).mean,
     lambda x: Sample(np.arange(9.0)).expected_shortfall(x([0.5, 0.75])),
     lambda x: processes.OrnsteinUhlenbeck(x(1), x(0), x(0.5), x(0)).simulate(x(9), x([0, 1]), 0),
     lambda x: paths(processes.CIR(x(1), x(1), x(0.5), x(1))),
