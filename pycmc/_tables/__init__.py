@@ -12,7 +12,6 @@ from .cells import (
     words,
 )
 from .layout import is_total
-from .notices import warn
 from .reading import Renames, SharedRenames, also_known, read_table, renamed
 from .sources import Source, read_bytes, source_name
 from .table import Table
@@ -38,7 +37,6 @@ __all__ = [
     "renamed",
     "source_name",
     "tenor_years",
-    "warn",
     "words",
     "write_csv",
 ]

@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 
 from .._checks import Bools, Floats, brief, listing
+from .._notices import warn_user
 from . import cells
 from .dialect import Dialect
 from .layout import Known, Row, is_summary, is_total, split_parts
-from .notices import warn
 from .writing import looks_like_formula
 
 _CODE_PAGES = "encoding=, such as 'cp1250' (Central Europe), 'cp1251' (Cyrillic), 'gbk' or 'cp932'"
@@ -118,7 +118,7 @@ class Table:
         """Give a warning that starts with the file's name, once for the file."""
         if message not in self._dialect.warned:
             self._dialect.warned.add(message)
-            warn(f"{self.source}: {message}")
+            warn_user(f"{self.source}: {message}")
 
     def find(self, *spellings: str) -> int | None:
         """Return the one column headed by any of `spellings`, or None."""

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from .. import credit
 from .._checks import number
 from .._dates import as_date
+from .._notices import warn_user
 from .._results import Columns
-from .._tables import SharedRenames, tenor_years, warn
+from .._tables import SharedRenames, tenor_years
 from ..curves import Curve
 from ._output import reading_options
 from ._percent import as_decimal, percent
@@ -96,7 +97,7 @@ def file_options(args: argparse.Namespace) -> dict[str, Any]:
 def quote_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords that choose and complete the tranches."""
     if args.coupon is not None and 0 < number(args.coupon, "--coupon", 0, 50_000) < 10:
-        warn(f"--coupon {args.coupon:g} is read as {args.coupon:g} bp; for 1%, write 100")
+        warn_user(f"--coupon {args.coupon:g} is read as {args.coupon:g} bp; for 1%, write 100")
     return {"maturity": args.maturity, "coupon": None if args.coupon is None else args.coupon / 1e4}
 
 

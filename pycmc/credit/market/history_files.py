@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import instance, listing
-from ..._tables import Renames, SharedRenames, Source, Table, warn
+from ..._notices import warn_user
+from ..._tables import Renames, SharedRenames, Source, Table
 from ...curves import Curve, as_curve
 from ..contracts import Tranche
 from .bootstrapping import bootstrap
@@ -79,7 +80,7 @@ def read_history(
     if not curves:
         raise ValueError("the files have no day in common")
     if lacking := sorted((names.keys() | quoted.keys()) - curves.keys()):
-        warn(f"days that a file lacks are left out: {listing(list(map(str, lacking)), 20)}")
+        warn_user(f"days that a file lacks are left out: {listing(list(map(str, lacking)), 20)}")
     quotes = {day: quotes_in(names[day], recovery, curve, day) for day, curve in curves.items()}
     markets = {}
     for day, pool in _with_absent_names(quotes, names).items():

@@ -26,8 +26,8 @@ _MAX_ROWS = 1_000_000  # where a name takes several
 
 def read_spreads(
     path: Source,
-    *day: date | None,
     trade_date: date | None = None,
+    *,
     recovery: ArrayLike | None = None,
     columns: Renames = None,
     date_order: str | None = None,
@@ -46,7 +46,7 @@ def read_spreads(
     path : str, path-like, open file or DataFrame
         Delimited text or a workbook.
     trade_date : date, optional
-        The day to read, where a ``date`` column holds several. It may come second, as `day`.
+        The day to read, where a ``date`` column holds several.
     recovery : float or array_like, optional
         As a decimal, where the recovery column is absent or plainly wrong. 0.4 by default.
     columns : mapping, optional
@@ -72,9 +72,6 @@ def read_spreads(
     >>> read_spreads(StringIO("name,3Y,5Y\nACME,80,120")).spreads
     array([[0.008, 0.012]])
     """
-    if len(day) + (trade_date is not None) > 1:
-        raise TypeError("read_spreads takes a path and one trade date; the rest go by keyword")
-    trade_date = day[0] if day else trade_date
     options = {"encoding": encoding, "decimal": decimal, "date_order": date_order, "sheet": sheet}
     table, dates = spreads_table(path, columns=columns, **options)
     rows = pick_day(table, dates, trade_date)
