@@ -52,6 +52,8 @@ def blocks_of(raw: Table) -> list[Block]:
         if heads:
             header = raw.row(heads[-1])
         captions = [_text(raw, k) for k in above if k not in heads[-1:]] + header[:1]
+        if heads and len(blocks) == 1 == len(blocks[0].table) and not any(blocks[0].table.header):
+            captions.insert(0, _text(blocks.pop().table, 0))  # a title with numbers in it
         if blocks and _goes_on(raw, last, rows, heads, captions):
             unused += above  # a subheading, such as Speculative grade
             rows = [k for k in range(last, rows[0]) if holds_data[k] and k not in unused] + rows

@@ -62,9 +62,10 @@ def layout_of(table: Table, states: Sequence[str] | None) -> Layout:
         for k in range(len(table.header))
         if k != label_column and _holds_numbers(table, k) and (k in filled or table.header[k])
     ]
-    may_count = numeric and (any(table.header) or len(numeric) > len(table) > 2)
-    if may_count and not table.header[numeric[0]] and _counts_rows(table.texts(numeric[0])):
-        numeric.pop(0)
+    if numeric and _counts_rows(table.texts(first := numeric[0])):  # it may only number the rows
+        unnamed = not table.header[first] and (any(table.header) or len(numeric) > len(table) > 2)
+        if unnamed or header_key(table.header[first]) in ("id", "no", "index", "row", "rank"):
+            numeric.pop(0)
     if len(numeric) < 2 and label_column is None:
         raise table.lacks("matrix of numbers")
     rows = None if label_column is None else table.labels(label_column)

@@ -14,7 +14,7 @@ from .._notices import warn_user
 from .._results import Columns
 from .._tables import SharedRenames, tenor_years
 from ..curves import Curve
-from ._output import reading_options
+from ._output import add_columns_option, reading_options
 from ._percent import as_decimal, percent
 
 _FIT_OPTIONS = ("trade_date", "index", "recovery", "structure", "groups", "tolerance", "exempt")
@@ -73,19 +73,9 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         metavar="PERCENT",
         help="if the file has none, or no sound one (40)",
     )
-    about = "what a column holds, such as 'UF mid=upfront'; 'Notes=' leaves one out"
-    add(
-        "--columns", type=_meaning, nargs="+", action="extend", metavar="HEADER=MEANING", help=about
-    )
+    add_columns_option(add, "'UF mid=upfront'")
     add("--discount-kind", choices=["zero", "ois"], help="what the rates of --discount are")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="of dates in files")
-
-
-def _meaning(text: str) -> tuple[str, str | None]:
-    header, _, meaning = text.rpartition("=")
-    if not header:
-        raise argparse.ArgumentTypeError(f"write HEADER=MEANING, not {text!r}")
-    return header, meaning or None
 
 
 def file_options(args: argparse.Namespace) -> dict[str, Any]:

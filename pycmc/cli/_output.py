@@ -52,6 +52,21 @@ def _file_or_folder(text: str) -> Path:
     return Path(text)
 
 
+def add_columns_option(add: Callable[..., object], example: str) -> None:
+    """Add --columns, by the `add_argument` of a parser or a group."""
+    about = f"what a column holds, such as {example}; 'Notes=' leaves one out"
+    add(
+        "--columns", type=_meaning, nargs="+", action="extend", metavar="HEADER=MEANING", help=about
+    )
+
+
+def _meaning(text: str) -> tuple[str, str | None]:
+    header, _, meaning = text.rpartition("=")
+    if not header:
+        raise argparse.ArgumentTypeError(f"write HEADER=MEANING, not {text!r}")
+    return header, meaning or None
+
+
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords for a file reader."""
     return {"encoding": args.encoding, "decimal": args.decimal, "sheet": args.sheet}

@@ -7,7 +7,7 @@ from pathlib import Path
 from .. import life
 from .._checks import integer, listing
 from .._results import columns_of, title_of
-from ._output import Commands, add_file_options, reading_options, show, write
+from ._output import Commands, add_columns_option, add_file_options, reading_options, show, write
 
 
 def add_commands(commands: Commands) -> None:
@@ -32,6 +32,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--show", type=int, nargs="+", metavar="AGE", help="to print and draw")
     parser.add_argument("--paths", type=int, default=2000, metavar="N", help="to simulate (2000)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the simulation (0)")
+    add_columns_option(parser.add_argument, "'Tote=deaths'")
     add_file_options(parser, "a fan chart")
 
 
@@ -65,7 +66,11 @@ def _read(args: argparse.Namespace) -> life.MortalityData:
     if args.exposures is not None and _as_published(args.deaths):
         return life.read_hmd(args.deaths, args.exposures, args.sex or "total")
     return life.read_mortality(
-        args.deaths, exposures=args.exposures, sex=args.sex, **reading_options(args)
+        args.deaths,
+        exposures=args.exposures,
+        sex=args.sex,
+        columns=dict(args.columns or ()),
+        **reading_options(args),
     )
 
 

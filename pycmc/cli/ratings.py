@@ -8,7 +8,7 @@ from .._checks import MAX_YEARS, finite
 from .._labels import numbered, position
 from .._results import title_of
 from .._tables import header_key, tenor_years
-from ._output import Commands, add_file_options, reading_options, show, write
+from ._output import Commands, add_columns_option, add_file_options, reading_options, show, write
 
 
 def add_commands(commands: Commands) -> None:
@@ -35,6 +35,7 @@ def add_commands(commands: Commands) -> None:
         help="spread withdrawn ratings over the others (default), keep them as a state, "
         "or spread what the rows lack of 100%%",
     )  # fmt: skip
+    add_columns_option(parser.add_argument, "'Lost=D'")
     add_file_options(parser, "the matrix and the middle rating's future")
 
 
@@ -47,6 +48,7 @@ def _run(args: argparse.Namespace) -> None:
         block=args.block,
         states=args.states,
         counts=args.counts or None,
+        columns=dict(args.columns or ()),
         **reading_options(args),
     )
     period = matrix.period or 1.0

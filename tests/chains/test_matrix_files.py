@@ -57,6 +57,8 @@ def read(text, **options):
         (f"Table 3,,,\n,Rating at year end,,\n{HEAD}{ONE}Source: made up\n", "A B D", "Source"),
         (HEAD + "A,90,8,2\n,(1.2),(0.5),(0.1)\nB,10,80,10\n,(2),(3),(1)\n", "A B D", "row 3"),
         (HEAD + "Investment\nA,90,8,2\nSpeculative\nB,10,80,10\n", "A B D", "Speculative"),
+        ("Matrix 1981 - 2016\nA B D\nA .9 .08 .02\nB .1 .8 .1", "A B D", None),
+        ("id,from,A,B,D\n1,A,90,8,2\n2,B,10,80,10", "A B D", "'id'"),
         (STACKED, "A B D", "one-year one"),
         (BY_COLUMN, "A B D", "one-year one"),
         (f"5-year transitions\n{HEAD}{FIVE}\n1-year transitions\n{HEAD}{ONE}", "A B D", "one-year"),
