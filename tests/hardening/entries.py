@@ -135,6 +135,7 @@ ENTRIES = [
     lambda x: credit.Book({TRANCHE: 1}).scenarios(
         MODEL, credit.Scenario(shift=x(2**-8), factor=x(2))
     ),
+    lambda x: POOL.with_defaults({"A": x(0.25)}, notionals=x(2), factor=x(0.75)).index_spread(2),
     lambda x: credit.sensitivities(MODEL, TRANCHE, x(0.125), x(1)),
     lambda x: credit.calibrate(
         POOL, [credit.Tranche(0.25, 0.5, 2, x(2**-6))], x(0), "nested", tolerance=x(0.125)

@@ -14,7 +14,7 @@ from ..._results import Columns, Result, result
 from ...curves import Curve, as_curve, as_discount, rate_at
 from ...estimate import Estimate, Moments, Sample, pooled
 from ..contracts import CDS, Schedule, Tranche, discount_for, schedules_of, years_to
-from ..market import years_on
+from ..market import living, years_on
 from ..models import AnyModel, Dynamic, FactorDriven, Path, as_model, follows
 from ..risk import index_factor
 from .rebalancing import Rebalancing, cash_paid
@@ -160,7 +160,7 @@ def _moving_paths(
 ) -> Iterator[Path]:
     """Yield paths on which the hazards are scaled anew at each of `times`."""
     pool, hazards = model.pool, model.pool.hazards
-    knots, everyone = np.union1d(hazards.times, times[1:]), np.ones(len(pool), bool)
+    knots, everyone = np.union1d(hazards.times, times[1:]), living(pool)
     step = np.minimum(times[1:].searchsorted(knots), len(times) - 1)
     for p, scales in enumerate(multipliers(risk, times, len(pool), stream)):
         pools = [

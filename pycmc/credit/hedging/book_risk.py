@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import Floats
 from ..._results import Columns, result
 from ..contracts import CDS, Tranche, maturity_label, schedules_of
+from ..market import notionals_left
 from ..models import over_batches
 from ..pricing import SwapLegs, TrancheLegs, legs_by_batch
 from ..risk import (
@@ -109,6 +110,7 @@ def book_risk(market: Valuation, notionals: Floats, user_model: Any) -> BookRisk
     schedules = schedules_of(contracts, discount, state.time, pool.trade_date)
     protection, annuity, _, _ = legs_by_batch(model, contracts, schedules, discount, state).mean(0)
     spreads, upfronts = np.array([(c.spread, c.upfront) for c in contracts]).T
+    upfronts *= notionals_left(pool, contracts)
     values = protection - spreads * annuity - upfronts * [s.settlement for s in schedules]
 
     jumps = np.zeros((len(contracts), len(pool)))

@@ -8,7 +8,7 @@ from ..._checks import Bools, Floats
 from ..._native.curves import exposures
 from ...curves import Curve
 from ..contracts import CDS, Schedule, Tranche
-from ..market import PoolState, Portfolio
+from ..market import PoolState, Portfolio, living
 from ..models import Dynamic, Slopes, over_batches
 from ..pricing import SwapLegs, TrancheLegs, leg_weights, swap_names
 from ..risk import SpreadSlopes, per_spread, pillars
@@ -55,6 +55,7 @@ class Rebalancing:
     ) -> tuple[Floats, Floats, float]:
         """Return the contracts' values, the three strategies' CDS, and the least variance."""
         values, held = np.zeros(len(self.spreads)), np.zeros((3, len(self.names)))
+        alive = alive & living(model.pool)
         moves = self.swaps.moves(model, alive)
         values[1:][self.live] = moves.values
         if self.weights is None:
@@ -105,16 +106,18 @@ def cash_paid(
     defaults: Floats,
 ) -> Floats:
     """Return (times, contracts): the discounted cash that protection has brought in so far."""
-    tranche = first.tranche
+    tranche, past = first.tranche, PoolState.of(pool)
+    defaults = np.where(past.alive, defaults, np.inf)
     order = np.argsort(defaults)[: np.isfinite(defaults).sum()]
     when, width = defaults[order], tranche.detach - tranche.attach
-    lost = np.append(0, np.cumsum((pool.weights * (1 - pool.recovery))[order]))
-    recovered = np.append(0, np.cumsum((pool.weights * pool.recovery)[order]))
+    lost = past.loss + np.append(0, np.cumsum((pool.weights * (1 - pool.recovery))[order]))
+    recovered = past.recovered + np.append(0, np.cumsum((pool.weights * pool.recovery)[order]))
     written = np.clip(lost - tranche.attach, 0, width) / width
     gone = written + np.clip(recovered - (1 - tranche.detach), 0, width) / width
     theirs = first.names[:, None] == order  # (cds, defaults)
     payments = np.vstack((np.diff(written), theirs * (1 - pool.recovery[order])))
     reductions = np.vstack((np.diff(gone), theirs))
+    left = np.append(1 - gone[0], past.alive[first.names])
     paid, by_then = (
         np.empty((len(times), len(schedules))),
         (when <= times[:, None]) * discount.factor(when),
@@ -124,7 +127,7 @@ def cash_paid(
         owed = schedule.accruing * (
             when - schedule.origins[schedule.edges[1:-1].searchsorted(when)]
         )
-        outstanding = 1 - reductions[which] @ (when[:, None] <= schedule.edges[1:])
+        outstanding = left[which, None] - reductions[which] @ (when[:, None] <= schedule.edges[1:])
         coupons = (outstanding * schedule.coupons) @ (schedule.edges[1:, None] <= times + 1e-10)
         premiums = coupons + (reductions[which] * owed) @ by_then.T
         paid[:, which] = (payments[which] @ by_then.T - first.spreads[which, None] * premiums).T

@@ -1,6 +1,6 @@
 """A pool of names, each with its hazard curve."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import (
+    Bools,
     Floats,
     Ints,
     check_size,
@@ -38,6 +39,7 @@ from ..contracts import (
 )
 from .alignment import by_maturity
 from .cds_legs import cds_legs
+from .past_defaults import after_defaults
 from .quotes import name_terms
 
 MAX_HAZARD = 1e4
@@ -78,6 +80,7 @@ class Portfolio(Frozen):
     names: tuple[str, ...]
     trade_date: date | None
     scale: float | Floats = 1.0
+    _defaults: tuple[tuple[str, float], ...] = ()
 
     def __init__(
         self,
@@ -110,6 +113,42 @@ class Portfolio(Frozen):
         """Each name's share of the pool's notional."""
         return self.notionals / self.notionals.sum()
 
+    @property
+    def defaulted(self) -> dict[str, float]:
+        """The names that defaulted before time 0, and what each recovered."""
+        return dict(self._defaults)
+
+    @property
+    def index_factor(self) -> float:
+        """The share of the original notional that has not defaulted."""
+        return float(self.notionals[living(self)].sum() / self.notionals.sum())
+
+    def with_defaults(
+        self, recoveries: Mapping[Any, float], *, notionals: Any = None, factor: float | None = None
+    ) -> "Portfolio":
+        """Return the pool of a seasoned index, which carries its past defaults into every call.
+
+        Tranches keep their original strikes. An upfront is on the notional that is left at time 0,
+        as the market quotes it; values and risks stay per unit of the original notional.
+
+        Parameters
+        ----------
+        recoveries : mapping
+            Each defaulted name's auction recovery, as a decimal. A name that the pool lacks is
+            added to it. All get a hazard of 0, and no shock strikes them.
+        notionals : float, array_like or mapping, optional
+            Of the names that are added. By default each has the pool's mean.
+        factor : float, optional
+            The published index factor, such as 0.992. A result that differs is refused.
+
+        Examples
+        --------
+        >>> pool = Portfolio(Curve([5], np.full((124, 1), 0.01))).with_defaults({"ACME": 0.125})
+        >>> len(pool), pool.index_factor, pool.defaulted
+        (125, 0.992, {'ACME': 0.125})
+        """
+        return after_defaults(self, recoveries, notionals, factor)
+
     def par_spreads(self, maturity: Maturity, discount: Curve | float = 0.0) -> Floats:
         """Return each name's par CDS spread."""
         protection, annuity = self._legs(maturity, discount)
@@ -118,19 +157,23 @@ class Portfolio(Frozen):
     def par_cds(
         self, maturity: Maturity, discount: Curve | float = 0.0, names: Any = None
     ) -> list[CDS]:
-        """Return a CDS at its par spread on each of `names` (labels or positions), or on all."""
+        """Return a CDS at its par spread on each of `names` (labels or positions), or all left."""
         spreads = self.par_spreads(maturity, discount).tolist()
-        chosen = range(len(self)) if names is None else positions_of(self, names, "names").tolist()
+        alive = living(self)
+        chosen = np.flatnonzero(alive) if names is None else positions_of(self, names, "names")
+        refuse_where(
+            ~alive[chosen], "a name in default has no par CDS", lambda k: self.names[chosen[k]]
+        )
         return [CDS(self.names[i], maturity, spreads[i]) for i in chosen]
 
     def index_spread(self, maturity: Maturity, discount: Curve | float = 0.0) -> float:
         """Return the par spread of the 0-100% tranche, which no dependence changes."""
-        protection, annuity = self._legs(maturity, discount, index=True) @ self.weights
+        protection, annuity = self._legs(maturity, discount, index=True) @ live_weights(self)
         return float(protection / annuity)
 
     def riskiest(self, count: int, horizon: Maturity = 5.0) -> tuple[str, ...]:
         """Return the `count` names most likely to default by `horizon`, the riskiest first."""
-        count = integer(count, "count", 1, len(self))
+        count = integer(count, "count", 1, len(self) - len(self._defaults))
         order = by_risk(self, years_to(checked_maturity(horizon), self.trade_date))
         return tuple(self.names[i] for i in order[:count])
 
@@ -200,7 +243,7 @@ class Portfolio(Frozen):
         from scipy.optimize import brentq
 
         schedule = premium_schedule(maturity, True, discount, 0.0, self.trade_date)
-        weights = self.weights
+        weights = live_weights(self)
 
         def value(factor: float) -> float:
             protection, annuity = cds_legs(schedule, knots, settled + factor * scaled, discount)
@@ -227,18 +270,31 @@ class Portfolio(Frozen):
 
     def __repr__(self) -> str:
         scale = "" if np.all(self.scale == 1) else f", scale={np.round(self.scale, 6).tolist()}"
-        return f"Portfolio({len(self)} names, times={self.hazards.times.tolist()}{scale})"
+        past = f"{len(self._defaults)} in default, " * bool(self._defaults)
+        return f"Portfolio({len(self)} names, {past}times={self.hazards.times.tolist()}{scale})"
 
 
 def with_hazards(pool: Portfolio, hazards: Curve) -> Portfolio:
     """Return the same names with other hazards."""
     moved = Portfolio(hazards, pool.recovery, pool.notionals, pool.names, pool.trade_date)
-    return changed(moved, scale=pool.scale)
+    moved = changed(moved, scale=pool.scale)
+    return moved.with_defaults(past) if (past := pool.defaulted) else moved
+
+
+def living(pool: Portfolio) -> Bools:
+    """Return which names have not defaulted before time 0."""
+    past = pool.defaulted
+    return np.array([name not in past for name in pool.names]) if past else np.ones(len(pool), bool)
+
+
+def live_weights(pool: Portfolio) -> Floats:
+    """Return each name's share of the original notional, and 0 after a past default."""
+    return pool.weights * living(pool)
 
 
 def by_risk(pool: Portfolio, horizon: float) -> Ints:
     """Return the names' positions, the most likely to default by `horizon` first."""
-    return np.argsort(-integral_to(pool.hazards, horizon), kind="stable")
+    return np.lexsort((-integral_to(pool.hazards, horizon), ~living(pool)))
 
 
 def name_lookup(pool: Portfolio) -> Lookup:

@@ -23,6 +23,8 @@ class PoolState(NamedTuple):
         """Return the state that a public call's `now` and `defaulted` describe."""
         time = now if type(now) is float else years_on(pool, now, "now")
         state = cls(number(time, "now", 0.0, MAX_YEARS), _everyone(len(pool)), pool.recovery)
+        if past := pool.defaulted:
+            state = state.after_names(pool, past, "the pool's defaults")
         if type(defaulted) is tuple and not defaulted:
             return state
         return state.after_names(pool, defaulted, "defaulted")
@@ -39,6 +41,10 @@ class PoolState(NamedTuple):
                 number(value, f"the recovery {argument}[{key!r}]", 0.0, 1.0)
                 for key, value in zip(names, recovered, strict=True)
             ]
+            past = pool.defaulted if not self.alive.all() else {}
+            for name, value in ((pool.names[i], recovery[i]) for i in which):
+                if past.get(name, value) != value:
+                    raise ValueError(f"{name} has already defaulted, and recovered {past[name]:g}")
         return self._replace(recovery=recovery).after(pool, dead)
 
     def after(self, pool: Portfolio, defaults: Bools) -> "PoolState":

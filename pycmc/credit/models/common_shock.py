@@ -26,7 +26,7 @@ from ..._parallel import Workers, run, stacked
 from ..._random import check_not_swapped, path_count, streams
 from ...curves import Curve, rate_at
 from .._engine import MAX_POINTS, n_points
-from ..market import PoolState, Portfolio, name_lookup, years_on
+from ..market import PoolState, Portfolio, living, name_lookup, years_on
 from .dependence import default_correlations, joint_survival, state_law
 from .distribution import LossDistribution
 from .shock_core import ShockCore
@@ -101,6 +101,7 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         for j, shock in enumerate(shocks):
             hits[j] = hit_chances(shock, lookup, f"shocks[{j}]")
             rates[j] = rate_at(shock.rate, knots)
+        hits *= living(pool)
         own = Curve(knots, _own_rates(pool, knots, hits.T @ rates))
         self._set(pool=pool, shocks=shocks, max_points=max_points, own_rates=own)
         years = finite(fitted_maturities, "fitted_maturities", 0.0, MAX_YEARS, ndim=1)
@@ -173,7 +174,7 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
     def simulate(self, n_paths: int, horizon: Any, rng: Any = None, workers: Workers = 1) -> Floats:
         """Return exact default times, (n_paths, n), with inf for none by `horizon`.
 
-        Names that default in one shock have the same time.
+        Names that default in one shock have the same time. The pool's past defaults have 0.
         """
         horizon = positive(years_on(self.pool, horizon, "horizon"), "horizon", MAX_YEARS)
         n_paths, n = path_count(n_paths), len(self.pool)
@@ -181,13 +182,17 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         clocks = self._core.clocks(np.array([0.0, horizon]))
         chunks = streams(rng, n_paths, self._core.chunk_size(clocks))
         job = partial(self._core.default_times, clocks)
-        return stacked(run(job, chunks, workers, "defaults"), n_paths, "the default times")
+        times = stacked(run(job, chunks, workers, "defaults"), n_paths, "the default times")
+        times[:, ~living(self.pool)] = 0.0
+        return times
 
     def to_chain(self) -> "JointChain":
         """Return the model as a strong Markov copula, with name i as component i."""
         from ...chains import MarkovChain
         from ...copulas import CommonJump, common_jumps
 
+        if self.pool.defaulted:
+            raise ValueError("a chain starts with every name alive, and this pool has defaults")
         hazards, leaving = self.pool.hazards, np.array([[-1.0, 1.0], [0.0, 0.0]])
         names = [
             MarkovChain(

@@ -22,7 +22,7 @@ from ..._random import Stream
 from ...curves import rate_at
 from ...estimate import batch_error
 from .._engine import EXACT, AveragedRecursion, Clocks, Recursion
-from ..market import PoolState
+from ..market import PoolState, living
 from .factors import Factors, interpolated, running_integrals
 from .protocols import JumpRates, Path
 from .shock_core import ShockCore
@@ -56,7 +56,7 @@ class FactorCore(ShockCore):
             edges = edges[np.diff(edges, prepend=-1) > 1e-9]
             largest = np.diff(self._log_bonds_from_0(edges)) / np.diff(edges)
         own = rate_at(self.own_rates, (edges[:-1] + edges[1:]) / 2)
-        short = largest > own * (1 + 1e-10)
+        short = (largest > own * (1 + 1e-10)) & living(self.pool)[:, None]
         refuse_where(
             short & (short.cumsum(axis=1) == 1),
             "a factor's shift would make an own rate negative; lower its start or level",

@@ -25,6 +25,7 @@ from ..._parallel import Workers, run, stacked
 from ..._random import Stream, new_key, path_count, streams
 from ...estimate import Estimate, batch_error
 from ...processes import CIR, Drivable, Process, sampler_of
+from ..market import living
 from .common_shock import CommonShockModel
 from .factor_core import FactorCore
 from .factors import Factors
@@ -135,6 +136,7 @@ class RandomIntensityModel(CommonShockModel):
         chunks = streams(rng, n_paths, self._core.chunk_size(clocks))
         job = partial(self._core.draw, clocks, times)
         both = stacked(run(job, chunks, workers, "paths"), n_paths, "the paths")
+        both[:, 0, ~living(self.pool)] = 0.0
         return both[:, 0], both[:, 1:]
 
     def to_chain(self) -> Any:

@@ -14,7 +14,7 @@ from ..._random import Stream
 from ...curves import Curve, rate_after, rate_at
 from .._engine import EXACT, Clocks, Lattice, Recursion, Structure, find_lattice
 from ..contracts import Tranche
-from ..market import PoolState, Portfolio
+from ..market import PoolState, Portfolio, live_weights
 from .protocols import JumpRates, Path, WriteDowns
 from .shock_sweep import ShockSweep, tranche_layers
 
@@ -181,11 +181,11 @@ class ShockCore:
 
     @cached_property
     def losses(self) -> Lattice:
-        return find_lattice(self.pool.weights * (1 - self.pool.recovery), self.max_points)
+        return find_lattice(live_weights(self.pool) * (1 - self.pool.recovery), self.max_points)
 
     @cached_property
     def recoveries(self) -> Lattice:
-        return find_lattice(self.pool.weights * self.pool.recovery, self.max_points)
+        return find_lattice(live_weights(self.pool) * self.pool.recovery, self.max_points)
 
     @cached_property
     def structure(self) -> Structure:

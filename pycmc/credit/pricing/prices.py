@@ -14,7 +14,7 @@ from ..._results import Columns, Result, result
 from ...curves import Curve
 from ...estimate import batch_error
 from ..contracts import CDS, Contract, NthToDefault, Schedule, Tranche, discount_for, schedules_of
-from ..market import PoolState, cds_legs, positions_of
+from ..market import PoolState, cds_legs, living, notionals_left, positions_of
 from ..models import (
     AnyModel,
     Counting,
@@ -47,7 +47,8 @@ class Prices(Result):
         ``protection / annuity``: the fair spread without an upfront. It is 0 for a contract
         that has no notional left.
     par_upfront : ndarray
-        The fair clean upfront at the contract's spread.
+        The fair clean upfront at the contract's spread. On a pool with past defaults, this and
+        the contract's own upfront are on the notional that was left at time 0.
     value : ndarray
         ``protection - spread * annuity - upfront``. A dated contract's upfront is discounted from
         its settlement, three business days on.
@@ -136,9 +137,10 @@ def price(
     accrued, settlement = np.array([(s.accrued, s.settlement) for s in schedules]).reshape(-1, 2).T
     divisor = np.where(annuity > 0, annuity, np.inf)
     par_spread, running_value = protection / divisor, protection - spreads * annuity
+    paid_on = settlement * notionals_left(core.pool, listed)
     return Prices(
-        listed, protection, annuity, par_spread, running_value / settlement,
-        running_value - upfronts * settlement, spreads * accrued * outstanding, error,
+        listed, protection, annuity, par_spread, running_value / np.where(paid_on, paid_on, np.inf),
+        running_value - upfronts * paid_on, spreads * accrued * outstanding, error,
         standard_error=batch_error(batches[:, 0] - spreads * batches[:, 1]),
         par_spread_error=batch_error(batches[:, 0] - par_spread * batches[:, 1]) / divisor,
     )  # fmt: skip
@@ -240,13 +242,14 @@ def _basket_legs(
         inside[positions_of(pool, basket.names or (), "names")] = True
         if basket.n > inside.sum():
             raise ValueError(f"n is {basket.n}, but the basket has {inside.sum()} names")
-        if basket.recovery is None and np.ptp(pool.recovery[inside]) > 0:
+        recoveries = pool.recovery[inside & living(pool)]
+        if basket.recovery is None and len(np.unique(recoveries)) > 1:
             raise ValueError(f"the names of {basket} differ in recovery; give the contract its own")
         if basket.names not in laws:
             laws[basket.names] = model.count_law(inside & alive, state.time, weights.times)
         to_go = basket.n - int((inside & ~alive).sum())
         struck[k], live[k] = laws[basket.names][:, max(to_go, 0) :].sum(axis=1), to_go > 0
-        payment[k] = 1 - (pool.recovery[inside][0] if basket.recovery is None else basket.recovery)
+        payment[k] = 1 - (recoveries[:1].sum() if basket.recovery is None else basket.recovery)
     protection = payment * (weights.protection * struck).sum(axis=1)
     return (
         live * protection,

@@ -11,7 +11,7 @@ from ..._dates import DAYS
 from ..._frozen import changed
 from ...curves import Curve, as_curve, integral_to, rate_at
 from ..contracts import CDS, Tranche, maturity_on, premium_schedule, schedules_of, years_to
-from ..market import PoolState, Portfolio
+from ..market import PoolState, Portfolio, live_weights
 from ..models import Differentiable
 from ..pricing import legs_by_batch, swap_names
 from .par_spreads import index_factor, pillar_spreads, pillars, with_spreads
@@ -106,7 +106,9 @@ class Valuation(NamedTuple):
         # strike, so this is a finite step. Losses shrink in proportion, which keeps their lattice.
         pool = self.model.pool
         losses = 1 - pool.recovery
-        step = min(_RECOVERY_STEP, (mean := float(pool.weights @ losses)) / 10)
+        step = min(
+            _RECOVERY_STEP, (mean := float(np.average(losses, weights=live_weights(pool)))) / 10
+        )
         moved = self.pool_with(self.spreads(), 1 - losses * (1 - step / mean))
         return (self.gains(moved) - self.gains()) / step
 
