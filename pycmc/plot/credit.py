@@ -41,7 +41,7 @@ def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
     bars = ax.bar(range(len(errors)), errors, color=colours)
     ax.bar_label(bars, [f"{round(error, 2) + 0:.2f}" for error in errors], fontsize=8, padding=2)
     ax.axhline(0, color="k", linewidth=0.8)
-    ax.set_xticks(range(len(errors)), map(str, fit.tranches), rotation=90 * (len(errors) > 6))
+    ax.set_xticks(range(len(errors)), **_tick_labels(fit.tranches))
     ax.set_ylim(np.array([-1.35, 1.35]) * max(100 * fit.tolerance, np.abs(errors).max()))
     legend(ax, [band], ["tolerance"], loc="upper right")
     return ax
@@ -76,7 +76,7 @@ def deltas(risks: Deltas | Mapping[Any, Deltas], ax: Axes | None = None) -> Axes
         if len(tranches) <= _MOST_LABELS / 2:
             ax.bar_label(groups[-1], fmt="{:z.2f}", fontsize=8, padding=2)
     ticks = list(places)[:: -(-len(places) // _MOST_LABELS)]
-    ax.set_xticks([places[t] for t in ticks], map(str, ticks), rotation=90 * (len(places) > 6))
+    ax.set_xticks([places[t] for t in ticks], **_tick_labels(ticks))
     ax.axhline(0, color="k", linewidth=0.8)
     ax.margins(y=0.1)
     if isinstance(risks, Mapping):
@@ -110,3 +110,10 @@ def backtest(result: Backtest, ax: Axes | None = None) -> Axes:
         f"Hedging {result.tranche} along {len(result.unhedged.values):,} paths", loc="left"
     )
     return ax
+
+
+def _tick_labels(tranches: Any) -> dict[str, Any]:
+    """Put the maturity under the points where there is room, and else turn the labels."""
+    if len(labels := list(map(str, tranches))) > 7:
+        return {"labels": labels, "rotation": 90}
+    return {"labels": [label.replace(" ", "\n") for label in labels]}

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Bools, Floats
+from ..._frozen import changed
 from ...curves import integral_to
 from .._engine import find_lattice
 from ..contracts import Tranche
@@ -124,7 +125,7 @@ class LossLaws:
         targets = self._targets
         slopes, offsets = self._values(targets.spreads, targets.quotes * targets.by_upfront)
         units = targets.scales * np.where(targets.by_upfront, targets.settlement, annuity)
-        return slopes / units[:, None], offsets / units
+        return slopes / units[:, None], offsets / units - targets.allowances
 
     def _solve(self, cost: Floats, rows: Floats, limits: Floats) -> Any:
         """Minimise ``cost @ x`` with ``rows @ x <= limits``. Columns past the cells are free."""
@@ -142,6 +143,20 @@ class LossLaws:
             self._high[equal],
             [(0, 1)] * n + [(0, None)] * extra,
         )
+
+
+def with_allowances(model: LossModel, targets: Targets, least: float, **options: Any) -> Targets:
+    """Allow each maturity the errors of its own floor, where that is above `least`.
+
+    Otherwise one awkward maturity would set the worst error, and excuse as much at all the others.
+    """
+    allowances = np.zeros(len(targets.quotes))
+    for years in targets.maturities if len(targets.maturities) > 1 else ():
+        among = targets.years == years
+        floor = LossLaws(model, targets.only(among), **options).floor(among[among])
+        if floor.value > least:
+            allowances[among] = -floor.value * np.sign(floor.pressure.round(7))
+    return changed(targets, allowances=allowances)
 
 
 class _Cells:

@@ -15,7 +15,7 @@ from ..models import CommonShockModel
 from .clusters import ClusterFit, cluster_tree, first_ladders, fit_clusters
 from .family import Candidate, Family, Recipe, corrected, finished, judged
 from .groups import GroupFit, fit_given_groups, fit_nested
-from .loss_laws import LossLaws
+from .loss_laws import LossLaws, with_allowances
 from .objective import has_fine_lattice
 from .partial import PartialFit, fit_partial
 from .proximal import nearest_fit
@@ -36,11 +36,12 @@ class Search:
     """Fits of one pool to one set of quotes, within one bound on the work."""
 
     def __init__(self, pool: Portfolio, targets: Targets, settings: Settings) -> None:
-        self.pool, self.targets, self.settings = pool, targets, settings
+        self.pool, self.settings = pool, settings
         self.work = Work(_UNITS + _UNITS_A_MATURITY * min(len(targets.maturities), 6))
         self._order = by_risk(pool, targets.maturities[-1])
         self._bound = self._order.argsort() < len(pool) - settings.exempt
         self._independent = CommonShockModel(pool)
+        self.targets = with_allowances(core_of(self._independent), targets, settings.tolerance / 5)
 
     @cached_property
     def floor(self) -> float:
@@ -90,7 +91,7 @@ class Search:
         over = (np.abs(found.implied - targets.quotes) > most * sizes) & (
             sizes > targets.scales / 2
         )
-        if found.worst > most or not over.any():
+        if found.worst > most or not over.any() or targets.allowances.any():
             return found
         stricter = copy(self)
         stricter.targets = targets.scaled(

@@ -28,6 +28,8 @@ class Targets:
         The legs that the quotes suggest, before there is a model.
     scales : ndarray
         The size of an error that counts as 100%. At first it is the protection leg.
+    allowances : ndarray
+        The part of each scaled error that cannot be helped, and so is not counted.
     """
 
     def __init__(self, pool: Portfolio, tranches: Sequence[Tranche], discount: Curve) -> None:
@@ -59,6 +61,7 @@ class Targets:
         # Measured by the protection leg, its error is like the relative error of a spread.
         whole = np.maximum(self.protection / self.settlement, 1e-4)
         self.scales = np.where(self.by_upfront, whole, self.quotes)
+        self.allowances = np.zeros(len(tranches))
 
     @property
     def maturities(self) -> Floats:
@@ -81,4 +84,4 @@ class Targets:
 
     def errors(self, implied: Floats) -> Floats:
         """Return the scaled errors, positive where the model is above the quote."""
-        return (implied - self.quotes) / self.scales
+        return (implied - self.quotes) / self.scales - self.allowances

@@ -81,6 +81,15 @@ def test_the_one_year_row_of_cdx_45_needs_more_than_the_index_pays(data):
     assert max(fit.conflicts) < 5
 
 
+def test_a_maturity_with_a_floor_does_not_spoil_another(data):
+    pool, tranches = cdx_45(data, (3, 5))
+    rich = [replace(t, spread=1.2 * t.spread) if t.detach == 1 else t for t in tranches[:5]]
+    with pytest.warns(CalibrationWarning, match="2028-12-20"):
+        fit = calibrate(pool, rich + tranches[5:], RATE)
+    assert not fit.conflicts
+    assert np.abs(fit.scaled_errors[5:]).max() < 0.01 < fit.floor / 4
+
+
 def brute_force_floor(fit, n=125, hazard=None, rate=0.04):
     """The programme on P(N >= k) at the payment dates, with legs by the midpoint rule."""
     times = np.arange(1, 21) / 4
