@@ -17,7 +17,16 @@ from ..curves import Curve
 from ._output import add_columns_option, reading_options
 from ._percent import as_decimal, percent
 
-_FIT_OPTIONS = ("trade_date", "index", "recovery", "structure", "groups", "tolerance", "exempt")
+_FIT_OPTIONS = (
+    "trade_date",
+    "index",
+    "recovery",
+    "structure",
+    "groups",
+    "tolerance",
+    "exempt",
+    "shock_recovery",
+)
 
 
 class Market(NamedTuple):
@@ -111,6 +120,8 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     fit.add_argument("--groups", type=int, nargs="+", metavar="SIZE", help="nested group sizes")
     fit.add_argument("--tolerance", type=percent, metavar="PERCENT", help="for a missed quote (2)")
     fit.add_argument("--exempt", type=int, metavar="N", help="let shocks raise the N safest names")
+    about = "add a shock with this low recovery, to fit super-senior quotes"
+    fit.add_argument("--shock-recovery", type=float, metavar="PERCENT", help=about)
     fit.add_argument("--save", type=Path, metavar="FILE", help="write the model as JSON")
 
 
@@ -188,9 +199,12 @@ def _fitted(
     if maturities:
         levels = [1e4 * spread for spread in spreads]
         scaling = {"maturity": maturities, "index bp": levels, "factor": pool.scale}
+    lowest = args.shock_recovery
+    lowest = None if lowest is None else number(lowest, "--shock-recovery", 0, 100) / 100
     fit = credit.calibrate(
         pool, tranches, discount, args.structure or "auto", args.groups,
         tolerance=tolerance, exempt=args.exempt or 0,
+        shock_recovery=lowest,
     )  # fmt: skip
     return Market(fit.model, tranches, discount, fit, scaling)
 

@@ -20,6 +20,9 @@ def loss_distribution(distribution: LossDistribution, ax: Axes | None = None) ->
     law = np.atleast_2d(distribution.probabilities)[-1]
     years = np.atleast_1d(distribution.time)[-1]
     ax = styled(ax, f"Loss by year {years:g}", "loss, % of the pool", "probability")
+    if len(losses) > 2 and np.ptp(steps := np.diff(losses)) > 1e-6 * steps.max():
+        law, edges = np.histogram(losses, 125, weights=law)  # two recoveries share no lattice
+        losses = (edges[:-1] + edges[1:]) / 2
     shown = np.flatnonzero(law > 1e-7 * law.max())[-1] + 1
     merged = -(-shown // _MOST_BARS)
     starts = np.arange(0, shown, merged)

@@ -150,6 +150,8 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
             instance(model, "model", CommonShockModel).pool,
             positive(maturity, "maturity", 100),
         )
+        if model.shock_recovery is not None:
+            raise ValueError("a surface has one recovery, but the model has a shock with its own")
         curve = as_discount(discount, years)
         times = leg_weights(core_of(model), [premium_schedule(years, True, curve)], curve).times
         law = model.loss_distribution(times)

@@ -113,6 +113,12 @@ ENTRIES = [
     ),
     lambda x: MODEL.loss_distribution(x([1, 2])).quantile(x([0.5, 0.75])),
     lambda x: (MODEL.joint_survival(x([1, 2] * 3)), MODEL.state_probabilities(x(1))),
+    lambda x: (
+        credit.CommonShockModel(POOL, [credit.Shock(2**-7, recovery=x(0.125))]).simulate(
+            x(9), x(2), 0, with_recoveries=True
+        )[0]
+        < 1
+    ),
     lambda x: (MODEL.default_correlations(x(1)), MODEL.simulate(x(9), x(2), 0) < 1),
     lambda x: credit.price(
         MODEL, credit.Tranche(x(0), x(0.5), x(2), x(0.125), x(0)), x(0.125), x(1)

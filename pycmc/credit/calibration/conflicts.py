@@ -87,10 +87,10 @@ def _reason(floor: Floor, targets: Targets, model: LossModel, most_loss: float |
     most = most_loss or float(model.pool.weights @ (1 - model.pool.recovery))
     ends = dict.fromkeys(maturity_label(tranche.maturity) for tranche in high + low)
     if high and not low and all(tranche.attach >= most - 1e-12 for tranche in high):
-        return (
-            f"at the names' recoveries the pool can lose at most {100 * most:.4g}%, so a tranche "
-            "above that cannot lose"
-        )
+        limit = f"the pool can lose at most {100 * most:.4g}%, so a tranche above that cannot lose"
+        if most_loss:
+            return f"at this shock_recovery {limit}"
+        return f"at the names' recoveries {limit}; shock_recovery lets it lose more"
     if high and low:
         rule = "a tranche cannot lose more than one below it"
         return (

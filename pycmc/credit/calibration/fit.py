@@ -15,6 +15,7 @@ from ..._checks import (
     instance,
     integer,
     is_collection,
+    number,
     one_of,
     positive,
     refuse_where,
@@ -24,13 +25,14 @@ from ..._frozen import core_of
 from ...curves import Curve
 from ..contracts import Tranche, discount_for, some_tranches, years_to
 from ..market import Portfolio, by_risk, positions_of
-from ..models import CommonShockModel
+from ..models import CommonShockModel, most_severe_loss
 from .conflicts import Conflict, find_conflicts
 from .family import Candidate
 from .groups import nested_members
 from .objective import implied_quotes
-from .result import Calibration, CalibrationWarning, fitted, shortfall
+from .result import FRESH_FIT, Calibration, CalibrationWarning, fitted, shortfall
 from .search import Search, Settings
+from .severe import fit_with_recovery
 from .targets import Targets
 
 MAX_QUOTES, MAX_GROUPS = 200, 500
@@ -48,6 +50,7 @@ def calibrate(
     exempt: int = 0,
     weights: ArrayLike | None = None,
     start: Calibration | None = None,
+    shock_recovery: float | None = None,
 ) -> Calibration:
     """Fit common shocks to tranche quotes, making the worst error as small as it can.
 
@@ -80,6 +83,9 @@ def calibrate(
     start : Calibration
         An earlier fit, such as yesterday's. The new one keeps its groups and stays as near to it
         as the quotes allow, so that hedges do not jump. It is also much faster.
+    shock_recovery : float, optional
+        Add a shock on all names with this `Shock.recovery`, so that tranches above the pool's
+        ordinary loss can be fitted. Every name's expected loss is kept.
 
     Warns
     -----
@@ -108,6 +114,15 @@ def calibrate(
         raise ValueError("clusters need a pool of at least 2 names")
     if start is not None:
         instance(start, "start", Calibration)
+    if shock_recovery is not None:
+        shock_recovery = number(shock_recovery, "shock_recovery", 0.0, 1.0)
+        if exempt:
+            raise ValueError("exempt cannot be used with shock_recovery")
+        if shock_recovery >= pool.recovery.max():
+            raise ValueError(
+                f"shock_recovery is {shock_recovery:g}, but must be below the names' recoveries, "
+                f"which are at most {pool.recovery.max():g}"
+            )
     curve = discount_for(tranches, discount, pool.trade_date)
     natural = Targets(pool, tranches, curve)
     targets = natural.scaled(_scales(natural, weights, tolerance))
@@ -120,12 +135,17 @@ def calibrate(
     # Contradictions are sought with the looser of the two scales: a tight market is not one.
     loose = natural.scaled(np.maximum(natural.scales, targets.scales))
     found = None
-    if start is not None and not start.conflicts:
+    if start is not None and not start.conflicts and shock_recovery is None:
         found = _resumed(Search(pool, targets.only(kept), settings), start)
     conflicts: list[Conflict] = []
     if found is None:
-        conflicts = _conflicts(pool, loose, kept, max(_CONFLICT, tolerance))
+        most = None if shock_recovery is None else most_severe_loss(pool, shock_recovery)
+        conflicts = _conflicts(pool, loose, kept, max(_CONFLICT, tolerance), most)
         kept[[c for conflict in conflicts for c in conflict.positions]] = False
+    if shock_recovery is not None and kept.any():
+        recipe = None if start is None else core_of(start)
+        found = fit_with_recovery(pool, targets.only(kept), settings, shock_recovery, recipe)
+    elif found is None:
         found = _fitted(
             pool,
             targets,
@@ -179,9 +199,11 @@ def _scales(targets: Targets, weights: ArrayLike | None, tolerance: float) -> Fl
     return np.divide(scales, given, out=np.full_like(scales, np.inf), where=given > 1e-12)
 
 
-def _conflicts(pool: Portfolio, targets: Targets, kept: Bools, limit: float) -> list[Conflict]:
+def _conflicts(
+    pool: Portfolio, targets: Targets, kept: Bools, limit: float, most: float | None
+) -> list[Conflict]:
     positions = np.flatnonzero(kept)
-    found = find_conflicts(core_of(CommonShockModel(pool)), targets.only(kept), limit, None)
+    found = find_conflicts(core_of(CommonShockModel(pool)), targets.only(kept), limit, most)
     return [Conflict(tuple(positions[list(c.positions)].tolist()), c.reason) for c in found]
 
 
@@ -232,12 +254,7 @@ def _fitted(
     )
     if near and near.worst <= 1.2 * found.worst:
         return near
-    warnings.warn(
-        "the quotes could not be fitted near start, so this is a fresh fit, and its shocks and "
-        "hedges may differ from the earlier ones",
-        CalibrationWarning,
-        stacklevel=3,
-    )
+    warnings.warn(FRESH_FIT, CalibrationWarning, stacklevel=3)
     return found
 
 

@@ -18,7 +18,7 @@ from ...curves import integral_to
 from .._engine import find_lattice
 from ..contracts import Tranche
 from ..market import PoolState
-from ..models import LossModel
+from ..models import LossModel, TwoRecoveries, follows
 from ..pricing import TrancheLegs
 from .targets import Targets
 
@@ -33,18 +33,21 @@ class Floor(NamedTuple):
 class LossLaws:
     """All laws that a pool's names allow, with the legs of the quotes and of `others` on them.
 
-    With `most_loss`, the pool may lose up to that share, whatever its recoveries.
+    With `most_loss`, the pool may lose up to that share, whatever its recoveries. A model with
+    `TwoRecoveries` brings its own.
     """
 
     def __init__(
         self,
-        model: LossModel,
+        model: Any,
         targets: Targets,
         others: Sequence[Tranche] = (),
         most_loss: float | None = None,
     ) -> None:
         from scipy import sparse
 
+        if most_loss is None and follows(model, TwoRecoveries):
+            most_loss = model.most_loss
         pool, state = model.pool, PoolState.of(model.pool)
         legs = TrancheLegs.of(model, [*targets.tranches, *others], targets.discount, state, 2)
         self._targets, weights = targets, legs.weights

@@ -16,6 +16,11 @@ from .family import Recipe
 from .loss_laws import LossLaws
 from .targets import Targets
 
+FRESH_FIT = (
+    "the quotes could not be fitted near start, so this is a fresh fit, and its shocks and "
+    "hedges may differ from the earlier ones"
+)
+
 
 class CalibrationWarning(UserWarning):
     """A calibrated model misses some quotes by more than the tolerance."""

@@ -15,7 +15,7 @@ from ...curves import Curve, as_curve, as_discount, rate_at
 from ...estimate import Estimate, Moments, Sample, pooled
 from ..contracts import CDS, Schedule, Tranche, discount_for, schedules_of, years_to
 from ..market import living, years_on
-from ..models import AnyModel, Dynamic, FactorDriven, Path, as_model, follows
+from ..models import AnyModel, Dynamic, FactorDriven, Path, TwoRecoveries, as_model, follows
 from ..risk import index_factor
 from .rebalancing import Rebalancing, cash_paid
 from .spread_risk import SpreadRisk, multipliers
@@ -127,6 +127,11 @@ def backtest(
         instance(spread_risk, "spread_risk", SpreadRisk)
         if follows(core, FactorDriven):
             raise ValueError("random intensities already move the spreads; leave spread_risk out")
+        if follows(core, TwoRecoveries):
+            raise ValueError(
+                "a backtest cannot move the spreads under a shock with a recovery; leave "
+                "spread_risk out"
+            )
     check_size(4 * n_paths, "the backtest")
     discount = discount_for((tranche, *swaps), discount, pool.trade_date)
     discount = as_discount(discount, pool.hazards.times[-1])
@@ -191,7 +196,7 @@ def _chunk(
         paths = model.paths(times, stream)
     else:
         paths = _moving_paths(model, risk, times, schedules[0], discount, stream)
-    for p, (default_times, models) in enumerate(paths):
+    for p, (default_times, models, recovery) in enumerate(paths):
         steps = []
         for k, (date, then) in enumerate(zip(dates, models, strict=True)):
             alive = default_times > date.now
@@ -200,7 +205,7 @@ def _chunk(
                 seen[key] = date.positions(then, alive, rng, last=k == len(dates) - 1)
             steps.append(seen[key])
         values, held, variances = map(np.array, zip(*steps, strict=True))
-        paid = cash_paid(model.pool, dates[0], schedules, discount, times, default_times)
+        paid = cash_paid(model.pool, dates[0], schedules, discount, times, default_times, recovery)
         # A gain is the change in discounted value plus the cash of the step, (steps, contracts).
         gains = np.diff(factors[:, None] * values + paid, axis=0)
         out[p, :3] = gains[:, 0].sum() - np.einsum("ksc,kc->s", held[:-1], gains[:, 1:])

@@ -17,6 +17,7 @@ class Sources(NamedTuple):
     loadings: Floats  # (shocks, names): sqrt(rate) * hit
     noise: Floats | None  # as in `JumpRates`
     spread_risk: SpreadRisk | None
+    severe: Floats | None  # (shocks,): sqrt(rate) for a shock with its own recoveries, else 0
 
 
 class Covariance(NamedTuple):
@@ -60,8 +61,11 @@ class Covariance(NamedTuple):
         scatter = np.sqrt(rates) * (sizes - mean[:, None])
         active, none = shock_rates > 0, np.zeros_like(mean)
         roots = np.sqrt(shock_rates[active])
+        severe = None
+        if events.severe is not None:
+            severe = roots * (np.flatnonzero(active) == events.severe)
         return cls(
-            Sources(total, roots[:, None] * hits[active], events.noise, spread_risk),
+            Sources(total, roots[:, None] * hits[active], events.noise, spread_risk, severe),
             mean,
             roots * jumps.shocks[:, active],
             scatter.reshape(len(mean), total.size * len(rates)),
@@ -86,11 +90,14 @@ class Covariance(NamedTuple):
             n = len(self.sources.name_rates)
             return np.array([np.bincount(moves.names, row * per_unit, n) for row in notionals])
 
-        cover, (_, loadings, noise, spread_risk) = by_name(moves.jumps), self.sources
+        cover, (_, loadings, noise, spread_risk, severe) = by_name(moves.jumps), self.sources
+        shock_jumps = self.shock_jumps + cover @ loadings.T
+        if severe is not None:
+            shock_jumps += np.outer(notionals @ moves.severe, severe)
         return Covariance(
             self.sources,
             self.name_jumps + cover,
-            self.shock_jumps + cover @ loadings.T,
+            shock_jumps,
             self.scatter,
             self.factor_slopes + (0.0 if noise is None else by_name(moves.factor_slopes)),
             self.spread_slopes + (0.0 if spread_risk is None else by_name(moves.spread_slopes)),
@@ -99,7 +106,7 @@ class Covariance(NamedTuple):
 
     def exposures(self) -> tuple[Floats, Floats]:
         """Return (positions, any) for defaults and for spreads, whose squares sum to variances."""
-        rates, _, noise, spread_risk = self.sources
+        rates, _, noise, spread_risk, _ = self.sources
         spreads: list[Floats] = [np.empty((len(self.alone), 0))]
         if noise is not None:
             spreads.append(self.factor_slopes @ noise.T)

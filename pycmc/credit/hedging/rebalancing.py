@@ -9,7 +9,7 @@ from ..._native.curves import exposures
 from ...curves import Curve
 from ..contracts import CDS, Schedule, Tranche
 from ..market import PoolState, Portfolio, living
-from ..models import Dynamic, Slopes, over_batches
+from ..models import Dynamic, Slopes, over_batches, recoveries_at
 from ..pricing import SwapLegs, TrancheLegs, leg_weights, swap_names
 from ..risk import SpreadSlopes, per_spread, pillars
 from .covariance import Covariance
@@ -60,7 +60,10 @@ class Rebalancing:
         values[1:][self.live] = moves.values
         if self.weights is None:
             return values, held, 0.0
-        state = PoolState.of(model.pool, self.now).after(model.pool, ~alive)
+        # While any name is alive, all defaults have been ordinary.
+        state = PoolState.of(model.pool, self.now)
+        recovery = np.where(state.alive, recoveries_at(model, self.now)[0], state.recovery)
+        state = state._replace(recovery=recovery).after(model.pool, ~alive)
         legs = TrancheLegs([self.tranche], self.weights, state)
         if not legs.outstanding.any():
             return values, held, 0.0
@@ -104,18 +107,20 @@ def cash_paid(
     discount: Curve,
     times: Floats,
     defaults: Floats,
+    recovery: Floats | None = None,
 ) -> Floats:
     """Return (times, contracts): the discounted cash that protection has brought in so far."""
     tranche, past = first.tranche, PoolState.of(pool)
+    recovery = pool.recovery if recovery is None else recovery
     defaults = np.where(past.alive, defaults, np.inf)
     order = np.argsort(defaults)[: np.isfinite(defaults).sum()]
     when, width = defaults[order], tranche.detach - tranche.attach
-    lost = past.loss + np.append(0, np.cumsum((pool.weights * (1 - pool.recovery))[order]))
-    recovered = past.recovered + np.append(0, np.cumsum((pool.weights * pool.recovery)[order]))
+    lost = past.loss + np.append(0, np.cumsum((pool.weights * (1 - recovery))[order]))
+    recovered = past.recovered + np.append(0, np.cumsum((pool.weights * recovery)[order]))
     written = np.clip(lost - tranche.attach, 0, width) / width
     gone = written + np.clip(recovered - (1 - tranche.detach), 0, width) / width
     theirs = first.names[:, None] == order  # (cds, defaults)
-    payments = np.vstack((np.diff(written), theirs * (1 - pool.recovery[order])))
+    payments = np.vstack((np.diff(written), theirs * (1 - recovery[order])))
     reductions = np.vstack((np.diff(gone), theirs))
     left = np.append(1 - gone[0], past.alive[first.names])
     paid, by_then = (

@@ -17,7 +17,7 @@ from ..._random import as_generator
 from ...curves import Curve
 from .._engine import EXACT, count_law
 from ..market import PoolState
-from ..models import Dynamic, JumpRates, Slopes
+from ..models import Dynamic, JumpRates, Slopes, recoveries_at
 from ..pricing import ORDER, TrancheLegs
 
 MOST_SETS = 4096
@@ -109,11 +109,13 @@ class _Revaluation:
     def __init__(self, model: Dynamic, legs: TrancheLegs, tolerance: float) -> None:
         self._pool, self._legs = model.pool, legs
         self._write_downs = model.revaluation(legs.tranches, legs.state.time, legs.times, tolerance)
-        self._before = self._gains(legs.state)
+        self._before = self._gains(state := legs.state)
+        ordinary = recoveries_at(model, state.time)[0]
+        self._state = state._replace(recovery=np.where(state.alive, ordinary, state.recovery))
 
     def jumps(self, sets: Bools) -> Floats:
         """Return (sets, tranches): the payment plus the change in value if a set defaults now."""
-        gains = [self._gains(self._legs.state.after(self._pool, hit)) for hit in sets]
+        gains = [self._gains(self._state.after(self._pool, hit)) for hit in sets]
         return np.array(gains) - self._before
 
     def _gains(self, state: PoolState) -> Floats:

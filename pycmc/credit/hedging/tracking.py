@@ -20,9 +20,9 @@ def tracking_notionals(
     targets: Covariance, tranches: Covariance | None, moves: SwapMoves, limits: Limits
 ) -> Floats:
     """Return (targets, instruments): the notionals of the `tranches`, if any, then of the CDS."""
-    _, _, noise, spread_risk = targets.sources
+    _, _, noise, spread_risk, severe = targets.sources
     defaults_only = spread_risk is None and (noise is None or not noise.any())
-    if defaults_only and tranches is None and limits == Limits():
+    if defaults_only and severe is None and tranches is None and limits == Limits():
         return _against_defaults(targets, moves)
     wanted, offered = np.hstack(targets.exposures()), instrument_rows(targets, tranches, moves)
     if limits == Limits():

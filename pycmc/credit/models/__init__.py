@@ -17,10 +17,13 @@ from .protocols import (
     Path,
     Slopes,
     Sweep,
+    TwoRecoveries,
     WriteDowns,
     as_model,
     follows,
     over_batches,
+    recoveries_at,
 )
 from .saving import load_model, load_saved, save_model
+from .severe_core import largest_relief, most_severe_loss
 from .shocks import Shock

@@ -12,6 +12,7 @@ from ..._checks import (
     Floats,
     check_size,
     finite,
+    flag,
     instance,
     instances,
     integer,
@@ -25,12 +26,14 @@ from ..._native.curves import within
 from ..._parallel import Workers, run, stacked
 from ..._random import check_not_swapped, path_count, streams
 from ...curves import Curve, rate_at
-from .._engine import MAX_POINTS, n_points
+from .._engine import MAX_POINTS
 from ..market import PoolState, Portfolio, living, name_lookup, years_on
 from .dependence import default_correlations, joint_survival, state_law
 from .distribution import LossDistribution
+from .protocols import recoveries_at
+from .severe_core import SevereCore
 from .shock_core import ShockCore
-from .shocks import Shock, hit_chances
+from .shocks import Shock, hit_chances, severe_shock
 
 if TYPE_CHECKING:
     from ...copulas import JointChain
@@ -106,7 +109,20 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         self._set(pool=pool, shocks=shocks, max_points=max_points, own_rates=own)
         years = finite(fitted_maturities, "fitted_maturities", 0.0, MAX_YEARS, ndim=1)
         self._set(fitted_maturities=tuple(years.tolist()))
-        with_core(self, ShockCore(pool, own, hits, rates, max_points))
+        core = ShockCore(pool, own, hits, rates, max_points)
+        if (severe := severe_shock(shocks, core)) is not None:
+            core = SevereCore(core, severe, shocks[severe].recovery or 0.0)
+        with_core(self, core)
+
+    @property
+    def ordinary_recovery(self) -> Floats:
+        """(n,): each name's recovery in any default but one in a shock that has a `recovery`."""
+        return recoveries_at(self._core, 0.0)[0]
+
+    @property
+    def shock_recovery(self) -> Curve | None:
+        """Each name's recovery in the shock that has a `recovery`, by its time; else None."""
+        return self._core.severe_recovery if isinstance(self._core, SevereCore) else None
 
     def default_counts(self, times: ArrayLike, now: Any = 0.0, defaulted: Any = ()) -> Floats:
         """Return the law of the number of defaults, past ones included.
@@ -134,11 +150,9 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         self, time: ArrayLike, now: Any = 0.0, defaulted: Any = ()
     ) -> LossDistribution:
         """Return the law of the pool's loss at one date or several; see `default_counts`."""
-        state, core = PoolState.of(self.pool, now, defaulted), self._core
-        times, sizes = self._dates(time, "time", state), core.losses.sizes * state.alive
-        law, noise = core.mean_law(state.time, times, sizes, n_points(sizes))
-        losses = state.loss + core.losses.unit * np.arange(law.shape[1])
-        error = core.rounding_error(state, times)
+        state = PoolState.of(self.pool, now, defaulted)
+        times = self._dates(time, "time", state)
+        losses, law, error, noise = self._core.loss_law(state, times)
         if np.ndim(time):
             return LossDistribution(times.copy(), losses, law, error, noise)
         return LossDistribution(
@@ -171,20 +185,36 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         return default_correlations(self._core, state, self._date(time, state))
 
     @check_not_swapped(MAX_YEARS)
-    def simulate(self, n_paths: int, horizon: Any, rng: Any = None, workers: Workers = 1) -> Floats:
+    def simulate(
+        self,
+        n_paths: int,
+        horizon: Any,
+        rng: Any = None,
+        workers: Workers = 1,
+        *,
+        with_recoveries: bool = False,
+    ) -> Any:
         """Return exact default times, (n_paths, n), with inf for none by `horizon`.
 
         Names that default in one shock have the same time. The pool's past defaults have 0.
+        `with_recoveries` returns a pair: those times, and what each default recovered, with NaN
+        where there is none.
         """
         horizon = positive(years_on(self.pool, horizon, "horizon"), "horizon", MAX_YEARS)
         n_paths, n = path_count(n_paths), len(self.pool)
-        check_size(n_paths * n, "the default times")
+        both = flag(with_recoveries, "with_recoveries")
+        check_size(n_paths * n * (1 + both), "the default times")
         clocks = self._core.clocks(np.array([0.0, horizon]))
         chunks = streams(rng, n_paths, self._core.chunk_size(clocks))
-        job = partial(self._core.default_times, clocks)
-        times = stacked(run(job, chunks, workers, "defaults"), n_paths, "the default times")
-        times[:, ~living(self.pool)] = 0.0
-        return times
+        draw = self._core.defaults_and_recoveries if both else self._core.default_times
+        drawn = run(partial(draw, clocks), chunks, workers, "defaults")
+        paths, past = stacked(drawn, n_paths, "the default times"), ~living(self.pool)
+        times = paths[:, 0] if both else paths
+        times[:, past] = 0.0
+        if not both:
+            return times
+        paths[:, 1, past] = PoolState.of(self.pool).recovery[past]
+        return times, paths[:, 1]
 
     def to_chain(self) -> "JointChain":
         """Return the model as a strong Markov copula, with name i as component i."""

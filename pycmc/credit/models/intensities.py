@@ -90,6 +90,11 @@ class RandomIntensityModel(CommonShockModel):
     ) -> None:
         if isinstance(instance(base, "base", CommonShockModel), RandomIntensityModel):
             raise ValueError("base already has random intensities")
+        if base.shock_recovery is not None:
+            raise ValueError(
+                "base has a shock with a recovery, which random intensities cannot take: the "
+                "names' expected losses would not be kept"
+            )
         n = integer(len(base.pool), "the number of names", 1, MAX_NAMES)
         listed = instances(aligned(factors, "factors", base.pool.names), "factors", Drivable)
         for axis in (0, 1):

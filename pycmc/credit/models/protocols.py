@@ -132,6 +132,7 @@ class JumpRates(NamedTuple):
     hits: Floats  # (shocks, names), 0 in default
     conditioned: Ints  # the shocks that `Slopes.names_after` is for
     noise: Floats | None  # G, (noises, names), where the factors' covariance a year is G.T @ G
+    severe: int | None = None  # the shock with the second of `TwoRecoveries`
 
 
 class Path(NamedTuple):
@@ -139,6 +140,7 @@ class Path(NamedTuple):
 
     default_times: Floats  # (names,), with inf for none
     models: Sequence["Dynamic"]  # the model at each time asked for, given its factors then
+    recovery: Floats | None = None  # (names,): of each default, if not the pool's
 
 
 class Dynamic(Differentiable, Protocol):
@@ -158,6 +160,24 @@ class Dynamic(Differentiable, Protocol):
 
     def paths(self, times: Floats, stream: Stream) -> list[Path]:
         """Simulate from time 0 to the last of `times`."""
+
+
+class TwoRecoveries(LossModel, Protocol):
+    """A severe shock with recoveries of its own. The pool's are then means over all defaults."""
+
+    @property
+    def most_loss(self) -> float:
+        """A bound on the share of the pool that can be lost."""
+
+    def recoveries_at(self, now: float) -> tuple[Floats, Floats]:
+        """Return each name's recovery in an ordinary default, and in a severe shock just now."""
+
+
+def recoveries_at(model: Any, now: float) -> tuple[Floats, Floats]:
+    """Return `TwoRecoveries.recoveries_at` of any model."""
+    if follows(model, TwoRecoveries):
+        return model.recoveries_at(now)
+    return model.pool.recovery, model.pool.recovery
 
 
 def follows(model: object, protocol: type) -> bool:

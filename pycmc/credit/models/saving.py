@@ -8,15 +8,16 @@ from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
-from ..._checks import brief, finite, instance
+from ..._checks import brief, finite, instance, integer
 from ..._frozen import changed
+from ..._labels import IntegerLabel
 from ..._tables import atomic_write
 from ...curves import Curve, as_curve
 from ..market import Portfolio, name_lookup, positions_of
 from .common_shock import CommonShockModel
 from .shocks import Shock
 
-FORMAT, VERSION = "pycmc.credit.CommonShockModel", 1
+FORMAT, VERSION = "pycmc.credit.CommonShockModel", 2
 MAX_BYTES = 500_000_000
 
 
@@ -37,29 +38,28 @@ def save_model(
         raise ValueError(
             "random intensities cannot be saved as JSON; save its base model, or pickle it"
         )
-    if pool.holidays:
-        raise ValueError("a pool with holidays cannot be saved as JSON; pickle the model")
-    if any(0 <= name < len(pool) and name != k for name, k in name_lookup(pool).integers.items()):
-        warnings.warn(
-            "the pool's integer names are saved as text. On the loaded model, name them as text "
-            "('7'), since an integer there is a position",
-            stacklevel=2,
-        )
     document = {
         "format": FORMAT,
         "version": VERSION,
         "pool": {
             "names": pool.names,
+            "integer_names": [
+                k for k, name in enumerate(pool.names) if isinstance(name, IntegerLabel)
+            ],
             "recovery": pool.recovery,
             "notionals": pool.notionals,
             "hazards": pool.hazards,
             "scale": pool.scale,
             "trade_date": pool.trade_date and pool.trade_date.isoformat(),
+            "holidays": [day.isoformat() for day in pool.holidays],
+            "defaulted": pool.defaulted,
         },
         "shocks": [
-            {"rate": s.rate, "names": _members(s, pool), "hit": s.hit} for s in model.shocks
+            {"rate": s.rate, "names": _members(s, pool), "hit": s.hit, "recovery": s.recovery}
+            for s in model.shocks
         ],
         "max_points": model.max_points,
+        "fitted_maturities": model.fitted_maturities,
         "discount": None if discount is None else as_curve(discount, "discount"),
     }
     text = json.dumps(document, default=_plain, allow_nan=False)
@@ -119,9 +119,10 @@ def load_saved(path: str | os.PathLike[str]) -> Saved:
         raise ValueError(f"{path} is not a saved model: it is not valid JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved model: its 'format' is not {FORMAT!r}")
-    if type(version := document.get("version")) is not int or version != VERSION:
+    if type(version := document.get("version")) is not int or not 1 <= version <= VERSION:
         raise ValueError(
-            f"{path} has format version {brief(version)}; this release reads version {VERSION}"
+            f"{path} has format version {brief(version)}; "
+            f"this release reads versions 1 to {VERSION}"
         )
     try:
         return _rebuild(document)
@@ -132,24 +133,59 @@ def load_saved(path: str | os.PathLike[str]) -> Saved:
 
 
 def _rebuild(document: dict[str, Any]) -> Saved:
+    if document["version"] == 1:
+        document = _from_version_1(document)
     terms = document["pool"]
     pool = Portfolio(
         Curve(**terms["hazards"]),
         terms["recovery"],
         terms["notionals"],
-        terms["names"],
+        _names(terms["names"], terms["integer_names"]),
         terms["trade_date"],
+        holidays=terms["holidays"] or None,
     )
     scale = finite(terms["scale"], "scale", 0.0)
     pool = changed(pool, scale=scale if scale.ndim else float(scale))
-    shocks = [Shock(Curve(**s["rate"]), s["names"], s["hit"]) for s in document["shocks"]]
-    model = CommonShockModel(pool, shocks, max_points=document["max_points"])
+    if (past := terms["defaulted"]) != {}:
+        positions_of(pool, list(past), "defaulted")  # `with_defaults` would add an unknown name
+        pool = pool.with_defaults(past)
+    shocks = [
+        Shock(Curve(**s["rate"]), s["names"], s["hit"], recovery=s["recovery"])
+        for s in document["shocks"]
+    ]
+    model = CommonShockModel(
+        pool,
+        shocks,
+        max_points=document["max_points"],
+        fitted_maturities=document["fitted_maturities"],
+    )
     discount = document["discount"]
     return Saved(model, None if discount is None else as_curve(Curve(**discount), "discount"))
 
 
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    return document | {
+        "pool": {**document["pool"], "integer_names": [], "holidays": [], "defaulted": {}},
+        "shocks": [{**shock, "recovery": None} for shock in document["shocks"]],
+        "fitted_maturities": [],
+    }
+
+
+def _names(names: Any, integers: Any) -> Any:
+    """Return the labels, with those at the positions `integers` marked as whole numbers."""
+    if integers == []:
+        return names
+    names = list(names)
+    for k in integers:
+        name = names[integer(k, "each of integer_names", 0, len(names) - 1)]
+        if not isinstance(name, str) or not name.removesuffix(".0").removeprefix("-").isdecimal():
+            raise ValueError(f"integer_names lists {brief(name)}, which is no integer")
+        names[k] = IntegerLabel(name)
+    return names
+
+
 def _members(shock: Shock, pool: Portfolio) -> Any:
-    """Labels are saved as text, after which an integer would be read as a position."""
+    """Where names are integers, save the labels as text, which no reader takes for positions."""
     if shock.names is None or not name_lookup(pool).integers:
         return shock.names
     return [pool.names[i] for i in positions_of(pool, shock.names, "names")]

@@ -12,7 +12,7 @@ from ..._frozen import changed
 from ..._native.curves import exposures
 from ..._random import Stream
 from ...curves import Curve, rate_after, rate_at
-from .._engine import EXACT, Clocks, Lattice, Recursion, Structure, find_lattice
+from .._engine import EXACT, Clocks, Lattice, Recursion, Structure, find_lattice, n_points
 from ..contracts import Tranche
 from ..market import PoolState, Portfolio, live_weights
 from .protocols import JumpRates, Path, WriteDowns
@@ -154,6 +154,20 @@ class ShockCore:
         return min(2**20 / (clocks.work() + further_work), 1 << 14)
 
     # The rest.
+
+    def loss_law(
+        self, state: PoolState, times: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats | None]:
+        """Return the fields of a `LossDistribution` after its time, with an axis for the dates."""
+        sizes = self.losses.sizes * state.alive
+        law, noise = self.mean_law(state.time, times, sizes, n_points(sizes))
+        losses = state.loss + self.losses.unit * np.arange(law.shape[1])
+        return losses, law, self.rounding_error(state, times), noise
+
+    def defaults_and_recoveries(self, clocks: Clocks, stream: Stream) -> Floats:
+        """Return (paths, 2, names): `default_times`, and recoveries with NaN for no default."""
+        times = self.default_times(clocks, stream)
+        return np.stack((times, np.where(times < np.inf, self.pool.recovery, np.nan)), axis=1)
 
     def shock_integrals(self, now: float, times: Floats) -> Floats:
         return self.shock_rates @ exposures(self.own_rates.times, now, times)

@@ -27,7 +27,7 @@ class ShockSweep:
 
     def __init__(self, layers: tuple[Layers, Layers], recursion: Recursion) -> None:
         self._recursion = recursion
-        self._sides = [(side, side.capped_means(recursion)) for side in layers]
+        self.sides = [(side, side.capped_means(recursion)) for side in layers]
 
     @property
     def n_scenarios(self) -> int:
@@ -37,7 +37,7 @@ class ShockSweep:
         zero = np.zeros(self._recursion.n_dates)
         lost, recovered = (
             side.between(np.array([*(mean[0, 0] for mean in means), zero]))
-            for side, means in self._sides
+            for side, means in self.sides
         )
         return WriteDowns(lost, recovered)
 
@@ -49,7 +49,7 @@ class ShockSweep:
         shape = len(per_lost), self._recursion.n_weightings, 1 + n + len(structure.tree), len(basis)
         check_size(np.prod(shape), "the sensitivities")
         total = np.zeros(shape)
-        for (side, means), weights in zip(self._sides, (per_lost, per_recovered), strict=True):
+        for (side, means), weights in zip(self.sides, (per_lost, per_recovered), strict=True):
             side.add_slopes(means, weights, basis, total)
         shocks = np.empty((len(total), len(structure.order), len(basis)))
         shocks[:, structure.tree] = total[:, 0, 1 + n :]

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Floats, brief, finite, is_collection
+from ..._checks import Floats, brief, finite, is_collection, number
 from ..._frozen import Frozen
 from ..._labels import Lookup, axis_labels, positions
 from ...curves import Curve, as_curve
-from ..market import by_name
+from ..market import by_name, living
+from .shock_core import ShockCore
 
 
 class Shock(Frozen):
@@ -25,6 +26,10 @@ class Shock(Frozen):
         The chance that an arrival defaults a member, independently of the others: one number,
         or one for each member, which a Series or a mapping gives by name.
         Below 1, the shock is *partial*.
+    recovery : float, optional
+        The lowest recovery in this shock, which must then default all names. Their other defaults
+        recover more, so that each name's expected loss is kept. See the model's `shock_recovery`
+        and `ordinary_recovery` for what results.
 
     Examples
     --------
@@ -35,8 +40,16 @@ class Shock(Frozen):
     rate: Curve
     names: tuple[str | int, ...] | None
     hit: float | Floats
+    recovery: float | None = None
 
-    def __init__(self, rate: Curve | float, names: Any = None, hit: ArrayLike = 1.0) -> None:
+    def __init__(
+        self,
+        rate: Curve | float,
+        names: Any = None,
+        hit: ArrayLike = 1.0,
+        *,
+        recovery: float | None = None,
+    ) -> None:
         rate = as_curve(rate, "rate")
         if rate.rates.min() < 0:
             raise ValueError(f"a shock's rate must not be negative, but is {rate.rates.min():g}")
@@ -53,12 +66,36 @@ class Shock(Frozen):
         if chance.ndim > 1 or (chance.ndim and names is not None and len(chance) != len(names)):
             raise ValueError(f"hit must be one number or one for each name, not {brief(hit)}")
         self._set(rate=rate, names=names, hit=chance if chance.ndim else float(chance))
+        if recovery is not None:
+            self._set(recovery=number(recovery, "a shock's recovery", 0.0, 1.0))
 
     def __repr__(self) -> str:
         rate = f"{self.rate.rates[0]:g}" if self.rate.times.size == 1 else self.rate
         count = "all" if self.names is None else len(self.names)
         hit = f"mean hit={np.mean(self.hit):.4g}" if np.ndim(self.hit) else f"hit={self.hit:g}"
-        return f"Shock(rate={rate}, {count} names, {hit})"
+        recovery = "" if self.recovery is None else f", recovery={self.recovery:g}"
+        return f"Shock(rate={rate}, {count} names, {hit}{recovery})"
+
+
+def severe_shock(shocks: tuple[Shock, ...], core: ShockCore) -> int | None:
+    """Return the position of the shock that has a recovery, if there is one and it ever comes."""
+    given = [j for j, shock in enumerate(shocks) if shock.recovery is not None]
+    if not given:
+        return None
+    if len(given) > 1:
+        raise ValueError(f"only one shock can have a recovery, but shocks {brief(given)} do")
+    j = given[0]
+    if (core.hits[j] < living(core.pool)).any():
+        raise ValueError(f"shocks[{j}] has a recovery, so it must default all names, with hit=1")
+    if not (idle := core.shock_rates[j] == 0).any():
+        return j
+    if not idle.all():
+        raise ValueError(
+            f"shocks[{j}] has a recovery, so its rate must be positive at all times, but it is 0 "
+            f"from {np.append(0.0, core.own_rates.times)[idle.argmax()]:g}y. Without the shock, "
+            "the higher recoveries of other defaults would misprice the CDS"
+        )
+    return None
 
 
 def hit_chances(shock: Shock, lookup: Lookup, place: str) -> Floats:

@@ -20,6 +20,7 @@ from ..models import (
     Counting,
     FactorDriven,
     LossModel,
+    TwoRecoveries,
     as_model,
     follows,
     over_batches,
@@ -245,6 +246,11 @@ def _basket_legs(
         recoveries = pool.recovery[inside & living(pool)]
         if basket.recovery is None and len(np.unique(recoveries)) > 1:
             raise ValueError(f"the names of {basket} differ in recovery; give the contract its own")
+        if basket.recovery is None and follows(model, TwoRecoveries):
+            raise ValueError(
+                f"the model has a shock with a recovery, so what {basket} pays is not defined; "
+                "give the contract its own recovery"
+            )
         if basket.names not in laws:
             laws[basket.names] = model.count_law(inside & alive, state.time, weights.times)
         to_go = basket.n - int((inside & ~alive).sum())

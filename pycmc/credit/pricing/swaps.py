@@ -11,7 +11,7 @@ from ..._native.curves import exposures
 from ...curves import Curve
 from ..contracts import CDS, Schedule
 from ..market import Portfolio, name_lookup
-from ..models import FactorDriven, LossModel, follows
+from ..models import FactorDriven, LossModel, follows, recoveries_at
 from .leg_weights import LegWeights, leg_weights
 
 
@@ -23,6 +23,7 @@ class SwapMoves(NamedTuple):
     jumps: Floats  # on the name's default, the payment included
     factor_slopes: Floats
     spread_slopes: Floats  # in the log of the name's hazard
+    severe: Floats  # what a default in a severe shock pays on top of `jumps`
 
 
 def swap_names(pool: Portfolio, swaps: Sequence[CDS]) -> Ints:
@@ -54,16 +55,18 @@ class SwapLegs:
 
     def moves(self, model: LossModel, alive: Bools) -> SwapMoves:
         if self._weights is None:
-            return SwapMoves(self.names, *np.empty((4, 0)))
+            return SwapMoves(self.names, *np.empty((5, 0)))
         (protection, annuity), per_integral, slopes = self._evaluate(model)
         values = protection - self._spreads * annuity
-        jumps = self._losses - self._spreads * self._weights.stubs - values
+        ordinary, severe = (r[self.names] for r in recoveries_at(model, self._weights.times[0]))
+        jumps = 1 - ordinary - self._spreads * self._weights.stubs - values
         per_factor = (
             0 * values if slopes is None else (per_integral * slopes[self.names]).sum(axis=1)
         )
         hazards, times = model.pool.hazards, self._weights.times
         integrals = hazards.rates[self.names] @ exposures(hazards.times, times[0], times)
-        figures = np.array([values, jumps, per_factor, (per_integral * integrals).sum(axis=1)])
+        per_log = (per_integral * integrals).sum(axis=1)
+        figures = np.array([values, jumps, per_factor, per_log, ordinary - severe])
         return SwapMoves(self.names, *(figures * alive[self.names]))
 
     def hazard_slopes(self, model: LossModel, tenors: Floats) -> Floats:

@@ -169,14 +169,16 @@ def test_any_container_of_dates_will_do(closed):
     )
 
 
-def test_bad_holidays(tmp_path):
+def test_bad_holidays():
     with pytest.raises(ValueError, match="must hold dates"):
         credit.bootstrap(QUOTES, 0.0, THEN, holidays="US")
     with pytest.raises(ValueError, match="need a trade_date"):
         credit.bootstrap(QUOTES, holidays=US)
     with pytest.raises(ValueError, match="no business day"):
         credit.bootstrap(QUOTES, 0.0, THEN, holidays=[THEN + timedelta(k) for k in range(99)])
+
+
+def test_a_saved_model_keeps_its_holidays(tmp_path):
     model = credit.CommonShockModel(credit.bootstrap(QUOTES, 0.0, THEN, holidays=US))
-    with pytest.raises(ValueError, match="holidays cannot be saved"):
-        credit.save_model(model, tmp_path / "model.json")
-    assert not list(tmp_path.iterdir())
+    credit.save_model(model, tmp_path / "model.json")
+    assert credit.load_model(tmp_path / "model.json").pool.holidays == model.pool.holidays != ()

@@ -95,10 +95,10 @@ def test_index_quotes_by_maturity(kind):
 
 def test_a_saved_shock_keeps_its_integer_names(tmp_path):
     model = model_of([2, 0, 1])
-    with pytest.warns(UserWarning, match="saved as text"):
-        credit.save_model(model, tmp_path / "model.json")
+    credit.save_model(model, tmp_path / "model.json")
     loaded = credit.load_model(tmp_path / "model.json")
     assert_array_equal(loaded.own_rates.rates, model.own_rates.rates)
+    assert loaded.pool.par_cds(5, names=[2]) == model.pool.par_cds(5, names=["2"])
 
 
 @pytest.mark.parametrize(

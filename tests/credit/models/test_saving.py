@@ -11,6 +11,7 @@ from pycmc.credit import CommonShockModel, Tranche, load_model, price, save_mode
 from ..oracles import small_model
 
 SAMPLE = Path(__file__).with_name("samples") / "model_v1.json"
+SAMPLE_2 = SAMPLE.with_name("model_v2.json")
 
 
 def test_a_model_survives_exactly(tmp_path):
@@ -27,6 +28,15 @@ def test_format_version_1_opens_whole():
     assert str(model.pool.trade_date) == "2025-11-19"
     assert (model.pool.scale, model.max_points) == (pytest.approx(0.9), 1000)
     assert_allclose(model.own_rates.rate(4), [0.027 - 0.008, 0.018 - 0.013, 0.009 - 0.002])
+
+
+def test_format_version_2_opens_whole():
+    model = load_model(SAMPLE_2, with_discount=False)
+    assert (model.pool.defaulted, model.fitted_maturities) == ({"9": 0.125}, (3.0, 5.0))
+    assert [str(day) for day in model.pool.holidays] == ["2026-06-19"]
+    assert model.pool.par_cds(5.1, names=[0])[0].name == model.pool.names[1]
+    assert_allclose(model.shock_recovery.rates[:2], 0.1)
+    assert_allclose(model.ordinary_recovery[:2], [0.4 + 0.3 / 9, 0.4 + 0.3 / 4])
 
 
 def test_the_saved_curve_is_returned_on_request_and_never_dropped_in_silence(tmp_path):
@@ -52,12 +62,12 @@ JUNK = st.sampled_from([None, "x", -1, 1e400, [], {}, [[]], [None], True, 10**40
 
 @given(st.data())
 def test_a_damaged_file_loads_or_is_named(tmp_path, drawn):
-    node = document = json.loads(SAMPLE.read_bytes())
+    node = document = json.loads(drawn.draw(st.sampled_from([SAMPLE, SAMPLE_2])).read_bytes())
     while True:
         key = drawn.draw(
             st.sampled_from(list(node if isinstance(node, dict) else range(len(node))))
         )
-        if not isinstance(node[key], dict | list) or drawn.draw(st.booleans()):
+        if not (isinstance(node[key], dict | list) and node[key]) or drawn.draw(st.booleans()):
             break
         node = node[key]
     node[key] = drawn.draw(JUNK)
