@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._checks import Bools, Floats, refuse_where
 from ..._frozen import changed
-from ...curves import Curve, integral_to, rate_at
+from ...curves import Curve, integral_to
 from ..market import Portfolio
 from ..models import CommonShockModel, Shock, largest_relief
 from .family import Candidate, Recipe
@@ -43,7 +43,7 @@ def fit_with_recovery(
     found = plain = _searched(pool, targets, settings, None)
     for share in _TRIED_SHARES:
         if found.worst > settings.tolerance / 4:
-            found = min(found, fit.best(np.array([share]), None), key=lambda each: each.worst)
+            found = min(found, fit.best(share, None), key=lambda each: each.worst)
     if found is plain:
         warnings.warn(
             "the quotes are fitted as well without shock_recovery, so no shock of the model has it",
@@ -53,9 +53,10 @@ def fit_with_recovery(
 
 
 class _SevereFit:
-    """The shock's rate follows the names' mean hazard, with a factor for each senior maturity.
+    """The shock's rate follows the names' mean hazard, at a share of the highest that they allow.
 
-    That keeps ``hazard / rate`` even in time, and so the recoveries near the one asked for.
+    That keeps ``hazard / rate`` even in time, and so the recoveries near the one asked for. Another
+    shape would not help: the extra loss comes at the rate ``relief * hazard`` whatever the shape.
     """
 
     def __init__(
@@ -68,9 +69,7 @@ class _SevereFit:
         self.senior: Bools = np.array(
             [most - t.attach < min(most / 10, (t.detach - t.attach) / 4) for t in targets.tranches]
         )
-        self._ends = np.unique(targets.years[self.senior])
-        self._knots = np.union1d(pool.hazards.times, self._ends[:-1])
-        self._hazards = rate_at(pool.hazards, self._knots)
+        self._knots, self._hazards = pool.hazards.times, pool.hazards.rates
         refuse_where(
             self._hazards.min(axis=1) <= 0,
             "shock_recovery needs a shock on all names at all times",
@@ -81,15 +80,15 @@ class _SevereFit:
         shape = np.exp(pool.weights @ np.log(self._hazards))
         self._shape = shape * (self._highest / shape)[self._quoted].max()
 
-    def best(self, shares: Floats | None, recipe: Recipe | None) -> Candidate:
-        """Return the best of the rounds. Without `shares`, the senior quotes set them."""
-        targets, senior, free = self._targets, self.senior, shares is None
+    def best(self, share: float | None, recipe: Recipe | None) -> Candidate:
+        """Return the best of the rounds. Without a `share`, the senior quotes set it."""
+        targets, senior, free = self._targets, self.senior, share is None
         offsets: Floats = np.zeros(len(senior))
-        found: list[Candidate] = []
+        found: list[tuple[float, Candidate]] = []
         for _ in range(_ROUNDS):
-            if shares is None or free:
-                shares = self._shares(offsets[senior], shares)
-            shock = self._shock(shares)
+            if share is None or free:
+                share = self._share(offsets[senior], share)
+            shock = self._shock(share)
             alone = CommonShockModel(self._pool, [shock])
             stand_in = self._stand_in(alone, shock)
             if not found:
@@ -105,33 +104,35 @@ class _SevereFit:
             implied = implied_quotes(model, targets)
             before, offsets = offsets, implied - implied_quotes(alone, targets)
             offsets[~senior] = implied[~senior] - rest.implied
-            worst = float(np.abs(targets.errors(implied)).max())
-            found.append(Candidate(model, rest.recipe, implied, worst))
-            if np.abs((offsets - before) / targets.scales).max() < max(worst / 10, 1e-4):
+            errors = np.abs(targets.errors(implied))
+            # Senior quotes that cannot all be met are no excuse for missing the others.
+            worst, others = float(errors.max()), float(errors[~senior].max(initial=0.0))
+            found.append((worst + others, Candidate(model, rest.recipe, implied, worst)))
+            if np.abs((offsets - before) / targets.scales).max() < max(others / 10, 1e-4):
                 break
-        return min(found, key=lambda each: each.worst)
+        return min(found, key=lambda each: each[0])[1]
 
-    def _shares(self, offsets: Floats, start: Floats | None) -> Floats:
-        """Return the factors at which the shock alone, with `offsets`, meets the senior quotes."""
+    def _share(self, offsets: Floats, start: float | None) -> float:
+        """Return the share that balances the senior errors of the shock alone, with `offsets`."""
         from scipy.optimize import least_squares
 
         targets = self._targets.only(self.senior)
 
-        def errors(logs: Floats) -> Floats:
-            model = CommonShockModel(self._pool, [self._shock(np.exp(logs))], max_points=1024)
-            return targets.errors(implied_quotes(model, targets) + offsets)
+        def imbalance(logs: Floats) -> float:
+            model = CommonShockModel(self._pool, [self._shock(np.exp(logs[0]))], max_points=1024)
+            errors = targets.errors(implied_quotes(model, targets) + offsets)
+            return errors.max() + errors.min()
 
         if start is None:
             # A tranche that the shock wipes out has the shock's rate as its spread.
             mean = integral_to(Curve(self._knots, self._shape), targets.years) / targets.years
-            rate = targets.protection / targets.annuities
-            start = np.full(len(self._ends), np.clip((rate / mean).max(), 1e-6, 0.5))
-        return np.exp(least_squares(errors, np.log(start), bounds=(-20, 0), max_nfev=25).x)
+            start = np.clip((targets.protection / targets.annuities / mean).max(), 1e-6, 0.5)
+        found = least_squares(imbalance, [np.log(start)], bounds=(-20, 0), max_nfev=25)
+        return float(np.exp(found.x[0]))
 
-    def _shock(self, shares: Floats) -> Shock:
+    def _shock(self, share: float) -> Shock:
         quoted, hazards = self._quoted, self._hazards
-        rate = shares[self._ends[:-1].searchsorted(self._knots)] * self._shape
-        rate = np.minimum(rate, self._highest)
+        rate = np.minimum(share * self._shape, self._highest)
         # After the last quote, the rate is high enough to leave the earlier recoveries alone.
         recovery = self._pool.recovery
         relief = largest_relief(recovery, hazards[:, quoted], rate[quoted], self._recovery)

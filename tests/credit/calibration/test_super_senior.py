@@ -36,3 +36,11 @@ def test_a_recovery_that_no_quote_needs_is_warned_of():
     with pytest.warns(UserWarning, match="as well without shock_recovery"):
         fit = calibrate(POOL, TRANCHES, 0.03, shock_recovery=0.0)
     assert fit.model.shock_recovery is None
+
+
+def test_senior_quotes_that_disagree_share_the_error_and_spare_the_rest():
+    quotes = [*TRANCHES, Tranche(0.6, 1, 5, 1e-4), Tranche(0.6, 1, 3, 1e-4)]
+    with pytest.warns(CalibrationWarning, match="misses 60-100%"):
+        fit = calibrate(POOL, quotes, 0.03, shock_recovery=0.0)
+    assert fit.inside[:5].all()
+    assert fit.scaled_errors[5] == pytest.approx(-fit.scaled_errors[6], rel=0.02)
