@@ -109,6 +109,7 @@ def _hedge(
 ) -> Iterator[Section]:
     model, end, jumps = market.model, risk.index_maturity, risk.jump_to_default.sum(axis=0)
     names = [risk.names[i] for i in largest(jumps, _CANDIDATES)]
+    names = [name for name in names if name not in model.pool.defaulted]
     instruments: list[Any] = [
         market.par_index(end),
         *model.pool.par_cds(end, market.discount, names),

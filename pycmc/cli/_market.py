@@ -14,6 +14,7 @@ from .._notices import warn_user
 from .._results import Columns
 from .._tables import SharedRenames, tenor_years
 from ..curves import Curve
+from ._index_terms import TERMS, add_term_options, holidays_of, seasoned
 from ._output import add_columns_option, reading_options
 from ._percent import as_decimal, percent
 
@@ -85,6 +86,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add_columns_option(add, "'UF mid=upfront'")
     add("--discount-kind", choices=["zero", "ois"], help="what the rates of --discount are")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="of dates in files")
+    add_term_options(parser)
 
 
 def file_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -131,7 +133,7 @@ def load_market(args: argparse.Namespace, may_load: bool = True, match: bool = F
     With `match`, quotes of the index among the tranches stand in for ``--index``.
     """
     saved = credit.load_saved(args.source) if may_load and _holds_json(args.source) else None
-    given = [name.replace("_", "-") for name in _FIT_OPTIONS if getattr(args, name) is not None]
+    given = [n.replace("_", "-") for n in (*_FIT_OPTIONS, *TERMS) if getattr(args, n) is not None]
     if saved and given:
         raise ValueError(f"--{', --'.join(given)} cannot change the saved model {args.source}")
     day = (
@@ -182,7 +184,9 @@ def _fitted(
     given = percent("2") if args.tolerance is None else args.tolerance
     tolerance = as_decimal(given, "--tolerance", 0, math.inf, 0.1)
     quotes = credit.read_spreads(args.source, day, recovery=recovery_of(args), **file_options(args))
-    pool = credit.bootstrap(quotes, discount, day)
+    pool = seasoned(
+        credit.bootstrap(quotes, discount, day, holidays=holidays_of(args)), args, args.index_factor
+    )
     maturities: tuple[float | date, ...] = ()
     if args.index:
         maturities, spreads = zip(

@@ -12,6 +12,7 @@ from .. import __version__, credit
 from .._tables import atomic_write, write_csv
 from ._book_sections import CORRELATION, VOLATILITY, book_sections
 from ._hedges import FEW_CDS, add_hedge_options, hedge_options
+from ._index_terms import past_of
 from ._market import Market, file_options, load_market
 from ._output import check_output, picture, show
 from ._page import page
@@ -75,6 +76,8 @@ def _facts(market: Market, args: argparse.Namespace) -> list[str]:
         f"{'ISDA standard contracts' if dated else 'Quarterly contracts in years'}, "
         f"discounted at {interest}; pycmc {__version__}",
     ]
+    if market.model.pool.defaulted:
+        facts.append(past_of(market.model.pool))
     if args.now or args.defaulted:
         when = f"year {args.now:g}" if isinstance(args.now, float) else args.now
         facts.append(

@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -95,12 +96,13 @@ def _fit(market: Market) -> Section:
 def _skews(market: Market) -> dict[str, credit.BaseCorrelations]:
     """Return the market's skew and the model's, as far up as the quotes join."""
     quoted = [t for t in dict.fromkeys(market.tranches) if t.spread or t.upfront]
+    quoted = list(compress(quoted, credit.notionals_left(market.model.pool, quoted)))
     quoted = sorted((t for t in quoted if not is_index(t)), key=lambda t: (t.attach, t.detach))
     joined: list[credit.Tranche] = []
     for end in market.maturities():
         ladder: list[credit.Tranche] = []
         for tranche in (t for t in quoted if market.years(t.maturity) == market.years(end)):
-            if credit.unbroken([*ladder, tranche]) > len(ladder):
+            if credit.unbroken([*ladder, tranche], market.model.pool) > len(ladder):
                 ladder.append(tranche)
         joined += ladder
     if left := [str(t) for t in quoted if t not in joined]:
@@ -110,7 +112,7 @@ def _skews(market: Market) -> dict[str, credit.BaseCorrelations]:
             stacklevel=1,
         )
     pool = market.model.pool
-    if not any(t.detach < pool.weights @ (1 - pool.recovery) - 1e-12 for t in joined):
+    if not any(t.detach < credit.most_loss(pool) - 1e-12 for t in joined):
         warnings.warn("no quote gives a base correlation, so there is no skew", stacklevel=1)
         return {}
     if not market.fit and (indices := index_quotes(market.tranches)):

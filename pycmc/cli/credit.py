@@ -7,6 +7,7 @@ from .._checks import integer
 from .._results import Columns, printed_columns, title_of
 from . import _history, _report
 from ._hedges import FEW_CDS, add_hedge_options, hedge_options, hedge_table, hedge_title, show_hedge
+from ._index_terms import past_of
 from ._market import Market, add_market_options, load_market
 from ._output import Commands, Panel, add_file_options, show, write
 
@@ -37,6 +38,8 @@ def add_commands(commands: Commands) -> None:
 
 def _market(args: argparse.Namespace, may_load: bool = True) -> Market:
     market = load_market(args, may_load)
+    if market.model.pool.defaulted:
+        show(past_of(market.model.pool))
     if market.scaling:
         show("Hazards scaled to the index", market.scaling)
     if market.fit:
@@ -83,12 +86,11 @@ def _hedge(args: argparse.Namespace) -> None:
     options = hedge_options(args)
     model, tranches, discount, _, _ = market = _market(args)
     pool, ends = model.pool, market.maturities()
-    count = (
-        len(pool) if args.riskiest is None else integer(args.riskiest, "--riskiest", 1, len(pool))
-    )
+    left = len(pool) - len(pool.defaulted)
+    count = left if args.riskiest is None else integer(args.riskiest, "--riskiest", 1, left)
     swaps = pool.par_cds(ends[-1], discount, pool.riskiest(count, ends[-1]))
     indices = [market.par_index(end) for end in ends if args.with_index]
-    if indices and count == len(pool) and not args.long_only and args.max_cds is None:
+    if indices and count == left and not args.long_only and args.max_cds is None:
         options["max_cds"] = min(FEW_CDS, count - 1)  # all the CDS together are the index
     instruments: list[credit.CDS | credit.Tranche] = [*indices, *swaps]
     positions = credit.hedge(

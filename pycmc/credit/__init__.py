@@ -9,7 +9,7 @@ from .calibration import (
     calibrate,
     price_range,
 )
-from .contracts import CDS, NthToDefault, Tranche, accrual_start, standard_maturity
+from .contracts import CDS, IndexOption, NthToDefault, Tranche, accrual_start, standard_maturity
 from .hedging import (
     Backtest,
     Book,
@@ -47,7 +47,7 @@ from .models import (
     load_model,
     save_model,
 )
-from .pricing import Prices, price
+from .pricing import OptionPrices, Prices, price, price_options
 from .risk import Deltas, Sensitivities, deltas, sensitivities
 
 # isort: split
@@ -59,8 +59,11 @@ from .contracts import premium_schedule as premium_schedule
 from .contracts import years_to as years_to
 from .hedging import strategies_of as strategies_of
 from .hedging import without_noise as without_noise
+from .market import most_loss as most_loss
+from .market import notionals_left as notionals_left
 from .models import load_saved as load_saved
 from .pricing import ORDER as ORDER
+from .pricing import ForwardIndex as ForwardIndex
 from .pricing import leg_weights as leg_weights
 from .pricing import weights_between as weights_between
 
@@ -77,8 +80,10 @@ __all__ = [
     "Gains",
     "Hedge",
     "HedgeHistory",
+    "IndexOption",
     "LossDistribution",
     "NthToDefault",
+    "OptionPrices",
     "Portfolio",
     "PriceRange",
     "Prices",
@@ -102,6 +107,7 @@ __all__ = [
     "hedge",
     "load_model",
     "price",
+    "price_options",
     "price_range",
     "quoted_spread",
     "read_book",

@@ -142,6 +142,13 @@ ENTRIES = [
         MODEL, credit.Scenario(shift=x(2**-8), factor=x(2))
     ),
     lambda x: POOL.with_defaults({"A": x(0.25)}, notionals=x(2), factor=x(0.75)).index_spread(2),
+    lambda x: (
+        credit.price_options(
+            MODEL, credit.IndexOption(x(1), x(2), x(2**-6), x(2**-4), recovery=x(0.5)), x(0.125)
+        ).value
+    ),
+    lambda x: credit.price_options(POOL, credit.IndexOption(1, 2, 0, 2**-4), volatility=x([0.5])),
+    lambda x: credit.price_options(POOL, credit.IndexOption(1, 2, 0, 2**-3), premium=x([2**-6])),
     lambda x: credit.sensitivities(MODEL, TRANCHE, x(0.125), x(1)),
     lambda x: credit.calibrate(
         POOL, [credit.Tranche(0.25, 0.5, 2, x(2**-6))], x(0), "nested", tolerance=x(0.125)

@@ -4,16 +4,17 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Floats, brief, integer, refuse_where
+from ..._checks import Floats, brief, integer, listing, refuse_where
 from ..._frozen import Facade, changed, core_of
 from ...curves import Curve
 from .._engine import MAX_CORRELATION, solve_correlation
 from ..contracts import Tranche, discount_for, schedules_of, some_tranches, years_to
-from ..market import PoolState, Portfolio
+from ..market import PoolState, Portfolio, most_loss, notionals_left
 from ..models import AnyModel, BaseCorrelations, BaseLosses, LossModel, as_model, follows
 from ..pricing import leg_weights, price
 from .result import CalibrationWarning
@@ -38,7 +39,8 @@ def base_correlations(
         The quotes, in any order: an upfront at a running spread, or a par spread. Those of each
         maturity must join up from 0, without gap or overlap. The index (0-100%) is passed over. A
         tranche that ends above the most that the pool can lose has no correlation: the pool and
-        the tranches below it set its price, which is shown beside its quote.
+        the tranches below it set its price, which is shown beside its quote. After past defaults
+        the strikes are the original ones, and a tranche that is wiped out is left out.
     discount : Curve or float
 
     Returns
@@ -74,8 +76,11 @@ def base_correlations(
             lambda c: f"{listed[c]} has neither",
         )
     discount = discount_for(listed, discount, names.trade_date)
-    most = float(names.weights @ (1 - names.recovery))
-    ladders = _ladders(listed, names)
+    most, left = most_loss(names), notionals_left(names, listed)
+    if gone := [str(t) for t, share in zip(listed, left, strict=True) if not share]:
+        message = f"past defaults have wiped out {listing(gone)}, which the skew leaves out"
+        warnings.warn(message, CalibrationWarning, stacklevel=2)
+    ladders = _ladders(list(compress(listed, left)), names)
     quoted = [tranche for ladder in ladders for tranche in ladder]
     solvable = np.array([tranche.detach < most - 1e-12 for tranche in quoted], bool)
     if not solvable.any():
@@ -85,7 +90,7 @@ def base_correlations(
         )
 
     # Any model on the pool gives the lattice and the dates of the legs.
-    flat = BaseCorrelations(names, [most / 2], [0.0], 1.0)
+    flat = BaseCorrelations(names, [(PoolState.of(names).loss + most) / 2], [0.0], 1.0)
     rungs = [
         rung
         for ladder in ladders
@@ -118,19 +123,23 @@ class _Rung(NamedTuple):
 
 
 class _Legs(NamedTuple):
-    """A tranche's legs at any correlation of its detachment, given what is lost below it."""
+    """A tranche's legs at any correlation of its detachment, given what is lost below it.
+
+    They are per unit of the notional that is left.
+    """
 
     tranche: Tranche
     base: Callable[[float, float], Floats]
     below: Floats  # (dates,)
     weights: tuple[Floats, Floats, float]  # as in `LegWeights`: protection, annuity, riskless
     settlement: float
+    past: float  # the pool's loss before time 0
 
     def at(self, correlation: float) -> tuple[float, float]:
         # Recoveries never reach a tranche that ends below the most that the pool can lose.
         (protection, annuity, riskless), tranche = self.weights, self.tranche
-        lost = self.base(tranche.detach, correlation) - self.below
-        lost /= tranche.detach - tranche.attach
+        lost = self.base(tranche.detach - self.past, correlation) - self.below
+        lost /= tranche.detach - max(tranche.attach, self.past)
         return float(protection @ lost), riskless - float(annuity @ lost)
 
     def value(self, correlation: float) -> float:
@@ -151,16 +160,17 @@ def _climb(flat: BaseCorrelations, ladder: Sequence[Tranche], discount: Curve) -
     core, pool = core_of(flat), flat.pool
     schedules = schedules_of(ladder, discount, 0.0, pool.trade_date)
     weights = leg_weights(core, schedules, discount)
-    base = cache(BaseLosses(pool.hazards, core.losses, PoolState.of(pool), weights.times))
+    state = PoolState.of(pool)
+    base = cache(BaseLosses(pool.hazards, core.losses, state, weights.times))
     below: Floats = np.zeros(len(weights.times))
     guess = 0.4
     for c, tranche in enumerate(ladder):
         own = weights.protection[c], weights.annuity[c], weights.riskless[c]
-        legs = _Legs(tranche, base, below, own, schedules[c].settlement)
+        legs = _Legs(tranche, base, below, own, schedules[c].settlement, state.loss)
         correlation = solve_correlation(legs.value, guess, 1e-9)
         complaint = _unreachable(legs, correlation) if abs(legs.value(correlation)) > _MET else ""
         yield _Rung(tranche, correlation, legs.quote(correlation), complaint)
-        below = base(tranche.detach, correlation)
+        below = base(tranche.detach - state.loss, correlation)
         guess = correlation + 0.2 * (MAX_CORRELATION - correlation)  # skews rise
 
 
@@ -183,17 +193,18 @@ def _is_index(tranche: Tranche) -> bool:
 def _ladders(tranches: Sequence[Tranche], pool: Portfolio) -> list[list[Tranche]]:
     """Return each maturity's tranches from the bottom up, the shortest maturity first."""
     found: dict[float, list[Tranche]] = {}
+    past = PoolState.of(pool).loss
     for tranche in sorted(tranches, key=lambda t: (t.attach, t.detach)):
         if _is_index(tranche):
             continue
         ladder = found.setdefault(years_to(tranche.maturity, pool.trade_date), [])
-        reached = ladder[-1].detach if ladder else 0.0
+        reached = ladder[-1].detach if ladder else past
         if tranche.attach > reached + 1e-12:
             raise ValueError(
                 f"there is a gap from {100 * reached:g}% to {100 * tranche.attach:g}% below "
                 f"{tranche}; base correlations need tranches that join up from 0"
             )
-        if tranche.attach < reached - 1e-12:
+        if ladder and tranche.attach < reached - 1e-12:
             raise ValueError(
                 f"{ladder[-1]} and {tranche} overlap; base correlations need one quote a layer"
             )

@@ -15,6 +15,7 @@ from ..._checks import (
     instance,
     integer,
     is_collection,
+    listing,
     number,
     one_of,
     positive,
@@ -24,7 +25,7 @@ from ..._checks import (
 from ..._frozen import core_of
 from ...curves import Curve
 from ..contracts import Tranche, discount_for, some_tranches, years_to
-from ..market import Portfolio, by_risk, positions_of
+from ..market import Portfolio, by_risk, living, notionals_left, positions_of, restruck, survivors
 from ..models import CommonShockModel, most_severe_loss
 from .conflicts import Conflict, find_conflicts
 from .family import Candidate
@@ -33,6 +34,7 @@ from .objective import implied_quotes
 from .result import FRESH_FIT, Calibration, CalibrationWarning, fitted, shortfall
 from .search import Search, Settings
 from .severe import fit_with_recovery
+from .survivors import on_whole_pool
 from .targets import Targets
 
 MAX_QUOTES, MAX_GROUPS = 200, 500
@@ -62,6 +64,7 @@ def calibrate(
     ----------
     pool : Portfolio
         Match it to the index first (`Portfolio.matching_index`): no shock can close that basis.
+        With past defaults, a quote on a tranche that they have wiped out is set aside.
     tranches : sequence of Tranche
         The quotes, of any maturities. One with an upfront is fitted on it, at its spread.
     discount : Curve or float
@@ -102,6 +105,9 @@ def calibrate(
     """
     instance(pool, "pool", Portfolio)
     tranches = some_tranches(tranches)
+    whole, pool, gone = pool, survivors(pool), notionals_left(pool, tranches) == 0
+    if gone.all():
+        raise ValueError(f"past defaults have wiped out {listing(list(map(str, tranches)))}")
     integer(len(tranches), "the number of tranches", 1, MAX_QUOTES)
     one_of(structure, "structure", ("auto", "nested", "partial", "clusters"))
     tolerance = positive(tolerance, "tolerance")
@@ -124,14 +130,14 @@ def calibrate(
                 f"which are at most {pool.recovery.max():g}"
             )
     curve = discount_for(tranches, discount, pool.trade_date)
-    natural = Targets(pool, tranches, curve)
+    natural = Targets(pool, restruck(whole, tranches), curve)
     targets = natural.scaled(_scales(natural, weights, tolerance))
     members, kind = None, ""
     if groups is not None:
-        members, kind = _members(pool, groups, by_risk(pool, targets.maturities[-1]))
+        members, kind = _members(whole, groups, by_risk(whole, targets.maturities[-1]))
     settings = Settings(structure, members, exempt, tolerance)
 
-    kept = np.isfinite(targets.scales)
+    kept = np.isfinite(targets.scales) & ~gone
     # Contradictions are sought with the looser of the two scales: a tight market is not one.
     loose = natural.scaled(np.maximum(natural.scales, targets.scales))
     found = None
@@ -159,10 +165,15 @@ def calibrate(
         found.model.pool, found.model.shocks, fitted_maturities=np.unique(targets.years[kept])
     )
     implied = found.implied if kept.all() else implied_quotes(model, targets)
-    moved = np.zeros(len(pool))
+    implied = np.where(gone, 0.0, implied)
+    conflicts += [
+        Conflict((c,), "past defaults have wiped it out")
+        for c in np.flatnonzero(gone & np.isfinite(targets.scales)).tolist()
+    ]
+    model, moved = on_whole_pool(model, whole), np.zeros(len(whole))
     if exempt:
         last = max((t.maturity for t in tranches), key=lambda m: years_to(m, pool.trade_date))
-        moved = model.pool.par_spreads(last, curve) - pool.par_spreads(last, curve)
+        moved = model.pool.par_spreads(last, curve) - whole.par_spreads(last, curve)
         moved[moved < 1e-14] = 0.0
     fit = Calibration(
         model, kind or found.recipe["structure"], tranches, targets.quotes, implied,
@@ -280,4 +291,6 @@ def _members(pool: Portfolio, groups: Iterable[Any], order: Ints) -> tuple[Bools
             raise ValueError(f"groups[{g}] is {size}, but the pool has {len(pool)} names")
         else:
             members[g] = nested_members(order, np.array([size]))[0]
+    members = np.ascontiguousarray(members[:, living(pool)])
+    refuse_where(members.sum(axis=1) == 0, "a group has no name left", lambda g: f"groups[{g}]")
     return members, "groups" if any(map(is_collection, listed)) else "nested"

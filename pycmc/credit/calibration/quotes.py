@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...curves import Curve
 from ..contracts import Tranche, years_to
-from ..market import Portfolio
+from ..market import PoolState, Portfolio
 from ..models import CommonShockModel
 from ..pricing import price
 
@@ -24,11 +24,11 @@ def matched_to(pool: Portfolio, indices: Sequence[Tranche], discount: Curve | fl
     return matched
 
 
-def unbroken(tranches: Sequence[Tranche]) -> int:
-    """Return how many of the sorted `tranches` follow one another from 0 without a gap."""
-    reached = 0.0
+def unbroken(tranches: Sequence[Tranche], pool: Portfolio) -> int:
+    """Return how many of the sorted `tranches` join up from the past loss, with no gap."""
+    reached = lost = PoolState.of(pool).loss
     for count, tranche in enumerate(tranches):
-        if abs(tranche.attach - reached) > 1e-9:
+        if abs(max(tranche.attach, lost) - reached) > 1e-9:
             return count
-        reached = tranche.detach
+        reached = max(tranche.detach, lost)
     return len(tranches)

@@ -10,12 +10,14 @@ from ..._frozen import core_of
 from ..._parallel import progress
 from ..._results import Columns, Result, result
 from ..contracts import Tranche, some_tranches
+from ..market import notionals_left, restruck, survivors
 from ..models import CommonShockModel, quietly_at_any_maturity
 from ..pricing import price
 from ..risk import deltas
 from .loss_laws import LossLaws
 from .result import Calibration, fitted, targets_of
 from .search import Search, Settings
+from .survivors import on_survivors, on_whole_pool
 
 MAX_TRANCHES = 200
 _LEAST_SLACK = 2e-4  # of a quote's scale: about the error of the programme's rule in time
@@ -47,9 +49,12 @@ class PriceRange(Result):
         """The fitted model, then others from distinct starts that fit about as well."""
         fit, targets = self.fit, targets_of(self.fit)
         worst = np.abs(fit.scaled_errors[fitted(fit)]).max()
-        search = Search(fit.model.pool, targets, Settings("auto", None, 0, fit.tolerance))
+        search = Search(
+            survivors(fit.model.pool), targets, Settings("auto", None, 0, fit.tolerance)
+        )
         others = search.others(core_of(fit))
-        return fit.model, *(f.model for f in others if f.worst <= worst + fit.tolerance / 4)
+        good = (f.model for f in others if f.worst <= worst + fit.tolerance / 4)
+        return fit.model, *(on_whole_pool(model, fit.model.pool) for model in good)
 
     @cached_property
     def index_deltas(self) -> Floats:
@@ -115,10 +120,12 @@ def price_range(fit: Calibration, tranches: Iterable[Tranche] | Tranche) -> Pric
     for c, tranche in enumerate(targets.tranches):
         if tranche.bid is not None and tranche.ask is not None:
             low[c], high[c] = min(low[c], tranche.bid), max(high[c], tranche.ask)
+    pool, core = fit.model.pool, core_of(on_survivors(fit.model))
     ends = np.array(
         [
-            LossLaws(core_of(fit.model), targets, [tranche]).spread_range(low, high)
-            for tranche in progress(listed, len(listed), "price ranges")
+            LossLaws(core, targets, [tranche]).spread_range(low, high)
+            for tranche in progress(restruck(pool, listed), len(listed), "price ranges")
         ]
     )
+    ends[notionals_left(pool, listed) == 0] = 0.0
     return PriceRange(listed, own, np.fmin(ends[:, 0], own), np.fmax(ends[:, 1], own), fit)

@@ -11,9 +11,11 @@ from ..._frozen import Facade, core_of
 from ..._results import Columns, Result, result
 from ...curves import Curve
 from ..contracts import Tranche
+from ..market import restruck, survivors
 from ..models import CommonShockModel
 from .family import Recipe
 from .loss_laws import LossLaws
+from .survivors import on_survivors
 from .targets import Targets
 
 FRESH_FIT = (
@@ -100,7 +102,7 @@ class Calibration(Result, Facade[Recipe | None]):
         """The least worst scaled error that any model can have, on the quotes that were fitted."""
         if not (kept := fitted(self)).any():
             return 0.0
-        return LossLaws(core_of(self.model), targets_of(self)).floor(kept[kept]).value
+        return LossLaws(core_of(on_survivors(self.model)), targets_of(self)).floor(kept[kept]).value
 
     @property
     def _core(self) -> Recipe | None:
@@ -161,10 +163,12 @@ def fitted(fit: Calibration) -> Bools:
 
 
 def targets_of(fit: Calibration) -> Targets:
-    """Return the quotes that the fit tried to meet, with their scales."""
+    """Return the quotes that the fit tried to meet, with their scales, on the survivors."""
     if fit.discount is None:
         raise ValueError("this fit is of an earlier release, and lacks its curve; calibrate again")
-    return Targets(fit.model.pool, fit.tranches, fit.discount).scaled(fit.scales).only(fitted(fit))
+    pool = fit.model.pool
+    targets = Targets(survivors(pool), restruck(pool, fit.tranches), fit.discount)
+    return targets.scaled(fit.scales).only(fitted(fit))
 
 
 def shortfall(fit: Calibration) -> str:

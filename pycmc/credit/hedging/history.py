@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..._results import Columns, Result, result
 from ...curves import Curve
 from ..calibration import CalibrationWarning, base_correlations, calibrate, matched_to, unbroken
 from ..contracts import Tranche, maturity_label, maturity_on, some_tranches, years_to
-from ..market import Portfolio
+from ..market import PoolState, Portfolio, notionals_left
 from ..pricing import price
 from ..risk import checked_elasticity, deltas
 from .minimum_variance import hedge
@@ -29,7 +29,7 @@ class HedgeHistory(Result):
     """What hedging with the index left of each tranche's P&L, from one date to the next.
 
     A P&L is the change in the clean value of one unit of protection, entered at the earlier quote.
-    It holds no carry.
+    It holds no carry, but does hold the payments on defaults that the later pool has gained.
 
     Attributes
     ----------
@@ -91,6 +91,8 @@ class _Mark(NamedTuple):
     index_spread: float
     index_annuity: float
     ratios: Floats
+    left: float  # the share of its notional on which the upfront is paid
+    lost: float  # the pool's past loss
 
 
 def backtest_history(
@@ -170,10 +172,12 @@ def _marks(
             (q for q in quotes if q.maturity == end), key=lambda q: (q.attach, q.detach)
         )
         tranches, pool = [q for q in listed if q.detach - q.attach < 1], whole_pool
+        indices = [q for q in listed if q not in tranches]
+        tranches = list(compress(tranches, notionals_left(pool, tranches)))
         if not tranches:
             continue
-        if len(tranches) < len(listed):
-            pool = matched_to(pool, [q for q in listed if q not in tranches], discount)
+        if indices:
+            pool = matched_to(pool, indices, discount)
         fit = calibrate(pool, tranches, discount)
         index = Tranche(0, 1, end, pool.index_spread(end, discount))
         ratios = np.full((4, len(tranches)), np.nan)
@@ -181,19 +185,23 @@ def _marks(
         for row, value in ((1, 0.0), (2, elasticity)):
             ratios[row] = deltas(fit.model, tranches, discount, elasticity=value).index
         fitted &= fit.success
-        if count := unbroken(tranches):
+        if count := unbroken(tranches, pool):
             skew = base_correlations(pool, tranches[:count], discount)
             ratios[3, :count] = deltas(skew, tranches[:count], discount).index
             fitted &= not skew.missed.any()
         *annuities, index_annuity = price(fit.model, [*tranches, index], discount).annuity
         for quote, annuity, column in zip(tranches, annuities, ratios.T, strict=True):
             key = quote.attach, quote.detach, end
-            marks[key] = _Mark(quote, annuity, index.spread, index_annuity, column)
+            past = notionals_left(pool, [quote])[0], PoolState.of(pool).loss
+            marks[key] = _Mark(quote, annuity, index.spread, index_annuity, column, *past)
     return marks, fitted
 
 
 def _period(start: _Mark, end: _Mark) -> list[float]:
     # At the later quote, the protection leg is its upfront plus its spread times the annuity.
-    pnl = end.quote.upfront - start.quote.upfront
+    pnl = end.quote.upfront * end.left - start.quote.upfront * start.left
     pnl += (end.quote.spread - start.quote.spread) * end.annuity
-    return [pnl, (end.index_spread - start.index_spread) * end.index_annuity, *start.ratios]
+    attach, detach = start.quote.attach, start.quote.detach
+    pnl += np.diff(np.clip([start.lost, end.lost], attach, detach))[0] / (detach - attach)
+    index_pnl = (end.index_spread - start.index_spread) * end.index_annuity + end.lost - start.lost
+    return [pnl, index_pnl, *start.ratios]

@@ -9,6 +9,7 @@ from .files import points_in, read_maturities, read_spreads, read_tranches
 from .history_files import read_history
 from .isda import accrued_premium, quoted_spread, upfront
 from .portfolio import (
+    MAX_HAZARD,
     Portfolio,
     by_risk,
     end_on,

@@ -12,7 +12,7 @@ from ..._checks import instance, listing
 from ..._notices import warn_user
 from ..._tables import Renames, SharedRenames, Source, Table
 from ...curves import Curve, as_curve
-from ..contracts import Tranche
+from ..contracts import Holidays, Tranche
 from .bootstrapping import bootstrap
 from .curve_files import curve_in, curve_table
 from .files import by_day, quotes_in, spreads_table, tranches_in, tranches_table
@@ -29,6 +29,7 @@ def read_history(
     maturity: Any = None,
     coupon: float | None = None,
     kind: str | None = None,
+    holidays: Holidays | None = None,
     columns: Renames = None,
     date_order: str | None = None,
     encoding: str | None = None,
@@ -48,6 +49,8 @@ def read_history(
         A continuously compounded rate as a decimal, one curve for all days, or one for each.
     recovery, maturity, coupon, kind, columns, date_order, encoding, decimal, sheet
         As for those three readers. `columns` serves all the files.
+    holidays : container of dates, optional
+        As for `bootstrap`.
 
     Returns
     -------
@@ -86,7 +89,8 @@ def read_history(
     for day, pool in _with_absent_names(quotes, names).items():
         if listed := tranches_in(quoted[day], whole, day, maturity, coupon):
             try:
-                markets[day] = bootstrap(pool, curves[day], day), listed, curves[day]
+                fitted = bootstrap(pool, curves[day], day, holidays=holidays)
+                markets[day] = fitted, listed, curves[day]
             except ValueError as error:
                 raise ValueError(f"{names[day].source}, {day}: {error}") from None
     return markets

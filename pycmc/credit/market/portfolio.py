@@ -150,7 +150,7 @@ class Portfolio(Frozen):
         return after_defaults(self, recoveries, notionals, factor)
 
     def par_spreads(self, maturity: Maturity, discount: Curve | float = 0.0) -> Floats:
-        """Return each name's par CDS spread."""
+        """Return each name's par CDS spread; 0 after a past default."""
         protection, annuity = self._legs(maturity, discount)
         return protection / annuity
 

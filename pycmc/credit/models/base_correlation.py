@@ -92,6 +92,11 @@ class BaseCorrelations(Frozen, Result, Facade[CopulaCore]):
             f"detachments must be below the most that the pool can lose, {100 * surface.most:g}%",
             lambda k: f"{100 * strikes[k]:g}% has no correlation",
         )
+        refuse_where(
+            strikes < surface.past.loss + SAME,
+            f"detachments must be above the pool's past loss, {100 * surface.past.loss:g}%",
+            lambda k: f"{100 * strikes[k]:g}% has no correlation",
+        )
         self._set(pool=pool, detachments=strikes, correlations=values, maturities=years)
         self._set(tranches=(), quotes=np.empty(0), implied=np.empty(0), missed=np.empty(0, bool))
         with_core(self, CopulaCore(pool, surface, surface.lattice))

@@ -19,7 +19,7 @@ from ..._notices import warn_user
 from ...curves import Curve
 from .._engine import Lattice, find_lattice
 from ..contracts import Tranche, years_to
-from ..market import PoolState, Portfolio
+from ..market import PoolState, Portfolio, live_weights
 from .base_losses import BaseLosses, BaseSweep
 from .protocols import Slopes, WriteDowns
 from .skew import Surface
@@ -32,7 +32,7 @@ class CopulaCore:
 
     def __init__(self, pool: Portfolio, surface: Surface, losses: Lattice | None = None) -> None:
         self.pool, self.surface = pool, surface
-        self.losses = losses or find_lattice(pool.weights * (1 - pool.recovery), None)
+        self.losses = losses or find_lattice(live_weights(pool) * (1 - pool.recovery), None)
         self.hits = np.empty((0, len(pool)))
         self.shock_rates = np.empty((0, len(pool.hazards.times)))
 
@@ -43,7 +43,7 @@ class CopulaCore:
 
     @cached_property
     def recoveries(self) -> Lattice:
-        return find_lattice(self.pool.weights * self.pool.recovery, None)
+        return find_lattice(live_weights(self.pool) * self.pool.recovery, None)
 
     def moved(self, pool: Portfolio, shock_factor: Curve) -> Self:
         same = np.array_equal(pool.recovery, self.pool.recovery)
@@ -77,7 +77,9 @@ class CopulaCore:
         doubts: dict[str, None] = {}
         maturities = [years_to(tranche.maturity, self.pool.trade_date) for tranche in tranches]
 
-        def side(lattice: Lattice, past: float, bounds: Floats, to_loss: float) -> BaseLayers:
+        def side(
+            lattice: Lattice, past: float, bounds: Floats, to_loss: Callable[[float], float]
+        ) -> BaseLayers:
             base = BaseLosses(
                 self.pool.hazards, lattice, state, times, maturities, self.surface.hazards
             )
@@ -89,17 +91,17 @@ class CopulaCore:
                     if strike < 1e-10 * lattice.unit:
                         strike = 0.0
                     elif base.recursion.can_pass(strike / lattice.unit):
-                        correlation, found = self.surface.at(bound * to_loss, maturity)
+                        correlation, found = self.surface.at(to_loss(bound), maturity)
                         doubts.update(dict.fromkeys(found))
                     ends.append((strike, correlation))
                 layers.add(ends[0], ends[1], high - low)
             return layers
 
         # An amount recovered has the correlation of the loss that comes with it on average.
-        most, bounds = self.surface.most, np.array([(t.attach, t.detach) for t in tranches])
+        bounds = np.array([(t.attach, t.detach) for t in tranches])
         sides = (
-            side(self.losses, state.loss, bounds, 1.0),
-            side(self.recoveries, state.recovered, 1 - bounds[:, ::-1], most / max(1 - most, 1e-9)),
+            side(self.losses, state.loss, bounds, float),
+            side(self.recoveries, state.recovered, 1 - bounds[:, ::-1], self.surface.loss_with),
         )
         _warn(doubts)
         return sides

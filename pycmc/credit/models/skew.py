@@ -22,7 +22,7 @@ from .._engine import (
     solve_correlation,
     tilted,
 )
-from ..market import PoolState, Portfolio
+from ..market import PoolState, Portfolio, live_weights
 from .base_losses import BaseLosses
 
 SAME = 1e-12  # strikes closer than this are one
@@ -38,7 +38,10 @@ class Implied(NamedTuple):
 
 
 class Skew:
-    """The correlations of one maturity, by strike. `detachments` increase."""
+    """The correlations of one maturity, by strike. `detachments` increase.
+
+    Strikes here count from the pool's past loss.
+    """
 
     def __init__(
         self,
@@ -125,18 +128,24 @@ class Surface:
     def __init__(
         self, pool: Portfolio, detachments: Floats, correlations: Floats, maturities: Floats
     ) -> None:
-        amounts = pool.weights * (1 - pool.recovery)
-        self.lattice, self.most = find_lattice(amounts, None), float(amounts.sum())
+        amounts, self.past = live_weights(pool) * (1 - pool.recovery), PoolState.of(pool)
+        self.lattice, self.most = find_lattice(amounts, None), self.past.loss + float(amounts.sum())
+        detachments = detachments - self.past.loss
         self.hazards, self._maturities = pool.hazards, np.unique(maturities)
         self._skews = [
             Skew(pool, self.lattice, t, detachments[maturities == t], correlations[maturities == t])
             for t in self._maturities.tolist()
         ]
 
+    def loss_with(self, recovered: float) -> float:
+        """Return the pool's loss that comes, on average, with the amount `recovered`."""
+        lost, back = self.past.loss, self.past.recovered
+        return lost + (recovered - back) * (self.most - lost) / max(1 - self.most - back, 1e-9)
+
     def at(self, strike: float, maturity: float) -> Implied:
         # No loss reaches a higher strike in this pool, but it may once recoveries have moved.
         # From the last point of the lattice but one, every strike has the same correlation.
-        strike = min(strike, self.most - self.lattice.unit / 2)
+        strike = min(strike, self.most - self.lattice.unit / 2) - self.past.loss
         place = float(np.interp(maturity, self._maturities, np.arange(len(self._skews))))
         before, part = self._skews[int(place)].at(strike), place % 1
         if not part:

@@ -1,6 +1,8 @@
 """Legs and prices, for any `LossModel`."""
 
+from .forward_index import ForwardIndex
 from .leg_weights import ORDER, LegWeights, leg_weights, weights_between
+from .options import OptionPrices, price_options
 from .prices import Prices, legs_by_batch, price
 from .swaps import SwapLegs, SwapMoves, name_integrals, swap_names
 from .tranches import TrancheLegs

@@ -1,0 +1,160 @@
+"""Prices of options on the index."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import Floats, finite, instances, integer, spread_over
+from ..._parallel import Workers
+from ..._random import path_count
+from ..._results import Columns, Result, result
+from ...curves import Curve, as_discount
+from ..contracts import IndexOption, years_to
+from ..market import Portfolio
+from ..models import AnyModel, CommonShockModel, LossModel, RandomIntensityModel, as_model
+from .forward_index import ForwardIndex
+from .option_payoffs import by_simulation, from_the_law
+
+MAX_OPTIONS = 2_000
+_MOST_VOLATILITY = 10.0  # anything larger is taken for percent
+
+
+@result
+class OptionPrices(Result):
+    """The holder's figures for each option, per unit of the index's notional at time 0.
+
+    Attributes
+    ----------
+    options : tuple of IndexOption
+    method : str
+        How the values were found, and what they leave out.
+    value : ndarray
+    volatility : ndarray
+        At which Black's formula gives `value`. It is NaN for a model's value that none gives.
+    forward, strike : ndarray
+        The spreads in that formula: the forward with the front-end protection, and the coupon plus
+        the strike's upfront over `annuity`.
+    annuity, front_end : ndarray
+        Today's values of a spread of 1 from the expiry on, and of the losses up to the expiry.
+    error, standard_error : ndarray
+        A bound on the error of `value` from a grid, and its standard error if simulated; else 0.
+    """
+
+    options: tuple[IndexOption, ...]
+    method: str
+    value: Floats
+    volatility: Floats
+    forward: Floats
+    strike: Floats
+    annuity: Floats
+    front_end: Floats
+    error: Floats
+    standard_error: Floats
+
+    def _title(self) -> str:
+        return f"Index options {self.method}"
+
+    def _columns(self) -> Columns:
+        labels = [str(option) for option in self.options]
+        return {"option": labels, **{f.name: getattr(self, f.name) for f in fields(self)[2:]}}
+
+    def _printed(self) -> Columns:
+        doubts = {"error bound bp": self.error, "standard error bp": self.standard_error}
+        return {
+            "option": [str(option) for option in self.options],
+            "value bp": (1e4 * self.value).round(4),
+            **{name: (1e4 * each).round(4) for name, each in doubts.items() if each.any()},
+            "volatility %": ["" if np.isnan(v) else round(100 * v, 2) for v in self.volatility],
+            "adjusted forward bp": (1e4 * self.forward).round(2),
+            "adjusted strike bp": (1e4 * self.strike).round(2),
+            "annuity years": self.annuity.round(4),
+            "front end bp": (1e4 * self.front_end).round(2),
+        }
+
+
+def price_options(
+    model: Portfolio | AnyModel,
+    options: Iterable[IndexOption] | IndexOption,
+    discount: Curve | float = 0.0,
+    *,
+    volatility: ArrayLike | None = None,
+    premium: ArrayLike | None = None,
+    n_paths: int = 20_000,
+    rng: Any = None,
+    workers: Workers = 1,
+) -> OptionPrices:
+    """Price index options by Black's formula or under a model, or imply their volatilities.
+
+    Parameters
+    ----------
+    model : Portfolio or model
+        Matched to the index (`Portfolio.matching_index`). Black's formula needs only the pool.
+        With neither `volatility` nor `premium`, the options are priced under the model. A
+        `CommonShockModel` has no spread volatility, so it values the defaults alone.
+    options : sequence of IndexOption
+    discount : Curve or float
+    volatility : float or array_like, optional
+        Of the loss-adjusted forward spread, as a decimal a year: one for all, or one for each.
+    premium : float or array_like, optional
+        Prices per unit of notional, whose volatilities are wanted.
+    n_paths, rng, workers
+        For random intensities, or a shock with a recovery: those are simulated.
+
+    Examples
+    --------
+    >>> pool = Portfolio(Curve([5], np.full((100, 1), 0.01)))
+    >>> option = IndexOption(0.25, 5, coupon=0.01, strike=0.007)
+    >>> value = price_options(pool, option, 0.03, volatility=0.5).value
+    >>> price_options(pool, option, 0.03, premium=value).volatility.round(6)
+    array([0.5])
+    """
+    listed: tuple[IndexOption, ...] = instances(options, "options", IndexOption)
+    shape = (integer(len(listed), "the number of options", 1, MAX_OPTIONS),)
+    if volatility is not None and premium is not None:
+        raise ValueError("give volatility or premium, not both")
+    n_paths = path_count(n_paths, least=16)
+    core = as_model(CommonShockModel(model) if isinstance(model, Portfolio) else model, LossModel)
+    curve = as_discount(discount, max(years_to(o.maturity, core.pool.trade_date) for o in listed))
+    indices = [ForwardIndex(core, option, curve) for option in listed]
+    method = "by Black's formula on the loss-adjusted forward spread"
+    error, noise = np.zeros((2, *shape))
+    if volatility is not None:
+        given = finite(volatility, "volatility, a decimal,", 0.0, _MOST_VOLATILITY)
+        implied = np.array(spread_over(given, "volatility", shape))
+        values = np.array([index.black(v) for index, v in zip(indices, implied, strict=True)])
+    else:
+        if premium is not None:
+            values = np.array(spread_over(finite(premium, "premium", 0.0), "premium", shape))
+        elif isinstance(model, RandomIntensityModel):
+            values, noise = by_simulation(model, indices, n_paths, rng, workers)
+            method = "under random intensities: the names' own rates move, and the shocks' do not"
+        elif isinstance(model, CommonShockModel):
+            if model.shock_recovery is None:
+                values, error = np.transpose([from_the_law(model, index) for index in indices])
+            else:  # a loss then depends on how the name defaulted
+                values, noise = by_simulation(model, indices, n_paths, rng, workers)
+            method = (
+                "under common shocks\nThis model has no spread volatility, so it values only the "
+                "defaults; for a market price, give volatility"
+            )
+        else:
+            raise ValueError(
+                f"a {type(model).__name__} has no dynamics; give volatility, or premium"
+            )
+        pairs = list(zip(indices, values.tolist(), strict=True))
+        implied = np.array([index.implied_volatility(value) for index, value in pairs])
+        if premium is not None and np.isnan(implied).any():
+            index, value = pairs[int(np.isnan(implied).argmax())]
+            least, most = index.black_range()
+            raise ValueError(
+                f"no volatility gives {index.option} the premium {value:g}: Black's formula gives "
+                f"{least:.6g} to {most:.6g}. Premiums are decimals (0.001 for 10 bp)"
+            )
+    terms = np.transpose([(i.forward, i.strike, i.annuity, i.front_end) for i in indices])
+    forward, strike, annuity, front_end = terms
+    return OptionPrices(
+        listed, method, values, implied, forward, strike, annuity, front_end, error, noise
+    )
