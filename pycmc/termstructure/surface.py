@@ -152,6 +152,7 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
         )
         if model.shock_recovery is not None:
             raise ValueError("a surface has one recovery, but the model has a shock with its own")
+        _refuse_past_defaults(pool)
         curve = as_discount(discount, years)
         times = leg_weights(core_of(model), [premium_schedule(years, True, curve)], curve).times
         law = model.loss_distribution(times)
@@ -171,6 +172,7 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
             instance(pool, "pool", Portfolio).hazards,
             positive(maturity, "maturity", 100),
         )
+        _refuse_past_defaults(pool)
         times = merged(hazards.times[hazards.times < years], years)
         return cls._from_chances(
             times, np.arange(len(pool)), hazards.factor(times).T, discount, False
@@ -354,3 +356,8 @@ def _table(
             "levels"
         )
     return ends, grid, table
+
+
+def _refuse_past_defaults(pool: Portfolio) -> None:
+    if pool.defaulted:
+        raise ValueError("a surface starts with no loss, and this pool has past defaults")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pycmc import Curve, credit, processes
+from pycmc import Curve, credit, processes, termstructure
 from pycmc.credit import CDS, CommonShockModel, Portfolio, Shock, Tranche
 
 NAMES = [f"N{i}" for i in range(38)]
@@ -108,6 +108,13 @@ def test_a_fit_with_a_shock_recovery_is_saved_with_its_defaults(tmp_path):
     prices = credit.price(credit.load_model(tmp_path / "m.json"), quotes, 0.03)
     assert fit.success
     assert [prices.par_upfront[0], prices.par_spread[1]] == pytest.approx(fit.implied, rel=1e-5)
+
+
+def test_what_starts_without_defaults_refuses_the_pool():
+    with pytest.raises(ValueError, match="has past defaults"):
+        termstructure.ForwardSurface.from_model(MODEL, 5)
+    with pytest.raises(ValueError, match="has defaults"):
+        MODEL.to_chain()
 
 
 def test_a_quote_on_a_tranche_that_is_gone_is_named():
