@@ -123,7 +123,7 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     fit.add_argument("--tolerance", type=percent, metavar="PERCENT", help="for a missed quote (2)")
     fit.add_argument("--exempt", type=int, metavar="N", help="let shocks raise the N safest names")
     about = "add a shock with this low recovery, to fit super-senior quotes"
-    fit.add_argument("--shock-recovery", type=float, metavar="PERCENT", help=about)
+    fit.add_argument("--shock-recovery", type=percent, metavar="PERCENT", help=about)
     fit.add_argument("--save", type=Path, metavar="FILE", help="write the model as JSON")
 
 
@@ -204,7 +204,7 @@ def _fitted(
         levels = [1e4 * spread for spread in spreads]
         scaling = {"maturity": maturities, "index bp": levels, "factor": pool.scale}
     lowest = args.shock_recovery
-    lowest = None if lowest is None else number(lowest, "--shock-recovery", 0, 100) / 100
+    lowest = None if lowest is None else as_decimal(lowest, "--shock-recovery", 0, 100, 1)
     fit = credit.calibrate(
         pool, tranches, discount, args.structure or "auto", args.groups,
         tolerance=tolerance, exempt=args.exempt or 0,
