@@ -97,7 +97,9 @@ class _SevereFit:
             rest = Candidate(alone, {"structure": "nested", "groups": []}, np.empty(0), 0.0)
             shocks = [shock]
             if not senior.all():
-                shifted = changed(targets, quotes=targets.quotes - offsets).only(~senior)
+                quotes = targets.quotes - offsets
+                spreads = np.where(targets.by_upfront, targets.spreads, quotes)
+                shifted = changed(targets, quotes=quotes, spreads=spreads).only(~senior)
                 rest = _searched(stand_in, shifted, self._settings, recipe)
                 recipe, shocks = rest.recipe, [shock, *rest.model.shocks]
             model = CommonShockModel(self._pool, shocks)

@@ -44,3 +44,10 @@ def test_senior_quotes_that_disagree_share_the_error_and_spare_the_rest():
         fit = calibrate(POOL, quotes, 0.03, shock_recovery=0.0)
     assert fit.inside[:5].all()
     assert fit.scaled_errors[5] == pytest.approx(-fit.scaled_errors[6], rel=0.02)
+
+
+def test_three_maturities_of_cdx_45_with_a_synthetic_super_senior_quote(data):
+    pool, tranches = cdx_45(data, (3, 5, 7))
+    senior = Tranche(0.6, 1, tranches[5].maturity, 4e-4)
+    fit = calibrate(pool, [*tranches, senior], RATE, shock_recovery=0.0)
+    assert np.abs(fit.scaled_errors).max() < 0.005
