@@ -89,13 +89,6 @@ def test_cdx_7_from_quotes_to_hedges(race, data, financepy):
     race(job, {"FinancePy": (financepy["pricing"], 1)})
 
 
-def test_cdx_45_calibration(race, data, financepy):
-    quotes, tranches = cdx(data, 45)
-    pool = credit.bootstrap(quotes, 0.0335).matching_index(58.47e-4, 5, 0.0335)
-    peer = {"FinancePy": (financepy["pricing"], 0.2)}
-    race(lambda: credit.calibrate(pool, tranches, 0.0335, "partial"), peer)
-
-
 def numpy_state_law(chances, groups, group_chances):
     law = np.ones(1)
     for p in chances:

@@ -17,8 +17,8 @@ from pycmc.credit import BaseCorrelations, CalibrationWarning, Portfolio, Tranch
 POOL = Portfolio(
     Curve([5], np.geomspace(0.004, 0.03, 40)[:, None]),
     recovery=np.tile([0.4, 0.4, 0.4, 0.25], 10),
-    trade_date=date(2024, 1, 10),
 )
+DATED = Portfolio(POOL.hazards, POOL.recovery, trade_date=date(2024, 1, 10))
 POINTS = [0, 0.03, 0.07, 0.15, 1]
 
 
@@ -37,8 +37,9 @@ MARKET = quotes(BaseCorrelations(POOL, POINTS[1:-1], [0.2, 0.3, 0.45], 5))
 @given(st.floats(0, 0.99), st.sampled_from([5, 2.6, date(2028, 12, 20)]))
 def test_the_correlations_behind_the_quotes_come_back(level, maturity):
     correlations = level + (1 - level) * np.array([0, 0.03, 0.1])
-    tranches = quotes(BaseCorrelations(POOL, POINTS[1:-1], correlations, maturity), maturity)
-    skew = base_correlations(POOL, [Tranche(0, 1, 7, 0.01), *reversed(tranches)], 0.03)
+    pool = DATED if isinstance(maturity, date) else POOL
+    tranches = quotes(BaseCorrelations(pool, POINTS[1:-1], correlations, maturity), maturity)
+    skew = base_correlations(pool, [Tranche(0, 1, 7.5, 0.01), *reversed(tranches)], 0.03)
     assert skew.detachments.tolist() == POINTS[1:-1]
     np.testing.assert_allclose(skew.correlations, correlations, atol=1e-6)
     np.testing.assert_allclose(skew.implied, skew.quotes, atol=1e-8)
