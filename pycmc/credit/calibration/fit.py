@@ -11,7 +11,6 @@ from ..._checks import (
     Bools,
     Floats,
     Ints,
-    finite,
     instance,
     integer,
     is_collection,
@@ -20,7 +19,6 @@ from ..._checks import (
     one_of,
     positive,
     refuse_where,
-    spread_over,
 )
 from ..._frozen import core_of
 from ...curves import Curve
@@ -35,7 +33,7 @@ from .result import FRESH_FIT, Calibration, CalibrationWarning, fitted, shortfal
 from .search import Search, Settings
 from .severe import fit_with_recovery
 from .survivors import on_whole_pool
-from .targets import Targets
+from .targets import Targets, weighted_scales
 
 MAX_QUOTES, MAX_GROUPS = 200, 500
 _CONFLICT = 0.1  # a floor above this is a contradiction, and no longer a basis or a stale quote
@@ -131,7 +129,7 @@ def calibrate(
             )
     curve = discount_for(tranches, discount, pool.trade_date)
     natural = Targets(pool, restruck(whole, tranches), curve)
-    targets = natural.scaled(_scales(natural, weights, tolerance))
+    targets = natural.scaled(weighted_scales(natural, weights, tolerance))
     members, kind = None, ""
     if groups is not None:
         members, kind = _members(whole, groups, by_risk(whole, targets.maturities[-1]))
@@ -185,29 +183,6 @@ def calibrate(
     if not fit.success:
         warnings.warn(shortfall(fit), CalibrationWarning, stacklevel=2)
     return fit
-
-
-def _scales(targets: Targets, weights: ArrayLike | None, tolerance: float) -> Floats:
-    """Return the scales at which an error of `tolerance` is just a miss; inf leaves a quote out."""
-    scales = targets.scales.copy()
-    for c, tranche in enumerate(targets.tranches):
-        if tranche.bid is None or tranche.ask is None:
-            continue
-        quote = targets.quotes[c]
-        if not tranche.bid - 1e-12 <= quote <= tranche.ask + 1e-12:
-            raise ValueError(
-                f"{tranche} is quoted at {quote:g}, outside its bid {tranche.bid:g} and ask "
-                f"{tranche.ask:g}; those are decimals, and upfronts where the tranche has one"
-            )
-        # A choice market would count infinitely, so no spread counts as tighter than 0.1%.
-        scales[c] = max((tranche.ask - tranche.bid) / 2, 5e-4 * scales[c]) / tolerance
-    if weights is None:
-        return scales
-    given = spread_over(finite(weights, "weights", 0.0, 1e6), "weights", scales.shape)
-    refuse_where(
-        np.array([not given.any()]), "nothing is left to fit", lambda _: "all weights are 0"
-    )
-    return np.divide(scales, given, out=np.full_like(scales, np.inf), where=given > 1e-12)
 
 
 def _conflicts(

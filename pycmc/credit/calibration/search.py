@@ -37,10 +37,12 @@ class Search:
 
     def __init__(self, pool: Portfolio, targets: Targets, settings: Settings) -> None:
         self.pool, self.settings = pool, settings
-        self.work = Work(_UNITS + _UNITS_A_MATURITY * min(len(targets.maturities), 6))
         self._order = by_risk(pool, targets.maturities[-1])
         self._bound = self._order.argsort() < len(pool) - settings.exempt
         self._independent = CommonShockModel(pool)
+        units = _UNITS + _UNITS_A_MATURITY * min(len(targets.maturities), 6)
+        # On a fine lattice, the last corrections take about a third of the time.
+        self.work = Work(units * (0.7 if has_fine_lattice(self._independent) else 1))
         self.targets = with_allowances(core_of(self._independent), targets, settings.tolerance / 5)
 
     @cached_property

@@ -5,8 +5,9 @@ from itertools import compress
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._checks import Bools, Floats, refuse_where
+from ..._checks import Bools, Floats, finite, refuse_where, spread_over
 from ..._frozen import changed
 from ...curves import Curve
 from ..contracts import Tranche, schedules_of, years_to
@@ -85,3 +86,25 @@ class Targets:
     def errors(self, implied: Floats) -> Floats:
         """Return the scaled errors, positive where the model is above the quote."""
         return (implied - self.quotes) / self.scales - self.allowances
+
+
+def weighted_scales(targets: Targets, weights: ArrayLike | None, tolerance: float) -> Floats:
+    """Return the scales at which an error of `tolerance` is just a miss; inf leaves a quote out."""
+    scales = targets.scales.copy()
+    for c, tranche in enumerate(targets.tranches):
+        if tranche.bid is None or tranche.ask is None:
+            continue
+        quote = targets.quotes[c]
+        if not tranche.bid - 1e-12 <= quote <= tranche.ask + 1e-12:
+            raise ValueError(
+                f"{tranche} is quoted at {quote:g}, outside its bid {tranche.bid:g} and ask "
+                f"{tranche.ask:g}; those are decimals, and upfronts where the tranche has one"
+            )
+        # A choice market would count infinitely, so no spread counts as tighter than 0.1%.
+        scales[c] = max((tranche.ask - tranche.bid) / 2, 5e-4 * scales[c]) / tolerance
+    if weights is None:
+        return scales
+    given = spread_over(finite(weights, "weights", 0.0, 1e6), "weights", scales.shape)
+    if not given.any():
+        raise ValueError("all weights are 0, so nothing is left to fit")
+    return np.divide(scales, given, out=np.full_like(scales, np.inf), where=given > 1e-12)
