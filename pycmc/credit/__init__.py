@@ -9,7 +9,15 @@ from .calibration import (
     calibrate,
     price_range,
 )
-from .contracts import CDS, IndexOption, NthToDefault, Tranche, accrual_start, standard_maturity
+from .contracts import (
+    CDS,
+    IndexOption,
+    NthToDefault,
+    Tranche,
+    TrancheOption,
+    accrual_start,
+    standard_maturity,
+)
 from .hedging import (
     Backtest,
     Book,
@@ -94,6 +102,7 @@ __all__ = [
     "SpreadQuotes",
     "SpreadRisk",
     "Tranche",
+    "TrancheOption",
     "UpfrontQuotes",
     "accrual_start",
     "accrued_premium",

@@ -149,6 +149,11 @@ ENTRIES = [
     ),
     lambda x: credit.price_options(POOL, credit.IndexOption(1, 2, 0, 2**-4), volatility=x([0.5])),
     lambda x: credit.price_options(POOL, credit.IndexOption(1, 2, 0, 2**-3), premium=x([2**-6])),
+    lambda x: (
+        credit.price_options(
+            MODEL, credit.TrancheOption(x(0.5), TRANCHE), x(0.125), n_paths=x(64), rng=1
+        ).value
+    ),
     lambda x: credit.sensitivities(MODEL, TRANCHE, x(0.125), x(1)),
     lambda x: credit.calibrate(
         POOL, [credit.Tranche(0.25, 0.5, 2, x(2**-6))], x(0), "nested", tolerance=x(0.125)

@@ -2,7 +2,7 @@
 
 from .business_days import Holidays, following, holidays_of, optional_trade_date, with_holidays
 from .calendar import Tenor, accrual_start, standard_maturity
-from .options import IndexOption
+from .options import IndexOption, TrancheOption
 from .schedules import (
     Schedule,
     discount_for,

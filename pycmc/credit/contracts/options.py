@@ -1,12 +1,12 @@
-"""The terms of an option on the index."""
+"""The terms of options on the index and on tranches."""
 
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from ..._checks import brief, flag, number, positive
+from ..._checks import brief, flag, instance, number, positive
 from ..._dates import as_date, is_date
-from .terms import MAX_MATURITY, checked_maturity, checked_spread, maturity_label
+from .terms import MAX_MATURITY, Tranche, checked_maturity, checked_spread, maturity_label
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,8 @@ class IndexOption:
     recovery: float = field(default=0.4, kw_only=True)
 
     def __post_init__(self) -> None:
-        expiry: float | date
-        if is_date(self.expiry) or (isinstance(self.expiry, str) and "-" in self.expiry):
-            expiry = as_date(self.expiry, "expiry")
-        elif isinstance(self.expiry, str):
-            raise ValueError(f"expiry must be years or a date, not {brief(self.expiry)}")
-        else:
-            expiry = positive(self.expiry, "expiry", MAX_MATURITY)
         self.__dict__.update(
-            expiry=expiry,
+            expiry=_checked_expiry(self.expiry),
             maturity=checked_maturity(self.maturity, index=True),
             coupon=checked_spread(self.coupon, "coupon"),
             strike=checked_spread(self.strike, "strike"),
@@ -62,3 +55,56 @@ class IndexOption:
     def __str__(self) -> str:
         dates = f"{maturity_label(self.expiry)} into {maturity_label(self.maturity)}"
         return f"{'payer' if self.payer else 'receiver'} {1e4 * self.strike:g} bp {dates}"
+
+
+@dataclass(frozen=True)
+class TrancheOption:
+    """The right to buy (a payer) or to sell (a receiver) protection on what is left of a tranche.
+
+    The strike is the tranche's spread and upfront. The upfront is due at expiry, on the notional
+    then left. Losses before the expiry are not paid: they shrink the tranche, or knock it out.
+
+    Parameters
+    ----------
+    expiry : float or date
+        Years from time 0, or a date on a pool that has a trade date.
+    tranche : Tranche
+    payer : bool
+    reset : bool
+        Whether both points move up, at expiry, by the pool's loss since time 0. Any part that
+        this takes past 100% lapses.
+    obligation : bool
+        Whether the holder must exercise, which makes it a forward-starting tranche.
+
+    Examples
+    --------
+    >>> print(TrancheOption(1, Tranche(0.03, 0.07, 5, spread=0.05)))
+    payer 500 bp 1y into 3-7% 5y
+    """
+
+    expiry: Any
+    tranche: Tranche
+    payer: bool = field(default=True, kw_only=True)
+    reset: bool = field(default=False, kw_only=True)
+    obligation: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        instance(self.tranche, "tranche", Tranche)
+        flags = {name: flag(getattr(self, name), name) for name in ("payer", "reset", "obligation")}
+        self.__dict__.update(expiry=_checked_expiry(self.expiry), **flags)
+
+    def __str__(self) -> str:
+        side = ("payer" if self.payer else "receiver") + " forward" * self.obligation
+        upfront = f"{100 * self.tranche.upfront:g}% + " if self.tranche.upfront else ""
+        return (
+            f"{side} {upfront}{1e4 * self.tranche.spread:g} bp {maturity_label(self.expiry)} into "
+            f"{'reset ' * self.reset}{self.tranche}"
+        )
+
+
+def _checked_expiry(expiry: Any) -> float | date:
+    if is_date(expiry) or (isinstance(expiry, str) and "-" in expiry):
+        return as_date(expiry, "expiry")
+    if isinstance(expiry, str):
+        raise ValueError(f"expiry must be years or a date, not {brief(expiry)}")
+    return positive(expiry, "expiry", MAX_MATURITY)

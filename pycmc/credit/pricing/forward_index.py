@@ -18,13 +18,12 @@ from ...curves import Curve
 from ..contracts import IndexOption, Schedule, premium_schedule, warn_of_whole_years, years_to
 from ..market import MAX_HAZARD, cds_legs, live_weights, years_on
 from ..models import LossModel
+from .black import ForwardSpread
 from .leg_weights import leg_weights
 from .swaps import name_integrals
 
-_MOST_DEVIATION = 12.0  # of the log spread: Black's price is then its limit to within 1e-8
 
-
-class ForwardIndex:
+class ForwardIndex(ForwardSpread):
     """What an option delivers, per unit of the notional that is left at time 0.
 
     Attributes
@@ -40,6 +39,8 @@ class ForwardIndex:
     annuity, front_end, forward, strike : float
         A, E, F and K.
     """
+
+    option: IndexOption
 
     def __init__(self, model: LossModel, option: IndexOption, discount: Curve) -> None:
         pool, self.option = model.pool, option
@@ -64,42 +65,10 @@ class ForwardIndex:
         self.forward = float(protection + self.front_end) / self.annuity
         self.strike = option.coupon + self.factor * self.exercise / self.annuity
 
-    @property
-    def parity(self) -> float:
-        """The payer less the receiver, under any model."""
-        return self.annuity * (self.forward - self.strike)
-
     def swap_values(self, model: LossModel) -> Floats:
         """Return (names,): the value at expiry of each name's CDS at the coupon, if it is alive."""
         protection, annuity = self._name_legs(model, name_integrals(model, self._legs.times)[0])
         return protection - self.option.coupon * annuity
-
-    def black(self, volatility: float) -> float:
-        """Return the option's value at a lognormal `volatility` of the forward."""
-        from scipy.special import ndtr
-
-        sign, deviation = (1 if self.option.payer else -1), volatility * np.sqrt(self.expiry)
-        if min(deviation, self.forward, self.strike) <= 1e-100:
-            return max(sign * self.parity, 0.0)
-        up = np.log(self.forward / self.strike) / deviation + deviation / 2
-        both = self.forward * ndtr(sign * up) - self.strike * ndtr(sign * (up - deviation))
-        return float(self.annuity * max(sign * both, 0.0))
-
-    def black_range(self) -> tuple[float, float]:
-        """Return the least and the most that `black` can give."""
-        return self.black(0.0), self.black(_MOST_DEVIATION / np.sqrt(self.expiry))
-
-    def implied_volatility(self, value: float) -> float:
-        """Return the volatility at which `black` gives `value`, or NaN if there is none."""
-        from scipy.optimize import brentq
-
-        least, most = self.black_range()
-        if abs(value - least) <= 1e-13 * least:
-            return 0.0
-        if not least < value < most:
-            return np.nan
-        highest = _MOST_DEVIATION / np.sqrt(self.expiry)
-        return brentq(lambda v: self.black(v) - value, 0.0, highest, xtol=1e-14, maxiter=500)
 
     def _name_legs(self, model: LossModel, integrals: Floats) -> Floats:
         """Return (2, names): protection and annuity, for survival of ``exp(-integrals)``."""

@@ -1,4 +1,4 @@
-"""Prices of options on the index."""
+"""Prices of options on the index and on tranches."""
 
 from collections.abc import Iterable
 from dataclasses import fields
@@ -12,11 +12,12 @@ from ..._parallel import Workers
 from ..._random import path_count
 from ..._results import Columns, Result, result
 from ...curves import Curve, as_discount
-from ..contracts import IndexOption, years_to
+from ..contracts import IndexOption, TrancheOption, years_to
 from ..market import Portfolio
 from ..models import AnyModel, CommonShockModel, LossModel, RandomIntensityModel, as_model
 from .forward_index import ForwardIndex
 from .option_payoffs import by_simulation, from_the_law
+from .tranche_options import tranche_options
 
 MAX_OPTIONS = 2_000
 _MOST_VOLATILITY = 10.0  # anything larger is taken for percent
@@ -24,11 +25,13 @@ _MOST_VOLATILITY = 10.0  # anything larger is taken for percent
 
 @result
 class OptionPrices(Result):
-    """The holder's figures for each option, per unit of the index's notional at time 0.
+    """The holder's figures for each option, per unit of the underlying's notional.
+
+    That is the index's notional at time 0, or the tranche's original one.
 
     Attributes
     ----------
-    options : tuple of IndexOption
+    options : tuple of IndexOption or of TrancheOption
     method : str
         How the values were found, and what they leave out.
     value : ndarray
@@ -39,11 +42,12 @@ class OptionPrices(Result):
         the strike's upfront over `annuity`.
     annuity, front_end : ndarray
         Today's values of a spread of 1 from the expiry on, and of the losses up to the expiry.
+        A tranche option has no front-end protection.
     error, standard_error : ndarray
         A bound on the error of `value` from a grid, and its standard error if simulated; else 0.
     """
 
-    options: tuple[IndexOption, ...]
+    options: tuple[IndexOption | TrancheOption, ...]
     method: str
     value: Floats
     volatility: Floats
@@ -55,7 +59,8 @@ class OptionPrices(Result):
     standard_error: Floats
 
     def _title(self) -> str:
-        return f"Index options {self.method}"
+        kind = "Index" if isinstance(self.options[0], IndexOption) else "Tranche"
+        return f"{kind} options {self.method}"
 
     def _columns(self) -> Columns:
         labels = [str(option) for option in self.options]
@@ -77,7 +82,7 @@ class OptionPrices(Result):
 
 def price_options(
     model: Portfolio | AnyModel,
-    options: Iterable[IndexOption] | IndexOption,
+    options: Iterable[IndexOption] | Iterable[TrancheOption] | IndexOption | TrancheOption,
     discount: Curve | float = 0.0,
     *,
     volatility: ArrayLike | None = None,
@@ -88,20 +93,24 @@ def price_options(
 ) -> OptionPrices:
     """Price index options by Black's formula or under a model, or imply their volatilities.
 
+    Tranche options are priced under a `CommonShockModel`: by a sum over the number of defaults if
+    the names are identical, and otherwise by simulating who defaults before the expiry.
+
     Parameters
     ----------
     model : Portfolio or model
         Matched to the index (`Portfolio.matching_index`). Black's formula needs only the pool.
         With neither `volatility` nor `premium`, the options are priced under the model. A
         `CommonShockModel` has no spread volatility, so it values the defaults alone.
-    options : sequence of IndexOption
+    options : sequence of IndexOption, or of TrancheOption
     discount : Curve or float
     volatility : float or array_like, optional
         Of the loss-adjusted forward spread, as a decimal a year: one for all, or one for each.
     premium : float or array_like, optional
         Prices per unit of notional, whose volatilities are wanted.
     n_paths, rng, workers
-        For random intensities, or a shock with a recovery: those are simulated.
+        For random intensities, or a shock with a recovery: those are simulated. So are tranche
+        options on names that differ.
 
     Examples
     --------
@@ -110,12 +119,25 @@ def price_options(
     >>> value = price_options(pool, option, 0.03, volatility=0.5).value
     >>> price_options(pool, option, 0.03, premium=value).volatility.round(6)
     array([0.5])
+    >>> from pycmc.credit import Shock, Tranche
+    >>> model = CommonShockModel(Portfolio(Curve([5], np.full((50, 1), 0.02))), [Shock(0.003)])
+    >>> option = TrancheOption(1, Tranche(0.03, 0.07, 5, spread=0.1446))
+    >>> (1e4 * price_options(model, option).value).round()
+    array([807.])
     """
-    listed: tuple[IndexOption, ...] = instances(options, "options", IndexOption)
+    listed: tuple[Any, ...] = instances(options, "options", IndexOption, TrancheOption)
     shape = (integer(len(listed), "the number of options", 1, MAX_OPTIONS),)
     if volatility is not None and premium is not None:
         raise ValueError("give volatility or premium, not both")
     n_paths = path_count(n_paths, least=16)
+    if any(isinstance(option, TrancheOption) for option in listed):
+        if not all(isinstance(option, TrancheOption) for option in listed):
+            raise ValueError("options holds both index and tranche options; price each kind apart")
+        if volatility is not None or premium is not None:
+            raise ValueError("volatility and premium are for index options, not tranche options")
+        return OptionPrices(
+            listed, *tranche_options(model, listed, discount, n_paths, rng, workers)
+        )
     core = as_model(CommonShockModel(model) if isinstance(model, Portfolio) else model, LossModel)
     curve = as_discount(discount, max(years_to(o.maturity, core.pool.trade_date) for o in listed))
     indices = [ForwardIndex(core, option, curve) for option in listed]
