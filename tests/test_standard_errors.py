@@ -232,9 +232,8 @@ def policies(seed):
 def markets():
     losses = ts.ForwardSurface.from_losses([1, 2], [0, 0.25], [[0.75, 0.9375], [0.5, 0.875]])
     cohorts = ts.ForwardSurface.from_mortality(mortality().data.life_table(2019), [60], 3)
-    return ts.LossMarket(losses, ts.Proportional(0.4)), ts.MortalityMarket(
-        cohorts, ts.Proportional(0.2)
-    )
+    market = ts.LossMarket(losses, ts.Proportional(0.4), contagion=ts.Proportional(0.3))
+    return market, ts.MortalityMarket(cohorts, ts.Proportional(0.2))
 
 
 def surface_paths(seed):

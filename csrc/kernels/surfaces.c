@@ -24,6 +24,13 @@ INLINE bits alive(const Tile *tile, isize m)
     return less(splat(1e300), load(tile->default_times + m * BLOCK));
 }
 
+/* The first period that a noise moves. For names and cohorts that is the step's own, since a rate
+ * that stood still through each step would have too little variance in its integral. */
+INLINE isize first_moved(const Tile *tile, int law)
+{
+    return tile->step + (tile->all->defaults == ORDERED || law == CONTAGION);
+}
+
 /* Columns that go through each stage together, to hide the square root's latency. */
 #define WAYS 4
 #define EACH for (int c = 0; c < ways; c++)
@@ -118,7 +125,7 @@ INLINE void move_column(const Tile *tile, const Noise *noise, int law, isize m, 
     double *cells = column(tile, m);
     const double *sizes = noise->sizes ? noise->sizes + (cells - tile->all->cells) : NULL;
     vec sum = splat(0), before = splat(0);
-    for (isize k = tile->step + 1; k < n_periods; k++) {
+    for (isize k = first_moved(tile, noise->law); k < n_periods; k++) {
         vec x = load(cells + k * BLOCK), room = vmax(x, splat(0)), s;
         if (sizes)
             s = load(sizes + k * BLOCK);
@@ -146,7 +153,7 @@ INLINE void scale_columns(const Tile *tile, const Noise *noise, isize m, int way
     vec sum[WAYS], before[WAYS], x[WAYS], s[WAYS];
     z *= over;
     EACH sum[c] = splat(1), before[c] = splat(0), scale[c] = 2 * v * noise->scales[m + c];
-    for (isize k = tile->step + 1; k < n_periods; k++) {
+    for (isize k = first_moved(tile, noise->law); k < n_periods; k++) {
         EACH x[c] = load(cells + (c * n_periods + k) * BLOCK);
         EACH s[c] = loadings[k] * scale[c] * vmax(x[c], splat(0));
         EACH x[c] += s[c] * z, s[c] = sum[c] += s[c];
@@ -188,18 +195,24 @@ static void find_faults(const Tile *tile, unsigned char *faults)
     for (isize m = 0; m < all->n_columns; m++) {
         const int compared = all->defaults == ORDERED && m > 1;
         const double *cells = column(tile, m), *lower = column(tile, m - compared);
-        vec least = splat(0), gap = splat(0), worst = splat(0), first = splat(0);
-        for (isize k = tile->step + 1; k < all->n_periods; k++) {
+        const bits both = alive(tile, m - compared);
+        const isize next = tile->step + 1;
+        /* Masks, since a running minimum would make each cell wait for the last. */
+        bits negative = {0}, unsorted = {0};
+        if (all->defaults != ORDERED)
+            negative = less(short_end(tile, m), slack);
+        vec gap = splat(0);
+        for (isize k = next; k < all->n_periods; k++) {
             vec x = load(cells + k * BLOCK);
             gap += load(lower + k * BLOCK) - x;
-            least = vmin(least, x), worst = vmin(worst, gap);
-            if (k == tile->step + 1)
-                first = vmin(gap, x * (double)(m > 0));
+            negative |= less(x, slack), unsorted |= less(gap, slack);
         }
-        bits both = alive(tile, m - compared);
-        found |= alive(tile, m) & less(least, slack) & NEGATIVE;
-        found |= both & (less(worst, slack) | ~alive(tile, m)) & UNSORTED;
-        found |= both & less(first, slack) & INVALID_JUMPS;
+        found |= alive(tile, m) & negative & (m ? NEGATIVE | NEGATIVE_SPREAD : NEGATIVE);
+        found |= both & (unsorted | ~alive(tile, m)) & UNSORTED;
+        if (m && next < all->n_periods) {
+            vec x = load(cells + next * BLOCK), fall = load(lower + next * BLOCK) - x;
+            found |= both & less(vmin(fall, x), slack) & INVALID_JUMPS;
+        }
     }
     for (int l = 0; l < LANES; l++)
         faults[l] |= (unsigned char)LANE(found, l);
@@ -220,13 +233,18 @@ int KERNEL(advance_surfaces)(const Surfaces *all, const Noise *noises, int n_noi
         tile.cells = all->cells + first * all->n_periods + lane;
         tile.default_times = all->default_times + first + lane;
         for (tile.step = from; tile.step < to; tile.step++) {
-            tile.stream.step = (uint32_t)tile.step, tile.stream.channel = stream->channel;
-            if (all->defaults != NO_DEFAULTS)
-                draw_defaults(&tile, contagious);
-            for (int j = 0; j < n_noises; j++) {
-                tile.stream.channel++;
-                for (int again = 0; again < noises[j].repeats; again++)
-                    move(&tile, noises + j, 2 * (uint32_t)again);
+            tile.stream.step = (uint32_t)tile.step;
+            /* Noises that move the step's own period come before its defaults. */
+            for (int late = 0; late < 2; late++) {
+                tile.stream.channel = stream->channel;
+                if (late && all->defaults != NO_DEFAULTS)
+                    draw_defaults(&tile, contagious);
+                for (int j = 0; j < n_noises; j++) {
+                    tile.stream.channel++;
+                    if (first_moved(&tile, noises[j].law) == tile.step + late)
+                        for (int again = 0; again < noises[j].repeats; again++)
+                            move(&tile, noises + j, 2 * (uint32_t)again);
+                }
             }
             if (all->faults)
                 find_faults(&tile, all->faults + tile.offset);

@@ -9,7 +9,7 @@
 
 enum { GAUSSIAN, INVERSE_GAUSSIAN, POISSON, COIN, CONTAGION };
 enum { NO_DEFAULTS, ORDERED, UNORDERED };
-enum { NEGATIVE = 1, UNSORTED = 2, INVALID_JUMPS = 4 };
+enum { NEGATIVE = 1, UNSORTED = 2, INVALID_JUMPS = 4, NEGATIVE_SPREAD = 8 };
 
 typedef struct {
     int law, on_spreads, proportional;

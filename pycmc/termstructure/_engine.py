@@ -11,7 +11,8 @@ from .._frozen import core_of
 from .._native import surfaces
 from .._random import Channel, Stream
 from ..curves import integral_to
-from .shapes import Exponential, Proportional, Shape, coefficient
+from ._grid import TOLERANCE
+from .shapes import Custom, Exponential, Proportional, Shape, Yearly, coefficient
 from .surface import ForwardSurface
 
 BLOCK = 8
@@ -57,7 +58,9 @@ def brownian(shape: Shape, times: Floats, n_levels: int, positive: bool) -> Nois
             np.abs(scales) / (top or 1),
         )
     loadings *= np.sqrt(variance)[:, None]
-    if positive and top:  # a fair coin, since normal steps are unbounded
+    if (
+        positive and top and not isinstance(shape, Yearly)
+    ):  # a fair coin, since normal steps are unbounded
         return Noise(
             shape, Law.COIN, np.full_like(variance, 0.5), 2 * loadings.ravel(), scales, True
         )
@@ -65,10 +68,17 @@ def brownian(shape: Shape, times: Floats, n_levels: int, positive: bool) -> Nois
 
 
 def jumping(
-    shape: Shape, times: Floats, n_levels: int, positive: bool, rate: float | None
+    shape: Shape,
+    times: Floats,
+    n_levels: int,
+    positive: bool,
+    rate: float | None,
+    anywhere: bool = False,
 ) -> Noise:
-    """Market jumps at a `rate`, or without one contagion. Jumps come at the end of their step."""
-    loadings, scales, _ = _loadings(shape, times, n_levels)
+    """Market jumps at a `rate`, or without one contagion: at their step's end, or `anywhere`."""
+    loadings, scales, decay = _loadings(shape, times, n_levels)
+    if anywhere:  # the root mean square of what is left of a jump by the step's end
+        loadings *= np.sqrt(_mean_decay(2 * decay * np.diff(times)))[:, None]
     means = (rate or 0.0) * np.diff(times)
     # The kernel inverts the Poisson law from exp(-mean), so a large mean is drawn in parts.
     law, repeats = Law.CONTAGION if rate is None else Law.POISSON, math.ceil(means.max() / 50)
@@ -140,9 +150,11 @@ class Engine(NamedTuple):
     @property
     def coupled(self) -> bool:
         """Whether a cell's moves may depend on other levels or on later maturities."""
-        return any(
-            n.law == Law.CONTAGION or not isinstance(n.shape, Exponential) for n in self.noises
-        )
+        return any(n.law == Law.CONTAGION or isinstance(n.shape, Custom) for n in self.noises)
+
+    @property
+    def contagious(self) -> bool:
+        return any(noise.law == Law.CONTAGION for noise in self.noises)
 
     def start(self, columns: Ints, n_periods: int) -> Floats:
         """Return today's cells, (columns, periods, BLOCK)."""
@@ -163,27 +175,55 @@ class Engine(NamedTuple):
         defaults = np.full((len(blocks), len(columns), BLOCK), np.inf)
         faults = np.zeros(len(blocks) * BLOCK, np.uint8) if check else None
         chunk = Chunk(self.times[: start.shape[1] + 1], 0, stream.n, blocks, defaults, faults)
-        noises = [noise._replace(scales=noise.scales[columns]) for noise in self.noises]
+        noises = [
+            self._timed(noise)._replace(scales=noise.scales[columns]) for noise in self.noises
+        ]
         # A user's function must see the surface before every step.
         custom = not all(isinstance(noise.shape, Exponential) for noise in noises)
         work = blocks.size * sum(noise.repeats for noise in noises)
         stride = 1 if custom else max(30_000_000 // (work + 1), 1)  # short calls let Ctrl-C in
         for step in range(0, last, stride):
-            sized = [self._sized(noise, chunk._replace(step=step)) for noise in noises]
+            sized = [self._sized(noise, chunk._replace(step=step), columns) for noise in noises]
             surfaces.advance(
                 blocks, defaults, faults, self.times, 1.0 * columns, self.defaults, self.with_drift,
                 sized, step, min(step + stride, last), stream.at(0, Channel.FACTOR),
             )  # fmt: skip
         return chunk._replace(step=last)
 
-    def _sized(self, noise: Noise, chunk: Chunk) -> Noise:
-        """Call a user's function on the periods that the step will move."""
-        later, times = chunk.step + 1, self.times
+    def _moves_own_step(self, noise: Noise) -> bool:
+        """As `first_moved` in kernels/surfaces.c."""
+        return self.defaults != Defaults.ORDERED and noise.law != Law.CONTAGION
+
+    def _timed(self, noise: Noise) -> Noise:
+        """Give a step's own period the share of the noise that comes in time to move it."""
+        if not self._moves_own_step(noise):
+            return noise
+        # The period's integral, regressed on the move at its end, gains tanh(x / 2) / x of the
+        # period's length, for x = decay * length: a half without decay. The loading has the mean
+        # decay already.
+        decay = noise.shape.decay if isinstance(noise.shape, Exponential) else 0.0
+        x, loadings = decay * np.diff(self.times) + 1e-100, noise.loadings.copy()
+        loadings[:: len(self.times)] *= np.tanh(x / 2) / x / _mean_decay(x)
+        return noise._replace(loadings=loadings)
+
+    def _sized(self, noise: Noise, chunk: Chunk, columns: Ints) -> Noise:
+        """Find the step's moves where they are no product of a loading and a scale."""
+        step, times = chunk.step, self.times
+        if isinstance(noise.shape, Yearly):
+            years = (chunk.times[:-1] + TOLERANCE).astype(np.intp)
+            if step and years[step] == years[step - 1]:
+                return noise._replace(repeats=0)
+            table = np.pad(noise.shape.loadings[years[step]], ((0, 0), (1, 0)))
+            sizes = table[years][:, columns].T[..., None] * np.maximum(chunk.blocks, 0.0)
+            return noise._replace(sizes=sizes.ravel())
+        later = step + (not self._moves_own_step(noise))
         if isinstance(noise.shape, Exponential) or later == len(times) - 1:
             return noise
         moved, widths = slice(1, None) if noise.on_spreads else slice(1), np.diff(times)[later:]
         values = chunk._replace(n=BLOCK * len(chunk.blocks)).by_path(chunk.blocks[:, moved, later:])
-        ahead = times[later:-1] + widths / 2 - (times[later - 1] + times[later]) / 2
+        ahead = times[later:-1] + widths / 2 - (times[step] + times[step + 1]) / 2
+        if later == step:  # the mean gap between two times in one period
+            ahead[0] = widths[0] / 3
         levels = self.surface.levels if noise.on_spreads else np.ones(1)
         found = coefficient(
             noise.shape, float(times[chunk.step]), ahead, levels, values / widths[:, None]

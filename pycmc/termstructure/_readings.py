@@ -49,6 +49,11 @@ def faults(chunk: Chunk) -> Floats:
     return 1.0 * (chunk.faults[: chunk.n, None] >> np.arange(3) & 1)
 
 
+def broken(chunk: Chunk) -> int:
+    """Count the paths with arbitrage: any fault but NEGATIVE, since interest may be negative."""
+    return int(np.count_nonzero(chunk.faults[: chunk.n] >> 1))
+
+
 def death_probability(first: int, column: int, chunk: Chunk) -> Floats:
     """Return the discount factor, and the cohort's chance of death since the step `first`."""
     hazard = chunk.by_path(chunk.blocks[:, :, first : chunk.step].sum(axis=2))[:, column]
@@ -64,8 +69,10 @@ def tranche_legs(
     shift = losses(levels, chunk)[:, None] if reset else np.zeros((1, 1))
     lost, gone = level_weights(levels, recovery, tranche, shift)[..., used]
     alive = default_times(chunk) == np.inf
-    # The notional that no level writes down earns the risk-free annuity.
-    safe = 1 - gone.sum(axis=1)
+    # The notional that no level writes down earns the risk-free annuity, unless a reset has
+    # taken it past 100%.
+    lapsed = (tranche.detach + shift[:, 0] - 1) / (tranche.detach - tranche.attach)
+    safe = 1 - gone.sum(axis=1) - np.clip(lapsed, 0.0, 1.0)
     legs = (
         (lost * alive * protection[:, 1:]).sum(axis=1),
         (gone * alive * annuity[:, 1:]).sum(axis=1) + safe * annuity[:, 0],

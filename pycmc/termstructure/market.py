@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import product
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +19,12 @@ from .._checks import (
     refuse_where,
 )
 from .._frozen import Frozen, core_of
+from .._notices import warn_user
 from .._parallel import Workers, check_workers
 from .._random import check_not_swapped, new_key, path_count
+from ..curves import Curve
 from ._engine import Defaults, Engine, brownian, jumping
+from ._forecast import yearly_loadings
 from ._grid import TOLERANCE, merged, subdivided
 from .conditions import (
     DriftCheck,
@@ -32,10 +35,14 @@ from .conditions import (
     no_arbitrage_drift,
 )
 from .paths import LossPaths, MortalityPaths, NamePaths
-from .shapes import Exponential, Jumps, Shape, coefficient
+from .shapes import Exponential, Jumps, Shape, Yearly, coefficient
 from .surface import MAX_CELLS, ForwardSurface
 
+if TYPE_CHECKING:
+    from ..life import Forecast
+
 MAX_NOISES, MAX_PERIODS = 256, 2000
+_MOST_DEFAULTS_A_STEP = 0.1  # contagion's standard deviation is then about 7% low
 
 
 P = TypeVar("P", bound=NamePaths | MortalityPaths)
@@ -79,6 +86,12 @@ class _Market(Frozen, Generic[P]):
                     f"sigma has {len(shape.sigma)} entries, but there are {len(surface.levels)} "
                     "levels"
                 )
+            if isinstance(shape, Yearly) and not (
+                np.array_equal(shape.ages, surface.levels)
+                and np.array_equal(surface.times, np.arange(len(shape.loadings)) + 1)
+                and shape in self.volatility
+            ):
+                raise ValueError("a fitted factor is a volatility for its own ages and years only")
         if self.contagion and (
             self.contagion[0].on != "spreads" or self._defaults == Defaults.NONE
         ):
@@ -152,14 +165,34 @@ class _Market(Frozen, Generic[P]):
         # is given a noise that does.
         noises = [
             *(brownian(shape, times, n_levels, keeps(shape, 41)) for shape in self.volatility),
-            *(jumping(j.size, times, n_levels, keeps(j.size, 42, 43), j.rate) for j in self.jumps),
+            *(
+                jumping(j.size, times, n_levels, keeps(j.size, 42, 43), j.rate, not surface.ordered)
+                for j in self.jumps
+            ),
             *(
                 jumping(shape, times, n_levels, keeps(shape, 42, 44), None)
                 for shape in self.contagion
             ),
         ]
         engine = Engine(surface, times, noises, self._defaults, bool(drift))
-        return self._paths(engine, end, path_count(n_paths), new_key(rng), workers)
+        paths = self._paths(engine, end, path_count(n_paths), new_key(rng), workers)
+        if self.contagion:
+            _warn_of_crowded_steps(surface, paths.times)
+        return paths
+
+
+def _warn_of_crowded_steps(surface: ForwardSurface, times: Floats) -> None:
+    """Contagion comes once in a step, however many defaults the step has."""
+    hazards = np.diff(core_of(surface).hazards_at(times), axis=0)
+    # A level that is all but surely passed has rates that are only rounding.
+    hazards *= core_of(surface).hazards_at(times[:-1]) < 5
+    expected = (hazards.max(axis=1) if surface.ordered else hazards.sum(axis=1)).max(initial=0.0)
+    if expected > _MOST_DEFAULTS_A_STEP:
+        shorter = 0.9 * np.diff(times).max() * _MOST_DEFAULTS_A_STEP / expected
+        warn_user(
+            f"contagion comes once in a step, but a step expects {expected:.2g} defaults, so the "
+            f"paths scatter too little; simulate with step={max(shorter, 1e-3):.2g} or less"
+        )
 
 
 class LossMarket(_Market[LossPaths]):
@@ -172,11 +205,12 @@ class LossMarket(_Market[LossPaths]):
         One for each independent Brownian factor.
     jumps : sequence of Jumps
     contagion : shape, optional
-        Added to the spreads at each loss.
+        Added to the spreads at each loss. Without it a loss moves no bond that it leaves alive,
+        and options are worth far too little: `LossChain` needs none.
     crossing : {"refuse", "allow"}
         Where a level's forward spread exceeds a lower level's, the loss would one day need a
         negative jump rate. If that is allowed, each bond is still a martingale, and
-        `LossPaths.violations` counts the paths that meet it.
+        figures from the paths that meet it come with a warning.
 
     Examples
     --------
@@ -209,7 +243,7 @@ class LossMarket(_Market[LossPaths]):
             refuse_where(
                 excess > 1e-10,
                 "forward spreads that rise with the level imply a negative jump rate "
-                '(see crossing="allow")',
+                '(LossChain takes such a surface; crossing="allow" gives paths with arbitrage)',
                 lambda k, m: f"maturity {grid.edges[k + 1]:g}, level {surface.levels[m + 1]:g}",
             )
 
@@ -227,3 +261,44 @@ class MortalityMarket(_Market[MortalityPaths]):
     """Forward mortality by cohort (section 5.4). See `LossMarket`; there is no contagion."""
 
     _defaults, _paths = Defaults.NONE, MortalityPaths
+
+    @classmethod
+    def from_forecast(
+        cls, forecast: "Forecast", ages: ArrayLike, years: int, discount: Curve | float = 0.0
+    ) -> "MortalityMarket":
+        """Build from a forecast's mean survival, with volatilities fitted to its paths.
+
+        Up to eight normal factors bring news once a year. They give the cohorts' death rates the
+        forecast's variances and nearly its correlations, but not the skew of rare shocks.
+        A warning names the years in which that is large.
+
+        Parameters
+        ----------
+        forecast : pycmc.life.Forecast
+        ages : array_like
+            Whole and increasing: the cohorts' ages at the start of the forecast.
+        years : int
+        discount : Curve or float
+            The force of interest.
+
+        Examples
+        --------
+        >>> import warnings
+        >>> from pycmc import life
+        >>> model = life.fit(life.synthetic_population().select(ages=(60, 100)), rng=1)
+        >>> forecast = model.forecast(n_years=20, n_paths=2000, rng=2)
+        >>> with warnings.catch_warnings(action="ignore"):  # shocks skew the first years
+        ...     market = MortalityMarket.from_forecast(forecast, [65], 20, 0.03)
+        >>> here = market.simulate(horizon=20, n_paths=5000, rng=3).survival(20, 20, 65)
+        >>> print(f"{here.std() / forecast.survival(65, 20)[:, -1].std():.1f}")
+        1.0
+        """
+        from ..life import Forecast
+
+        n_paths = len(instance(forecast, "forecast", Forecast).rates)
+        integer(n_paths, "the number of the forecast's paths", 2, 10**9)
+        surface = ForwardSurface.from_mortality(forecast, ages, years, discount)
+        term, cohorts = len(surface.times), surface.levels
+        check_size(4 * n_paths * term * len(cohorts), "the cohorts' paths")
+        alive = np.stack([forecast.survival(int(age), term) for age in cohorts], axis=-1)
+        return cls(surface, [Yearly(cohorts, table) for table in yearly_loadings(alive)])

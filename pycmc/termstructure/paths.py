@@ -1,7 +1,7 @@
 """Simulated surfaces. A question runs the same paths again in chunks, and keeps only its answer."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, check_size, common_shape, finite, integer, number, one_of
 from .._frozen import Facade, Frozen, changed, core_of
+from .._notices import warn_user
 from .._parallel import Workers, run, stacked
 from .._random import Stream, streams
 from .._results import Columns, Result, result
@@ -19,8 +20,10 @@ from . import _readings
 from ._engine import BLOCK, Chunk, Defaults, Engine
 from ._grid import TOLERANCE, located
 from ._tranches import level_weights, years_of
+from .shapes import Yearly
 
 _CHUNK_CELLS = 200_000
+_CHECKED_IN_FULL = 2_000  # paths, where a figure needs only a part of a loss surface
 
 
 @result
@@ -84,7 +87,7 @@ class SurfacePaths(Frozen, Facade[Engine]):
 
     def violations(self) -> Violations:
         """Count the paths that lose positivity, monotonicity in quality or valid jump rates."""
-        counts = self._read(_readings.faults, self.times[-1], check=True).sum(axis=0)
+        counts = self._run(_readings.faults, self.times[-1])[0].sum(axis=0)
         return Violations(self.n_paths, *map(int, counts))
 
     @property
@@ -137,17 +140,49 @@ class SurfacePaths(Frozen, Facade[Engine]):
         t: float,
         columns: Any = None,
         until: float = np.inf,
-        check: bool = False,
     ) -> Floats:
+        """Return the reading at `t`, and warn if paths have broken an assumption by then."""
+        engine, (found, share) = self._engine, self._run(reading, t, columns, until)
+        fault, cure = "a negative intensity", "use smaller or Proportional shapes"
+        if engine.defaults == Defaults.ORDERED:
+            fault, cure = "levels out of order or a negative jump rate", "LossChain has neither"
+            # The levels are one loss, so those that the reading left out count too.
+            every_level = len(self._needed(columns)) > len(engine.surface.levels)
+            if not (engine.coupled or (every_level and until > engine.times[-1] - TOLERANCE)):
+                share = max(share, self._run(_readings.faults, t, most=_CHECKED_IN_FULL)[1])
+        if share:
+            warn_user(
+                f"{100 * share:.3g}% of the paths break the market's assumptions by time {t:g}, "
+                f"with {fault}. They are kept, and bias this figure; {cure}"
+            )
+        return found
+
+    def _run(
+        self,
+        reading: Callable[[Chunk], Floats],
+        t: float,
+        columns: Any = None,
+        until: float = np.inf,
+        most: int | None = None,
+    ) -> tuple[Floats, float]:
+        """Return the reading, and the share of paths with arbitrage in the cells that it needs."""
         engine, columns = self._engine, self._needed(columns)
+        n_paths = min(self.n_paths, most or self.n_paths)
         # A cell's drift depends only on earlier maturities, so those past `until` can be left out.
         n_periods = engine.times[:-1].searchsorted(np.inf if engine.coupled else until - TOLERANCE)
         start = engine.start(columns, max(int(n_periods), 1))
-        job = partial(_chunk, engine, start, columns, self._step(t), check, reading)
+        job = partial(_chunk, engine, start, columns, self._step(t), reading)
         chunks = streams(
-            self._key, self.n_paths, np.clip(_CHUNK_CELLS * BLOCK / start.size, BLOCK, 8192)
+            self._key, n_paths, np.clip(_CHUNK_CELLS * BLOCK / start.size, BLOCK, 8192)
         )
-        return stacked(run(job, chunks, self._workers, "paths"), self.n_paths, "the paths")
+        counts = []
+
+        def parts() -> Iterator[Floats]:
+            for part, count in run(job, chunks, self._workers, "paths"):
+                counts.append(count)
+                yield part
+
+        return stacked(parts(), n_paths, "the paths"), sum(counts) / n_paths
 
 
 def forward_curves(
@@ -172,14 +207,13 @@ def _chunk(
     start: Floats,
     columns: Ints,
     last: int,
-    check: bool,
     reading: Callable[[Chunk], Floats],
     stream: Stream,
-) -> Floats:
-    chunk = engine.run(start, columns, last, stream, check)
+) -> tuple[Floats, int]:
+    chunk = engine.run(start, columns, last, stream, check=True)
     if not np.isfinite(chunk.blocks[:, :, -1]).all():
         raise ValueError("the forward rates overflow; the volatilities or jumps are too large")
-    return reading(chunk)
+    return reading(chunk), _readings.broken(chunk)
 
 
 class NamePaths(SurfacePaths):
@@ -218,8 +252,29 @@ class LossPaths(NamePaths):
         """Return the value of what is left of `tranche` at `start`; earlier losses are not paid.
 
         Its upfront is due then, on the notional left. With `reset`, both its points first move up
-        by the loss so far.
+        by the loss so far, and any part past 100% lapses.
         """
+        values = self._forward(start, tranche, reset)
+        if reset:
+            self._warn_without_contagion()
+        return Sample(values)
+
+    def tranche_option(self, expiry: float, tranche: Tranche, kind: str = "payer") -> Sample:
+        """Return the value of the right to buy ("payer") or sell ("receiver") `forward_tranche`."""
+        sign = 1 if one_of(kind, "kind", ("payer", "receiver")) == "payer" else -1
+        values = self._forward(expiry, tranche, False)
+        self._warn_without_contagion()
+        return Sample(np.maximum(sign * values, 0.0))
+
+    def _warn_without_contagion(self) -> None:
+        if not self._engine.contagious:
+            warn_user(
+                "this market has no contagion, so defaults move nothing: a loss brings the next "
+                "one no nearer. An option or a resetting tranche can then be wrong many times "
+                "over; use LossChain"
+            )
+
+    def _forward(self, start: float, tranche: Tranche, reset: bool) -> Floats:
         surface, end = self._engine.surface, years_of(tranche)
         if not self.times[self._step(start)] + TOLERANCE < core_of(surface).maturities(end):
             raise ValueError(f"{tranche} has ended by {start:g}")
@@ -233,15 +288,8 @@ class LossPaths(NamePaths):
             columns[1:] - 1,
             bool(reset),
         )
-        return Sample(
-            # protection - spread x annuity - upfront x the notional left
-            self._read(reading, start, columns, end) @ [1, -tranche.spread, -tranche.upfront]
-        )
-
-    def tranche_option(self, expiry: float, tranche: Tranche, kind: str = "payer") -> Sample:
-        """Return the value of the right to buy ("payer") or sell ("receiver") `forward_tranche`."""
-        sign = 1 if one_of(kind, "kind", ("payer", "receiver")) == "payer" else -1
-        return Sample(np.maximum(sign * self.forward_tranche(expiry, tranche).values, 0.0))
+        # protection - spread x annuity - upfront x the notional left
+        return self._read(reading, start, columns, end) @ [1, -tranche.spread, -tranche.upfront]
 
 
 class MortalityPaths(SurfacePaths):
@@ -272,4 +320,13 @@ class MortalityPaths(SurfacePaths):
         columns, first = self._needed(column), self._step(number(maturity, "maturity", 1.0) - 1)
         reading = partial(_readings.death_probability, first, int(columns.searchsorted(column)))
         factor, died = self._read(reading, maturity, columns, maturity).T
+        # Noise within a step of length h leaves out h^2 / 12 of the variance of the year's hazard,
+        # for a Brownian rate of unit volatility, whose whole variance is maturity - 2/3.
+        missing = (np.diff(self.times[first : self._step(maturity) + 1]) ** 3).sum() / 12
+        low = 1 - math.sqrt(1 - missing / (self.times[first] + 1 / 3))
+        if low > 0.02 and not all(isinstance(n.shape, Yearly) for n in self._engine.noises):
+            warn_user(
+                f"steps this long leave the q-forward's standard deviation about {low:.0%} low; "
+                "simulate with step=0.25 or less"
+            )
         return Sample(factor * (number(strike, "strike", 0.0, 1.0) - died))

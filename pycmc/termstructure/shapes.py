@@ -74,6 +74,18 @@ class Custom(Shape):
         one_of(self.on, "on", TARGETS)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Yearly(Shape):
+    """A factor that moves each cohort's spreads in proportion, once at the start of each year."""
+
+    ages: Floats
+    loadings: Floats  # (year of the news, year of the rate, cohorts)
+    on: str = "spreads"
+
+    def __repr__(self) -> str:
+        return f"Fitted factor on {len(self.ages)} cohorts for {len(self.loadings)} years"
+
+
 @dataclass(frozen=True)
 class Jumps:
     """Market jumps at a `rate` of up to 100 a year, each of which adds `size` to the surface."""
@@ -91,6 +103,9 @@ def coefficient(shape: Shape, t: float, ahead: Floats, levels: Floats, values: F
     if isinstance(shape, Custom):
         arguments = t, ahead[:, None], levels, values.copy()
         return called(shape.function, "function", values.shape, *arguments)
+    if isinstance(shape, Yearly):
+        years = np.minimum(t + ahead, len(shape.loadings) - 1).astype(np.intp)
+        return shape.loadings[int(t), years] * np.maximum(values, 0.0)
     assert isinstance(shape, Exponential)
     sizes = np.multiply(shape.sigma, np.exp(-shape.decay * ahead[:, None]))
     if isinstance(shape, Proportional):

@@ -16,6 +16,12 @@ pytestmark = pytest.mark.parametrize(
     "entry", ENTRIES, ids=lambda f: f"line{f.__code__.co_firstlineno}"
 )
 OUR_WARNINGS = chains.RepairWarning, credit.CalibrationWarning, filtering.CollapseWarning
+OUR_NOTICES = (
+    ".* of the paths break the market's assumptions",
+    "this market has no contagion",
+    "contagion comes once in a step",
+    "rare shocks skew",
+)
 UNEXPLAINED = "broadcast", "zero-size", "cannot reshape", "cannot convert", "Buffer", "math domain"
 
 
@@ -44,6 +50,8 @@ def call(entry, change=None, slot=None):
     with warnings.catch_warnings():
         for category in OUR_WARNINGS:
             warnings.simplefilter("ignore", category)
+        for message in OUR_NOTICES:
+            warnings.filterwarnings("ignore", message, UserWarning)
         return numbers(entry(x)), len(seen)
 
 

@@ -20,6 +20,10 @@ from pycmc.termstructure import (
 from ..montecarlo import assert_frequencies, assert_mean, assert_within
 from .test_surface import LEVELS, POISSON, SURFACE, TIMES
 
+ARBITRAGE = pytest.mark.filterwarnings("ignore:.* of the paths break the market's assumptions")
+CROWDED_STEPS = pytest.mark.filterwarnings("ignore:contagion comes once in a step")
+NO_CONTAGION = pytest.mark.filterwarnings("ignore:this market has no contagion")
+
 
 def square_root(t, ahead, levels, values):
     return 0.15 * np.sqrt(np.abs(values)) * np.exp(-0.1 * ahead)
@@ -39,6 +43,7 @@ EVERYTHING = LossMarket(
 ASKED = np.array([[2], [3.5], [5]]), [0, 0.1, 0.2, 1]
 
 
+@CROWDED_STEPS
 def test_discounted_bonds_are_martingales_and_without_the_drift_are_not(simd):
     assert_mean(EVERYTHING.simulate(2, 20_000, 0).discounted_bond(2, *ASKED), SURFACE.bond(*ASKED))
     with pytest.raises(AssertionError):
@@ -47,6 +52,8 @@ def test_discounted_bonds_are_martingales_and_without_the_drift_are_not(simd):
 
 
 @pytest.mark.parametrize("shape", [Proportional(1.0, 0.1), Custom(square_root)])
+@ARBITRAGE
+@CROWDED_STEPS
 def test_positive_schemes_are_martingales_and_stay_positive(shape):
     fall = Custom(lambda t, ahead, levels, values: -0.9 * values)
     market = LossMarket(
@@ -86,6 +93,7 @@ def test_the_loss_has_the_law_of_the_surface():
     assert (found.positivity, found.monotonicity, found.jump_rates) == (0, 0, 0)
 
 
+@ARBITRAGE
 def test_violations_are_those_of_the_rates_themselves():
     paths = LossMarket(SURFACE, Constant(np.linspace(0, 0.02, 8), "spreads")).simulate(0.25, 999, 4)
     spreads, found = paths.forwards(0.25)[1] - 0.03, paths.violations()
@@ -104,6 +112,7 @@ def test_every_question_sees_the_same_paths():
         paths.bond(0.3, 3, 0.1)
 
 
+@NO_CONTAGION
 def test_tranches_along_paths():
     surface = ForwardSurface.from_losses(TIMES, LEVELS, POISSON, 0.03, recovery=0.4)
     paths = LossMarket(surface, [Proportional(0.6), Constant(0.01)]).simulate(1, 10_000, 6)
@@ -117,6 +126,7 @@ def test_tranches_along_paths():
     assert payer - receiver == pytest.approx(forward.mean)
 
 
+@NO_CONTAGION
 def test_a_reset_tranche_starts_from_the_loss_so_far():
     paths = LossMarket(SURFACE).simulate(1, 50, 7)
     reset = paths.forward_tranche(1, credit.Tranche(0, 0.1, 5, 0.05), reset=True).values
@@ -126,6 +136,7 @@ def test_a_reset_tranche_starts_from_the_loss_so_far():
     np.testing.assert_allclose(reset[hit], moved[hit])
 
 
+@CROWDED_STEPS
 def test_self_exciting_names_keep_their_own_laws():
     surface = ForwardSurface.from_names(credit.Portfolio(Curve([5], np.full((20, 1), 0.05))), 5)
     paths = NameMarket(surface, contagion=Proportional(0.4, 0.2)).simulate(5, 10_000, 8)
