@@ -202,7 +202,8 @@ static void find_faults(const Tile *tile, unsigned char *faults)
         if (all->defaults != ORDERED)
             negative = less(short_end(tile, m), slack);
         vec gap = splat(0);
-        for (isize k = next; k < all->n_periods; k++) {
+        const int any_alive = any_less(splat(1e300), load(tile->default_times + m * BLOCK));
+        for (isize k = next; any_alive && k < all->n_periods; k++) {
             vec x = load(cells + k * BLOCK);
             gap += load(lower + k * BLOCK) - x;
             negative |= less(x, slack), unsorted |= less(gap, slack);
