@@ -64,14 +64,17 @@ from .calibration import matched_to as matched_to
 from .calibration import unbroken as unbroken
 from .contracts import maturity_on as maturity_on
 from .contracts import premium_schedule as premium_schedule
+from .contracts import warn_of_whole_years as warn_of_whole_years
 from .contracts import years_to as years_to
 from .hedging import strategies_of as strategies_of
 from .hedging import without_noise as without_noise
 from .market import most_loss as most_loss
 from .market import notionals_left as notionals_left
 from .models import load_saved as load_saved
+from .models import warn_outside_fit as warn_outside_fit
 from .pricing import ORDER as ORDER
 from .pricing import ForwardIndex as ForwardIndex
+from .pricing import ForwardSpread as ForwardSpread
 from .pricing import leg_weights as leg_weights
 from .pricing import weights_between as weights_between
 

@@ -1,5 +1,6 @@
 """Forward surfaces over maturity and quality, and their dynamics without arbitrage."""
 
+from .chain import LossChain
 from .conditions import DriftCheck, PositivityCheck, check_drift, no_arbitrage_drift
 from .market import LossMarket, MortalityMarket, NameMarket
 from .paths import LossPaths, MortalityPaths, NamePaths, Violations
@@ -18,6 +19,7 @@ __all__ = [
     "Exponential",
     "ForwardSurface",
     "Jumps",
+    "LossChain",
     "LossMarket",
     "LossPaths",
     "MortalityMarket",

@@ -261,6 +261,11 @@ ENTRIES = [
         LOSSES.losses(x(1)),
         LOSSES.tranche_option(x(1), TRANCHE),
     ),
+    lambda x: (
+        (chain := ts.LossChain(SURFACE, x(0.5), reversion=x(0.25))).simulate(1, 9, 0).losses(x(1)),
+        chain.price_options(option := credit.TrancheOption(x(1), credit.Tranche(0, 0.5, 2, 0.25))),
+        chain.deltas(option),
+    ),
     lambda x: ts.MortalityMarket.from_forecast(FORECAST, x([62]), x(2), x(0.125)).drift(),
     lambda x: (LIVES.q_forward(x(2), x(60), x(0.125)), LIVES.survivor_bond(x(1), x(3), 60)),
     lambda x: ts.check_drift(SURFACE, x(LAW), x([LAW]), x([LAW]), x([1]), x([[0, 1]])),

@@ -1,5 +1,6 @@
 """Legs and prices, for any `LossModel`."""
 
+from .black import ForwardSpread
 from .forward_index import ForwardIndex
 from .leg_weights import ORDER, LegWeights, leg_weights, weights_between
 from .options import OptionPrices, price_options
