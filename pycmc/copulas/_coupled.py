@@ -25,6 +25,7 @@ from ..chains import (
     ordered_times,
 )
 from ..curves import Curve, rate_at
+from ..processes import Link
 from . import _tensors
 from .joint import ConditionalJointChain, JointChain
 from .jumps import CommonJump, Coupling, Lockstep, Parts
@@ -211,12 +212,7 @@ class RandomCoupledRates(RandomRates):
 
     def parts(self, factors: Floats) -> Parts:
         middles = (self.times[1 : len(factors)] + self.times[: len(factors) - 1]) / 2
-        shocks = [
-            rate_at(jump.rate, middles)[None]
-            if isinstance(jump.rate, Curve)
-            else self.rate_on_steps(jump.rate, "rate", factors).T
-            for jump in self._coupling.jumps
-        ]
+        shocks = [random_rate(self, jump.rate, "rate", factors) for jump in self._coupling.jumps]
         return self._coupling.split(self.marginals(factors), shocks, middles)
 
     def drawing(self, n_paths: int, horizon: float, rng: Any) -> Drawing:
@@ -312,9 +308,22 @@ def _no_rates(times: Floats) -> Floats:
     return np.zeros((len(times), 1, 1))
 
 
+def random_rate(grid: RandomRates, rate: Any, name: str, factors: Floats) -> Floats:
+    """Return a Curve in time, or a function of the factor, as (1 or scenarios, steps)."""
+    if isinstance(rate, Curve):
+        edges = grid.times[: len(factors)]
+        return rate_at(rate, (edges[1:] + edges[:-1]) / 2)[None]
+    return grid.rate_on_steps(rate, name, factors).T
+
+
 def shock_rates(jump: CommonJump) -> Rates:
     """Return a jump's rate as that of a chain which leaves the first of two states."""
     leaving, rate = np.array([[-1.0, 1.0], [0.0, 0.0]]), jump.rate
+    if isinstance(rate, Link):
+        raise ValueError(
+            f"the rate {rate} is a function of a factor, and there is none: give weak_pair a "
+            "factor, or join ConditionalChains. For a function of time, write lambda t: link(t)"
+        )
     if isinstance(rate, Curve):
         return as_rates(Curve(rate.times, np.multiply.outer(leaving, rate.rates)), None, (), 1e-9)[
             0

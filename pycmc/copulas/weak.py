@@ -12,6 +12,7 @@ from .._checks import MAX_YEARS, Floats, finite, integer, positive
 from .._frozen import core_of
 from ..chains import (
     ConditionalChain,
+    LinearGenerator,
     MarkovChain,
     Rates,
     Smooth,
@@ -19,7 +20,8 @@ from ..chains import (
     exponentials,
     with_diagonal,
 )
-from ._coupled import shock_rates
+from ..processes import Link, Process
+from ._coupled import random_rate, shock_rates
 from ._space import Space
 from .joint import Derived, JointChain
 from .jumps import CommonJump
@@ -64,11 +66,30 @@ class _Contagion(NamedTuple):
         return missing / np.maximum(laws @ self.boost, 1e-300)
 
 
-def weak_pair(first: Any, second: Any, both: Any) -> JointChain:
+def weak_pair(
+    first: Any,
+    second: Any,
+    both: Any,
+    *,
+    factor: Process | None = None,
+    times: ArrayLike | None = None,
+) -> Any:
     """Return Example 7.3.1: two names that default alone, or at once while both live.
 
-    Each rate is a number, a `Curve` or a function of time. The marginals are Markov, with the
-    rates that `JointChain.marginal` gives; `contagion` starts from those.
+    The marginals are Markov, with the rates that `marginal` gives; `contagion` starts from those.
+
+    Parameters
+    ----------
+    first, second, both : float, Curve or callable
+        Rates per year. A function takes the time or, if there is a `factor`, the factor's values.
+        A link such as `Exponential` always needs a factor.
+    factor : Process, optional
+    times : array_like, optional
+        The factor's grid, as for `ConditionalChain`.
+
+    Returns
+    -------
+    JointChain, or ConditionalJointChain if there is a factor
 
     Examples
     --------
@@ -76,6 +97,13 @@ def weak_pair(first: Any, second: Any, both: Any) -> JointChain:
     array([[-0.6,  0.2,  0.3,  0.1],
            [ 0. , -0.3,  0. ,  0.3]])
     """
+    if factor is not None:
+        like = ConditionalChain(LinearGenerator([(0, np.zeros((2, 2)))]), factor, times)
+        rates = [CommonJump(rate).rate for rate in (first, second, both)]
+        steps = partial(_pair_steps, like, rates)
+        return Derived(like, Space([like.states] * 2), steps, partial(_all_alive, (like, like)))
+    if times is not None:
+        raise ValueError("times is the grid of a factor, but no factor is given")
     sources = [_rate_source(rate) for rate in (first, second, both)]
     return JointChain(combined(partial(_pair_rates, sources), sources), (2, 2))
 
@@ -102,6 +130,7 @@ def contagion(
         The last time for which the joint chain is needed. Conditional chains have their grid.
     together : float, Curve or callable
         The rate, in time, at which all default at once while all live, as in Example 7.3.1.
+        With conditional chains, a link such as `Exponential` reads their factor.
 
     Returns
     -------
@@ -122,7 +151,9 @@ def contagion(
     matrix = finite(strength, "strength", -1.0, 1e4)
     if matrix.shape not in ((), (n, n)):
         raise ValueError(f"strength has shape {matrix.shape}; give one number or ({n}, {n})")
-    model, joint_rate = _Contagion.of(matrix * (1 - np.eye(n))), _rate_source(together)
+    random = isinstance(together, Link) and isinstance(listed[0], ConditionalChain)
+    joint_rate = together if random else _rate_source(together)
+    model = _Contagion.of(matrix * (1 - np.eye(n)))
     space = Space([chain.states for chain in listed])
     if isinstance(listed[0], ConditionalChain):
         steps = partial(_by_step, model, listed, joint_rate)
@@ -196,7 +227,7 @@ class _Solved:
 
 
 def _by_step(
-    model: _Contagion, chains: tuple[ConditionalChain, ...], joint_rate: Rates, factors: Floats
+    model: _Contagion, chains: tuple[ConditionalChain, ...], joint_rate: Any, factors: Floats
 ) -> Floats:
     """Find, step by step, the constant base rates that give each name its survival at the end."""
     hazards, edges = (
@@ -204,10 +235,14 @@ def _by_step(
         chains[0].times,
     )
     laws = np.tile(np.eye(len(model.alive))[0], (len(hazards), 1))
+    if isinstance(joint_rate, Link):
+        joint = random_rate(core_of(chains[0]), joint_rate, "together", factors)
+    else:
+        joint = joint_rate.at((edges[1:] + edges[:-1])[: hazards.shape[1]] / 2)[None, :, 0, 1]
     steps = []
     for k in range(hazards.shape[1]):
         h, middle = edges[k + 1] - edges[k], edges[k : k + 2].mean(keepdims=True)
-        together, alive = joint_rate.at(middle)[:, 0, 1], laws @ model.alive
+        together, alive = joint[:, k], laws @ model.alive
         base, target = model.base(laws, hazards[:, k], together), alive * np.exp(-h * hazards[:, k])
         # Newton's method with a diagonal Jacobian: d log(survival_i) / d base_i is about -h times
         # name i's mean boost. The base rates of the step's start alone would miss the marginal
@@ -258,6 +293,13 @@ def _hazards(generators: list[Floats]) -> Floats:
 
 def _rate_source(rate: Any) -> Rates:
     return shock_rates(CommonJump(rate))
+
+
+def _pair_steps(like: ConditionalChain, rates: list[Any], factors: Floats) -> Floats:
+    found = np.empty((factors.shape[2], len(factors) - 1, 3))
+    for k, name in enumerate(("first", "second", "both")):
+        found[..., k] = random_rate(core_of(like), rates[k], name, factors)
+    return _Contagion.of(np.zeros((2, 2))).generators(found[..., :2], found[..., 2])
 
 
 def _pair_rates(sources: list[Rates], times: Floats) -> Floats:
