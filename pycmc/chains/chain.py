@@ -24,6 +24,7 @@ from .._labels import label, labels, numbered, positions
 from .._parallel import Workers, run
 from .._random import Stream, check_not_swapped, path_count, streams
 from .._results import title_of
+from . import _long_run
 from ._by_state import permuted, state_order
 from ._generators import initial_law, with_diagonal
 from ._rates import Rates, as_rates
@@ -145,6 +146,82 @@ class MarkovChain(Frozen, Facade[Rates]):
         stopped = self._rates.transformed(partial(_stopped, targets))
         return transitions(stopped, s, t)[..., targets].sum(axis=-1)
 
+    def sojourn_times(self, s: float = 0.0, t: float | None = None) -> Floats:
+        """Return (d,): the expected years until each state is next left, for one in it at `s`.
+
+        Years after `t` do not count. Without `t`, a state that may never be left has inf, and a
+        generator that is a function is refused, since it need not hold for ever.
+
+        Examples
+        --------
+        >>> MarkovChain([[-0.1, 0.1], [0, 0]]).sojourn_times()
+        array([10., inf])
+        """
+        d, end = len(self.states), self._end(s, t, "sojourn_times needs t")
+        found = transitions(self._rates.transformed(_until_left).transformed(_with_clocks), s, end)
+        years = found.diagonal(d + 1)[:d] / LEAK
+        if t is not None:
+            return years
+        exits, staying = -self._last_generator().diagonal(), found.diagonal()[:d]
+        return years + np.divide(staying, exits, out=np.full(d, np.inf), where=exits > 0)
+
+    def expected_visits(self, s: float = 0.0, t: float | None = None) -> Floats:
+        """Return (d, d): the expected jumps into each state (column), by the state at `s`.
+
+        The stay under way at `s` does not count, nor do jumps after `t`. Without `t`, a state that
+        recurs for ever has inf, and a generator that is a function is refused.
+
+        Examples
+        --------
+        >>> MarkovChain([[-2, 1, 1], [1, -1, 0], [0, 0, 0]]).expected_visits()[0]
+        array([1., 1., 1.])
+        """
+        d, end = len(self.states), self._end(s, t, "expected_visits needs t")
+        found = transitions(self._rates.transformed(_with_counters), s, end)
+        visits = found[:d, d:] / LEAK
+        if t is not None:
+            return visits
+        return visits + _long_run.visits(self._last_generator(), found[:d, :d])
+
+    def absorption_probabilities(self, s: float = 0.0) -> Floats:
+        """Return (d, d): the chance of ending in each state (column), by the state at `s`.
+
+        It is the limit of P(s, t). The chance of ending in a closed set of several states is the
+        sum of their columns. A generator that is a function is refused.
+
+        Examples
+        --------
+        >>> MarkovChain([[-4, 1, 3], [0, 0, 0], [0, 0, 0]]).absorption_probabilities()[0]
+        array([0.  , 0.25, 0.75])
+        """
+        end = self._end(s, None, "absorption_probabilities has no answer; use transition(s, t)")
+        return self.transition(s, end) @ _long_run.limit(self._last_generator())
+
+    def stationary_law(self) -> Floats:
+        """Return (d,): the law in the long run, which the last generator leaves as it is.
+
+        Where there are several such laws, it is the one that `initial` leads to. A generator that
+        is a function is refused.
+
+        Examples
+        --------
+        >>> MarkovChain([[-1, 1], [3, -3]]).stationary_law()
+        array([0.75, 0.25])
+        """
+        self._end(0.0, None, "stationary_law has no answer; use probabilities(t)")
+        return self.initial @ self.absorption_probabilities()
+
+    def _end(self, s: float, t: float | None, refusal: str) -> float:
+        """Return `t`, or without it the first time from `s` on after which no rate changes."""
+        if t is not None:
+            return number(t, "t")
+        if self._rates.smooth:
+            raise ValueError(f"the generator is a function, whose long run is unknown: {refusal}")
+        return float(self._rates.breaks.max(initial=number(s, "s", 0.0, MAX_SPAN)))
+
+    def _last_generator(self) -> Floats:
+        return self.generator(self._rates.breaks.max(initial=0.0) + 1)
+
     @check_not_swapped(MAX_SPAN)
     def simulate(
         self,
@@ -246,6 +323,20 @@ def _with_clocks(times: Floats, q: Floats) -> Floats:
     check_size(4 * q.size, "the occupation times")
     wide = np.zeros((len(q), 2 * d, 2 * d))
     wide[:, :d, :d], wide[:, :d, d:] = q, LEAK * np.eye(d)
+    return with_diagonal(wide)
+
+
+def _with_counters(times: Floats, q: Floats) -> Floats:
+    # The jumps into j have the compensator sum_(i != j) 1[X = i] q_ij, so the leak is at that rate.
+    d, wide = q.shape[-1], _with_clocks(times, q)
+    wide[:, :d, d:] = LEAK * np.maximum(q, 0.0)
+    return with_diagonal(wide)
+
+
+def _until_left(times: Floats, q: Floats) -> Floats:
+    """Send every jump to one added, absorbing state."""
+    wide = np.zeros((len(q), q.shape[1] + 1, q.shape[1] + 1))
+    wide[:, :-1, -1] = -np.einsum("kii->ki", q)
     return with_diagonal(wide)
 
 
