@@ -9,6 +9,7 @@ from .estimation import GeneratorEstimate, estimate_generator
 from .linear import LinearGenerator
 from .martingales import MartingaleCheck, check_martingales
 from .migrations import MigrationMatrix, read_migrations
+from .panels import PanelFit, fit_counts, fit_panel
 from .paths import Paths
 from .pathwise import present_values
 from .products import product_integral
@@ -48,6 +49,7 @@ __all__ = [
     "MarkovChain",
     "MartingaleCheck",
     "MigrationMatrix",
+    "PanelFit",
     "Paths",
     "RepairWarning",
     "Reserves",
@@ -55,6 +57,8 @@ __all__ = [
     "check_martingales",
     "equivalent",
     "estimate_generator",
+    "fit_counts",
+    "fit_panel",
     "level_premium",
     "nearest_generator",
     "present_values",

@@ -73,6 +73,8 @@ ENTRIES = [
     lambda x: CHAIN.simulate(x(9), x(2), 0).at(x([1, 2])),
     lambda x: chains.product_integral(x([[Q, Q]]), x([1, 2])),
     lambda x: chains.nearest_generator(x(P), x(1)),
+    lambda x: chains.fit_counts(x([[6, 2], [1, 7]]), x(1)).generator,
+    lambda x: chains.fit_panel([1] * 8, x([0, 1, 2, 3, 4, 5, 6, 7]), list("aaabbbaa")).generator,
     lambda x: chains.ConditionalChain(
         chains.LinearGenerator([(x(1), x(Q))]), OU, x([0, 1])
     ).transition(0, 1, 9, 0),
