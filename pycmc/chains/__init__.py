@@ -3,9 +3,11 @@
 from .cashflows import CashFlows
 from .chain import MarkovChain
 from .conditional import ConditionalChain
+from .cycle import CycleFit, fit_cycle
 from .embedding import GeneratorFit, RepairWarning, nearest_generator
 from .equivalence import Equivalence, Witness, equivalent
 from .estimation import GeneratorEstimate, estimate_generator
+from .factor_fit import FactorFit, fit_factor
 from .linear import LinearGenerator
 from .martingales import MartingaleCheck, check_martingales
 from .migrations import MigrationMatrix, read_migrations
@@ -42,7 +44,9 @@ from .valuation import expected_values as expected_values
 __all__ = [
     "CashFlows",
     "ConditionalChain",
+    "CycleFit",
     "Equivalence",
+    "FactorFit",
     "GeneratorEstimate",
     "GeneratorFit",
     "LinearGenerator",
@@ -58,6 +62,8 @@ __all__ = [
     "equivalent",
     "estimate_generator",
     "fit_counts",
+    "fit_cycle",
+    "fit_factor",
     "fit_panel",
     "level_premium",
     "nearest_generator",

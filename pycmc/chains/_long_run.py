@@ -38,7 +38,7 @@ def _classes(q: Floats) -> tuple[list[Ints], Ints]:
 
     count, of = connected_components(q > 0, connection="strong")
     leaky = of[((q > 0) & (of[:, None] != of)).any(axis=1)]
-    closed = [np.flatnonzero(of == k) for k in np.setdiff1d(np.arange(count), leaky)]
+    closed: list[Ints] = [np.flatnonzero(of == k) for k in np.setdiff1d(np.arange(count), leaky)]
     return closed, np.flatnonzero(np.isin(of, leaky))
 
 

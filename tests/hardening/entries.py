@@ -69,6 +69,10 @@ ENTRIES = [
     lambda x: (CHAIN.sojourn_times(x(0), x(1)), CHAIN.expected_visits(x(0), x(1))),
     lambda x: (DYING.absorption_probabilities(x(1)), CHAIN.stationary_law()),
     lambda x: copulas.weak_pair(x(1), 1, x(1), factor=OU, times=x([0, 1])).probabilities(1, 9, 0),
+    lambda x: chains.fit_factor(PATHS, x([0, 1]), x([0, 1])).slopes,
+    lambda x: chains.fit_cycle(
+        x([0, 1, 2, 3]), [1] * 4, obligors=x([40] * 4), defaults=x([1, 3, 9, 4])
+    ).band(x(0.5)),
     lambda x: CHAIN.first_passage([1], x([1, 2]), x(0)),
     lambda x: CHAIN.simulate(x(9), x(2), 0).at(x([1, 2])),
     lambda x: chains.product_integral(x([[Q, Q]]), x([1, 2])),
