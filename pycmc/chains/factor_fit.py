@@ -159,7 +159,7 @@ def _slope(counts: Floats, total: float, risks: list[_Risk]) -> float | None:
     from scipy.optimize import brentq
 
     def score(slope: float) -> float:
-        return total - counts @ [risk.tilted(slope)[1] for risk in risks]
+        return float(total - counts @ [risk.tilted(slope)[1] for risk in risks])
 
     low, high = counts @ np.array([(risk.values.min(), risk.values.max()) for risk in risks])
     if min(total - low, high - total) <= 1e-10 * max(abs(low), abs(high)):

@@ -1,5 +1,6 @@
 """Weak-only copulae: each name keeps its law, but the others' defaults are news about it."""
 
+import warnings
 from collections.abc import Iterable
 from functools import partial
 from itertools import pairwise
@@ -22,12 +23,14 @@ from ..chains import (
 )
 from ..processes import Link, Process
 from ._coupled import random_rate, shock_rates
+from ._crowd import Crowd, check_base
 from ._space import Space
 from .joint import Derived, JointChain
 from .jumps import CommonJump
 from .strong import marginal_chains
 
-MAX_NAMES = 8
+MAX_NAMES = 1000
+_MOST_DENSE = 8  # names, up to which the joint generator is held as a matrix
 
 
 class _Contagion(NamedTuple):
@@ -42,19 +45,16 @@ class _Contagion(NamedTuple):
         # dead[state, i] is bit i of the state, from the highest: the row-major order.
         dead = np.arange(2**n)[:, None] >> np.arange(n)[::-1] & 1
         boost = (1 - dead) * (1 + dead @ strength.T)
-        if boost[dead == 0].min() <= 0:
-            i = int(np.where(dead, np.inf, boost).min(axis=0).argmin())
-            raise ValueError(
-                f"strength leaves name {i} no rate: its negative entries must sum to above -1"
-            )
         return cls(1.0 - dead, boost)
 
-    def generators(self, base: Floats, together: Floats) -> Floats:
-        """Return (..., states, states) for `base` (..., names)."""
+    def generators(self, base: Floats, together: Floats, back: Floats | None = None) -> Floats:
+        """Return (..., states, states) for `base` and rates of recovery `back`, (..., names)."""
         size, n = self.boost.shape
         q, states = np.zeros((*base.shape[:-1], size, size)), np.arange(size)
         for i in range(n):
             q[..., states, states | 1 << (n - 1 - i)] += base[..., i, None] * self.boost[:, i]
+            if back is not None:
+                q[..., states, states & ~(1 << (n - 1 - i))] += back[..., i, None]
         q[..., 0, -1] += together
         return with_diagonal(q)
 
@@ -121,10 +121,14 @@ def contagion(
     the given ones. For conditional chains they are constant on each step, and the marginal laws
     are kept at the grid's times, scenario by scenario.
 
+    A name that recovers does so at its own rate. It keeps its law at each time, but not the law of
+    its path, since its past is news about the others. A warning says so.
+
     Parameters
     ----------
     chains : sequence of MarkovChain or ConditionalChain
-        Up to 8, each with two states. It starts in the first, and the second is absorbing.
+        Each has two states, and starts in the first. There may be 16 that all differ, or up to
+        1,000 in a few classes with the same rates and strengths; 8 if they are conditional.
     strength : float or array_like, shape (n, n)
     horizon : float
         The last time for which the joint chain is needed. Conditional chains have their grid.
@@ -151,12 +155,17 @@ def contagion(
     matrix = finite(strength, "strength", -1.0, 1e4)
     if matrix.shape not in ((), (n, n)):
         raise ValueError(f"strength has shape {matrix.shape}; give one number or ({n}, {n})")
+    matrix = matrix * (1 - np.eye(n))
+    for i in np.flatnonzero(np.minimum(matrix, 0).sum(axis=1) <= -1):
+        raise ValueError(
+            f"strength leaves name {i} no rate: its negative entries must sum to above -1"
+        )
     random = isinstance(together, Link) and isinstance(listed[0], ConditionalChain)
     joint_rate = together if random else _rate_source(together)
-    model = _Contagion.of(matrix * (1 - np.eye(n)))
     space = Space([chain.states for chain in listed])
     if isinstance(listed[0], ConditionalChain):
-        steps = partial(_by_step, model, listed, joint_rate)
+        integer(n, "the number of conditional chains", 2, _MOST_DENSE)
+        steps = partial(_by_step, _Contagion.of(matrix), listed, joint_rate)
         return Derived(listed[0], space, steps, partial(_all_alive, listed))
     if horizon is None:
         raise ValueError(
@@ -165,7 +174,13 @@ def contagion(
     _check_start([chain.initial for chain in listed])
     sources = [*(core_of(chain) for chain in listed), joint_rate]
     cuts = combined(sources[0].at, sources).cuts(0.0, positive(horizon, "horizon", MAX_YEARS))
-    rates = _Solved(model, sources, cuts)
+    back = np.stack([source.at(source.probes(cuts[-1]))[:, 1, 0].max() for source in sources[:-1]])
+    _warn_of_recovery(
+        back, matrix.any() or _hazards([joint_rate.at(joint_rate.probes(cuts[-1]))]).any()
+    )
+    if n > _MOST_DENSE or back.any():
+        return Crowd(listed, matrix, sources, cuts)
+    rates = _Solved(_Contagion.of(matrix), sources, cuts)
     return JointChain(
         Smooth(rates, 2**n, cuts[1:-1], 1e-10), space.shape, components=space.components
     )
@@ -222,7 +237,7 @@ class _Solved:
     def _base(self, laws: Floats, times: Floats) -> tuple[Floats, Floats]:
         rates = _hazards([source.at(times) for source in self._sources])
         base = self._model.base(laws, rates[..., :-1], rates[..., -1])
-        _check_base(base, times)
+        check_base(base, times)
         return np.maximum(base, 0.0), rates[..., -1]
 
 
@@ -230,10 +245,11 @@ def _by_step(
     model: _Contagion, chains: tuple[ConditionalChain, ...], joint_rate: Any, factors: Floats
 ) -> Floats:
     """Find, step by step, the constant base rates that give each name its survival at the end."""
-    hazards, edges = (
-        _hazards([core_of(chain).batch(factors).dense() for chain in chains]),
-        chains[0].times,
-    )
+    from scipy.special import exprel
+
+    own = np.stack([core_of(chain).batch(factors).dense() for chain in chains], axis=2)
+    hazards, back, edges = own[..., 0, 1], own[..., 1, 0], chains[0].times
+    _warn_of_recovery(back, True)
     laws = np.tile(np.eye(len(model.alive))[0], (len(hazards), 1))
     if isinstance(joint_rate, Link):
         joint = random_rate(core_of(chains[0]), joint_rate, "together", factors)
@@ -243,20 +259,23 @@ def _by_step(
     for k in range(hazards.shape[1]):
         h, middle = edges[k + 1] - edges[k], edges[k : k + 2].mean(keepdims=True)
         together, alive = joint[:, k], laws @ model.alive
-        base, target = model.base(laws, hazards[:, k], together), alive * np.exp(-h * hazards[:, k])
+        # A name's own chance of the first state solves p' = back - (hazard + back) p.
+        base, speed = model.base(laws, hazards[:, k], together), hazards[:, k] + back[:, k]
+        target = alive * np.exp(-h * speed) + back[:, k] * h * exprel(-h * speed)
+        memory = h * exprel(-h * back[:, k])  # the years of defaults that are not yet undone
         # Newton's method with a diagonal Jacobian: d log(survival_i) / d base_i is about -h times
         # name i's mean boost. The base rates of the step's start alone would miss the marginal
         # laws, since the boosts change within the step.
         for _ in range(200):
-            q = model.generators(np.maximum(base, 0.0), together)
+            q = model.generators(np.maximum(base, 0.0), together, back[:, k])
             after = (laws[:, None] @ exponentials(q[:, None], np.full((len(q), 1), h)))[:, 0]
             gaps = np.log(np.maximum(after @ model.alive, 1e-300) / np.maximum(target, 1e-300))
             boosts = (laws + after) @ model.boost / np.maximum((laws + after) @ model.alive, 1e-300)
-            base = np.maximum(base, 0.0) + gaps / (h * np.maximum(boosts, 1e-3))
+            base = np.maximum(base, 0.0) + gaps / (memory * np.maximum(boosts, 1e-3))
             if np.abs(gaps).max() < 1e-13:
                 break
         else:
-            _check_base(base, np.full(len(base), middle))
+            check_base(base, np.full(len(base), middle))
             raise ValueError(
                 f"no base rates were found for the step after {edges[k]:g}; use a finer grid"
             )
@@ -270,24 +289,22 @@ def _all_alive(chains: tuple[ConditionalChain, ...], factors: Floats) -> Floats:
     return np.eye(2 ** len(chains))[:1]
 
 
+def _warn_of_recovery(back: Floats, dependent: Any) -> None:
+    if dependent and back.any():
+        warnings.warn(
+            "a name that recovers keeps its law at each time under contagion, but not the law of "
+            "its path: its chance of ever defaulting, for one, is not that of its own chain",
+            stacklevel=3,
+        )
+
+
 def _check_start(laws: list[Floats]) -> None:
     for k, law in enumerate(laws):
         if law[..., 1].any():
             raise ValueError(f"chains[{k}] must start in its first state")
 
 
-def _check_base(base: Floats, times: Floats) -> None:
-    for row, name in np.argwhere(base < -1e-12):
-        raise ValueError(
-            f"together is too large: at time {times[row]:.4g} it alone exceeds name {name}'s rate "
-            "of default, whose own rate would be negative"
-        )
-
-
 def _hazards(generators: list[Floats]) -> Floats:
-    for k, q in enumerate(generators):
-        if q[..., 1, 0].any():
-            raise ValueError(f"the second state of chains[{k}] must be absorbing")
     return np.stack([q[..., 0, 1] for q in generators], axis=-1)
 
 
