@@ -21,6 +21,9 @@ OUR_NOTICES = (
     "this market has no contagion",
     "contagion comes once in a step",
     "rare shocks skew",
+    "the slope is held at 0",
+    "the counts show no cycle",
+    "the persistence is held at its limit",
 )
 UNEXPLAINED = "broadcast", "zero-size", "cannot reshape", "cannot convert", "Buffer", "math domain"
 
