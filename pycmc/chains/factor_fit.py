@@ -103,7 +103,9 @@ def fit_factor(
         raise ValueError("the paths are weighted; estimate from paths of the chain itself")
     kind, d = one_of(slopes, "slopes", ("each", "direction", "common")), len(paths.states)
     check_size(8 * d * d, "the estimates")
-    counts, sums, risks = _tallies(paths, increasing(times, "times"), finite(values, "values"))
+    counts, sums, risks = _tallies(
+        paths, increasing(times, "times", -1e9, 1e9), finite(values, "values", -1e50, 1e50)
+    )
     if not counts.any():
         raise ValueError("the paths have no jumps, so there is nothing to fit")
     rows, columns = np.nonzero(counts)
@@ -162,7 +164,7 @@ def _slope(counts: Floats, total: float, risks: list[_Risk]) -> float | None:
         return float(total - counts @ [risk.tilted(slope)[1] for risk in risks])
 
     low, high = counts @ np.array([(risk.values.min(), risk.values.max()) for risk in risks])
-    if min(total - low, high - total) <= 1e-10 * max(abs(low), abs(high)):
+    if min(total - low, high - total) <= 1e-10 * max(abs(low), abs(high), 1e-50):
         return None
     reach = counts.sum() / (high - low)
     while score(-reach) < 0 or score(reach) > 0:
