@@ -10,6 +10,7 @@
  * jumps[l] is 1 and the identity where it is 0. A run's likelihood is the product of its scales. */
 typedef struct {
     ptrdiff_t n, steps, d, moves;
+    double tail;                /* the Poisson weight at which a series stops */
     const ptrdiff_t *source, *target; /* (moves) */
     const double *unseen;       /* (moves): 0 if the move happens only as J, and otherwise 1 */
     const double *rates;        /* (steps, moves, n) */

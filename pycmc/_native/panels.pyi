@@ -8,6 +8,7 @@ def scores(
     jumps: Floats,
     seen: Floats,
     most: float,
+    tail: float,
     scales: Floats,
     by_rate: Floats,
     by_seen: Floats | None,

@@ -9,6 +9,7 @@ from .chains import matrix, state_probabilities
 from .counterparty import exposure, wrong_way
 from .credit import backtest, calibration, deltas, hedge, loss_distribution
 from .life import fan
+from .panels import prevalence
 from .samples import samples
 from .skew import skew
 from .termstructure import evolution, surface
@@ -23,6 +24,7 @@ __all__ = [
     "hedge",
     "loss_distribution",
     "matrix",
+    "prevalence",
     "samples",
     "skew",
     "state_probabilities",

@@ -19,6 +19,7 @@ from ._visits import Visits
 MOST_JUMPS = 5000.0
 _CHUNK_VALUES = 1 << 17  # rates in a chunk, which then stays in the cache
 _NUDGE = 1e-6  # for differences of the exact gradient
+_ROUGH = 1e-10  # the Poisson weight at which their series may stop
 
 
 class Steps(NamedTuple):
@@ -149,12 +150,12 @@ class Likelihood:
         # for each rate serves all covariates: H[r, a, s, b] = sum over runs of h[r, s] x[a] x[b].
         acts, x = self.model.acts, chunk.x[0]
         rates, seen = self._rates(theta, chunk), self._seen(theta, chunk)
-        base = self._kernel(chunk, rates, seen)[1][0]
+        base = self._kernel(chunk, rates, seen, _ROUGH)[1][0]
         squares = (x[:, None] * x * chunk.weights).reshape(-1, x.shape[1]).T
         found = np.empty((len(acts), len(acts), len(x), len(x)))
         for r, kept in enumerate(rates[0].copy()):
             rates[0, r] *= np.exp(-_NUDGE)
-            change = self._kernel(chunk, rates, seen)[1][0] - base
+            change = self._kernel(chunk, rates, seen, _ROUGH)[1][0] - base
             found[r], rates[0, r] = (change @ squares).reshape(found.shape[1:]), kept
         return found.transpose(0, 2, 1, 3)[acts][:, acts]
 
@@ -189,11 +190,11 @@ class Likelihood:
         return np.ascontiguousarray(table.take(chunk.codes, axis=1).transpose(1, 0, 2))
 
     def _kernel(
-        self, chunk: Chunk, rates: Floats, seen: Floats
+        self, chunk: Chunk, rates: Floats, seen: Floats, tail: float = 1e-15
     ) -> tuple[Floats, Floats, Floats | None]:
         model, scales, by_rate = self.model, np.empty_like(chunk.years), np.empty_like(rates)
         by_seen = np.empty_like(seen) if model.errors.size else None
         inputs = (model.moves, model.unseen, rates, chunk.years, chunk.jumps, seen)
-        if not native.scores(*inputs, MOST_JUMPS, scales, by_rate, by_seen):
+        if not native.scores(*inputs, MOST_JUMPS, tail, scales, by_rate, by_seen):
             scales[:] = by_rate[:] = 0.0
         return scales, by_rate, by_seen

@@ -48,7 +48,7 @@ class Model:
     def terms(self) -> list[str]:
         return [*self.covariates, *(f"after {t:g}" for t in self.breaks)]
 
-    def move_name(self, r: int) -> str:
+    def move_name(self, r: int | np.integer) -> str:
         return " -> ".join(self.states[k] for k in self.moves[:, r])
 
     def design(self, covariates: Floats, times: Floats) -> Floats:

@@ -49,7 +49,7 @@ def maximise(likelihood: Likelihood, theta: Floats) -> Optimum:
             step = _step(curvature, gradient)
             if (gain := gradient @ step) < _GAIN / 10:
                 break
-            far = far and gain > len(theta)
+            far = far and bool(gain > len(theta))
             for _ in range(12):
                 trial, slope, products = likelihood(theta + step, outer=far)
                 if trial > value + 1e-4 * (gradient @ step):

@@ -141,11 +141,12 @@ def read_visits(
     bad = ~(np.abs(x) < 1e100)
     for row, k in np.argwhere(bad & ~visits.last[:, None])[:1]:
         raise ValueError(
-            f"the covariate {list(covariates)[k]!r} is {x[row, k]} for {visits.place(row)}"
+            f"the covariate {list(covariates)[k]!r} is {x[row, k]} for {visits.place(row)}; "
+            "fill it in, or drop the row"
         )
     x[bad & visits.first[:, None]] = 0.0
-    row, k = np.nonzero(bad & ~visits.first[:, None])
-    x[row, k] = x[row - 1, k]  # no interval starts at a last visit, so it needs no covariates
+    gap, which = np.nonzero(bad & ~visits.first[:, None])
+    x[gap, which] = x[gap - 1, which]  # no interval starts at a last visit
     return visits, code_names[: len(states)]
 
 
