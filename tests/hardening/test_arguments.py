@@ -21,6 +21,8 @@ OUR_NOTICES = (
     "this market has no contagion",
     "contagion comes once in a step",
     "rare shocks skew",
+    "The data cannot determine these",
+    "The fit has not converged: try fewer moves",
     "the slope is held at 0",
     "the counts show no cycle",
     "the persistence is held at its limit",
