@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, dataclass_transform
 
@@ -57,7 +57,7 @@ columns_of: Callable[[Result], Columns] = methodcaller("_columns")
 printed_columns: Callable[[Result], Columns] = methodcaller("_printed")
 
 
-@dataclass_transform(frozen_default=True, eq_default=False)
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
 def result(cls: type[T]) -> type[T]:
     """Make a `Result` subclass a frozen dataclass, whose signature shows no private field.
 

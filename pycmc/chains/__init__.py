@@ -1,5 +1,6 @@
 """Markov chains whose generators vary in time, or at random with a factor."""
 
+from .actions import read_rating_actions
 from .cashflows import CashFlows
 from .chain import MarkovChain
 from .conditional import ConditionalChain
@@ -11,10 +12,12 @@ from .factor_fit import FactorFit, fit_factor
 from .linear import LinearGenerator
 from .martingales import MartingaleCheck, check_martingales
 from .migrations import MigrationMatrix, read_migrations
+from .nonparametric import TransitionEstimate, aalen_johansen
 from .panels import PanelFit, fit_counts, fit_panel
 from .paths import Paths
 from .pathwise import present_values
 from .products import product_integral
+from .ratings import MigrationEstimate, RatingHistories
 from .valuation import Reserves, level_premium, reserves
 
 # isort: split
@@ -34,6 +37,7 @@ from ._rates import as_rates as as_rates
 from ._rates import combined as combined
 from ._simulation import Steps as Steps
 from ._simulation import joined as joined
+from .actions import action_columns as action_columns
 from .chain import ordered_times as ordered_times
 from .chain import rates_in_order as rates_in_order
 from .embedding import labelled_matrix as labelled_matrix
@@ -52,12 +56,16 @@ __all__ = [
     "LinearGenerator",
     "MarkovChain",
     "MartingaleCheck",
+    "MigrationEstimate",
     "MigrationMatrix",
     "PanelFit",
     "Paths",
+    "RatingHistories",
     "RepairWarning",
     "Reserves",
+    "TransitionEstimate",
     "Witness",
+    "aalen_johansen",
     "check_martingales",
     "equivalent",
     "estimate_generator",
@@ -70,5 +78,6 @@ __all__ = [
     "present_values",
     "product_integral",
     "read_migrations",
+    "read_rating_actions",
     "reserves",
 ]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_YEARS, Floats, check_size, increasing, instance
+from .._notices import warn_user
 from .._results import Columns, Result, result
 from ._generators import with_diagonal
 from .chain import MarkovChain
@@ -63,7 +64,8 @@ def estimate_generator(paths: Paths, times: ArrayLike | None = None) -> Generato
     """Estimate a constant generator, or one for each period that ends at `times`.
 
     Histories may enter late and leave early; see `Paths.from_records`. The last period runs on to
-    their end, as a `Curve` does.
+    their end, as a `Curve` does. The times must be those of the jumps: histories that look like
+    states seen at visits get a warning, and are for `fit_panel`.
 
     Examples
     --------
@@ -71,11 +73,9 @@ def estimate_generator(paths: Paths, times: ArrayLike | None = None) -> Generato
     >>> estimate_generator(paths).generator[0]
     array([-0.2,  0.2])
     """
-    if instance(paths, "paths", Paths).weights is not None:
-        raise ValueError("the paths are weighted; estimate from paths of the chain itself")
+    stays, d = exact_stays(paths), len(paths.states)
     ends = None if times is None else increasing(times, "times", 1e-300, 10 * MAX_YEARS)
     edges = np.concatenate(([-np.inf], [] if ends is None else ends[:-1], [np.inf]))
-    stays, d = Sojourns.of(paths), len(paths.states)
     check_size(3 * len(edges) * d * d, "the estimates")
     counts, jumps = np.zeros((len(edges) - 1, d, d)), stays.next_state >= 0
     # A jump at the very end of a period counts in that period, as a Curve's pieces do.
@@ -95,3 +95,28 @@ def estimate_generator(paths: Paths, times: ArrayLike | None = None) -> Generato
         error = np.sqrt(np.maximum(np.abs(with_diagonal(counts.copy())), 1.0)) / at_risk
     k = 0 if ends is None else slice(None)
     return GeneratorEstimate(paths.states, generator[k], error[k], counts[k], exposure[k], ends)
+
+
+def exact_stays(paths: Paths) -> Sojourns:
+    """Return the stays of unweighted paths, with a warning if their times look like visits.
+
+    A record of jumps has no cause to repeat a state before its end, or to stop just as it enters a
+    state that others leave. Round times are no sign: exact ones are often whole days.
+    """
+    if instance(paths, "paths", Paths).weights is not None:
+        raise ValueError("the paths are weighted; estimate from paths of the chain itself")
+    stays = Sojourns.of(paths)
+    jumps = stays.next_state >= 0
+    live = jumps & np.isin(stays.next_state, stays.state[jumps])
+    n, last = jumps.sum(), (live & (stays.end == paths.ends[stays.path])).sum()
+    if paths.repeats >= max(5, n / 5):
+        sign = f"{paths.repeats:,} rows repeat the state before them, and {n:,} change it"
+    elif last >= max(5, 0.9 * n):
+        sign = f"{last:,} of {n:,} changes of state are on a subject's last day"
+    else:
+        return stays
+    warn_user(
+        f"these histories look like visits: {sign}. Each change is taken for one jump at that very "
+        "time, which biases the estimates if it happened between visits; use fit_panel for those"
+    )
+    return stays

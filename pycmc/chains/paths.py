@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +55,8 @@ class Paths(Result):
         For paths drawn from a reference chain: ``mean(weights * f)`` estimates f's expectation.
     factors : ndarray or None
         The factor's paths on a conditional chain's grid, if they were kept.
+    repeats : int
+        How many rows of `from_records` found the state unchanged, before observation stopped.
     """
 
     states: tuple[str, ...]
@@ -63,6 +66,7 @@ class Paths(Result):
     ends: Floats
     weights: Floats | None = None
     factors: Floats | None = None
+    repeats: int = field(default=0, kw_only=True)
 
     @classmethod
     def from_records(
@@ -123,7 +127,8 @@ class Paths(Result):
         )
         kept = first | moved
         offsets = np.append(np.flatnonzero(first[kept]), kept.sum()).astype(np.int64)
-        return cls(tuple(lookup), offsets, when[kept], state[kept], stops[first])
+        repeats = int((~kept & (when < stops) & (np.diff(when, prepend=0) > 0)).sum())
+        return cls(tuple(lookup), offsets, when[kept], state[kept], stops[first], repeats=repeats)
 
     def at(self, t: ArrayLike) -> Ints:
         """Return each path's state index at `t`: (n_paths,), or (n_paths, len(t)).

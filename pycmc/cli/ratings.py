@@ -1,13 +1,14 @@
-"""``pycmc ratings``: default probabilities from a migration matrix."""
+"""``pycmc ratings``: default probabilities from a migration matrix or dated actions."""
 
 import argparse
 from pathlib import Path
 
 from .. import chains
-from .._checks import MAX_YEARS, finite
+from .._checks import MAX_YEARS, Floats, finite
 from .._labels import numbered, position
 from .._results import title_of
 from .._tables import header_key, tenor_years
+from . import _actions
 from ._output import Commands, add_columns_option, add_file_options, reading_options, show, write
 
 
@@ -15,7 +16,9 @@ def add_commands(commands: Commands) -> None:
     about = "default probabilities by rating and horizon"
     parser = commands.add_parser("ratings", help=about, description=about)
     parser.set_defaults(run=_run)
-    parser.add_argument("file", type=Path, metavar="FILE", help="a migration matrix")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a migration matrix, or dated rating actions"
+    )
     parser.add_argument(
         "--period",
         type=_years,
@@ -35,13 +38,34 @@ def add_commands(commands: Commands) -> None:
         help="spread withdrawn ratings over the others (default), keep them as a state, "
         "or spread what the rows lack of 100%%",
     )  # fmt: skip
+    _actions.add_options(parser)
     add_columns_option(parser.add_argument, "'Lost=D'")
     add_file_options(parser, "the matrix and the middle rating's future")
 
 
 def _run(args: argparse.Namespace) -> None:
     horizons = finite(args.horizons, "--horizons", 0.0, MAX_YEARS)
-    matrix = chains.read_migrations(
+    named = 3
+    if not any(getattr(args, option) for option in _actions.OPTIONS):
+        try:
+            named = chains.action_columns(
+                args.file, dict(args.columns or ()), **reading_options(args)
+            )
+        except ValueError:  # the matrix's reader says what is wrong
+            named = 0
+    try:
+        matrix = None if named == 3 else _read(args)
+    except ValueError as error:
+        hint = ". If it holds dated rating actions, add --actions" * (named == 2)
+        raise ValueError(f"{error}{hint}") from None
+    if matrix is None:
+        _actions.run(args, horizons)
+    else:
+        _report(args, matrix, horizons)
+
+
+def _read(args: argparse.Namespace) -> chains.MigrationMatrix:
+    return chains.read_migrations(
         args.file,
         withdrawn=args.withdrawn,
         period=None if args.period == 1 else args.period,
@@ -51,6 +75,9 @@ def _run(args: argparse.Namespace) -> None:
         columns=dict(args.columns or ()),
         **reading_options(args),
     )
+
+
+def _report(args: argparse.Namespace, matrix: chains.MigrationMatrix, horizons: Floats) -> None:
     period = matrix.period or 1.0
     fit = chains.nearest_generator(matrix, period)
     default = args.default or _default(matrix)

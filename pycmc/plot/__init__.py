@@ -8,6 +8,7 @@ except ImportError as error:
 from .chains import matrix, state_probabilities
 from .counterparty import exposure, wrong_way
 from .credit import backtest, calibration, deltas, hedge, loss_distribution
+from .histories import transitions
 from .life import fan
 from .panels import prevalence
 from .samples import samples
@@ -29,5 +30,6 @@ __all__ = [
     "skew",
     "state_probabilities",
     "surface",
+    "transitions",
     "wrong_way",
 ]

@@ -1,6 +1,7 @@
 """A valid call of each public entry. `x(value)` marks an argument that the tests replace."""
 
 from datetime import date
+from io import StringIO
 
 import numpy as np
 from scipy import stats
@@ -37,6 +38,11 @@ def paths(process):
 
 def filtered(signal=OU, observation=COUNTS, data=(1, 2)):
     return filtering.particle_filter(signal, observation, [1, 2], data, 50, rng=0).mean
+
+
+def rated():
+    rows = "id,date,rating\n1,2021-01-01,B\n1,2022-01-01,D\n2,2021-01-01,B"
+    return chains.read_rating_actions(StringIO(rows))
 
 
 def priced(contract):
@@ -89,6 +95,11 @@ ENTRIES = [
     lambda x: chains.level_premium(CHAIN, FLOWS, 0, x(0.125)),
     lambda x: chains.present_values(PATHS, FLOWS, x(0.125)),
     lambda x: chains.estimate_generator(PATHS, x([1, 2])),
+    lambda x: chains.aalen_johansen(PATHS, x(0.5)).standard_error(x([1, 2])),
+    lambda x: chains.aalen_johansen(PATHS).interval(x(1), x(0.5)),
+    lambda x: chains.aalen_johansen(PATHS).cumulative_rates(x([1, 2])),
+    lambda x: rated().cohort(x(1), level=x(0.5)).upper,
+    lambda x: rated().duration(x(1), level=x(0.5)).upper,
     lambda x: chains.check_martingales(CHAIN, PATHS, x([1, 2])),
     lambda x: chains.equivalent(CHAIN, DYING, x(2)),
     lambda x: copulas.JointChain(x(PAIR.generator()), (2, 2)).propagate(

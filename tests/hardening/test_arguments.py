@@ -26,6 +26,7 @@ OUR_NOTICES = (
     "the slope is held at 0",
     "the counts show no cycle",
     "the persistence is held at its limit",
+    "observation stops at",
 )
 UNEXPLAINED = "broadcast", "zero-size", "cannot reshape", "cannot convert", "Buffer", "math domain"
 
