@@ -120,8 +120,8 @@ def joined(parts: Iterable[Paths], n_paths: int) -> Paths:
                 if name not in by_path:
                     by_path[name] = np.empty((n_paths, *values.shape[1:]))
                 by_path[name][rows] = values
-    records = times[: offsets[-1]], entered[: offsets[-1]]
-    return Paths(part.states, offsets, *records, repeats=0, **by_path)
+    times, entered = times[: offsets[-1]], entered[: offsets[-1]]
+    return Paths(part.states, offsets, times, entered, repeats=0, **by_path)
 
 
 def _grown(array: np.ndarray, size: int) -> np.ndarray:

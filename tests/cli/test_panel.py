@@ -1,0 +1,29 @@
+"""``pycmc panel``."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pycmc.cli import main
+
+
+def test_transplants_match_msm(data, tmp_path, capsys):
+    moves = ["1:2", "1:4", "2:1", "2:3", "2:4", "3:2", "3:4"]
+    options = ["--exact", "4", "--covariates", "sex", "--plot", str(tmp_path / "a.png")]
+    assert main(["panel", str(data / "histories/cav.csv"), "--allowed", *moves, *options]) == 0
+    assert "-2 log L 3954.77" in capsys.readouterr().out
+
+
+def test_dated_visits_with_a_censored_state(tmp_path):
+    file, out = tmp_path / "visits.csv", tmp_path / "rates.csv"
+    last = enumerate(["up", "up", "down", "either"])
+    rows = [f"{k},2022-01-01,{state}\n{k},2021-01-01,up" for k, state in last]
+    file.write_text("\n".join(["id,date,state", *rows]))
+    assert main(["panel", str(file), "--censored", "either:up,down", "--csv", str(out)]) == 0
+    assert pd.read_csv(out).iloc[0, 1] == pytest.approx(np.log(1.5), rel=1e-4)
+
+
+def test_a_missing_state_is_named(tmp_path, capsys):
+    (file := tmp_path / "visits.csv").write_text("id,time,state\n1,0,a\n1,1,NA\n1,2,b")
+    assert main(["panel", str(file)]) == 2
+    assert "row 3" in capsys.readouterr().err
