@@ -27,7 +27,8 @@ def find_conflicts(
 
     Most conflicts lie within one maturity, where the programmes are small, so those go first.
     """
-    kept, conflicts = np.ones(len(targets.quotes), bool), []
+    kept = np.ones(len(targets.quotes), bool)
+    by_reason: dict[str, list[int]] = {}  # quotes set aside for one reason are told together
     scopes = [targets.years == years for years in targets.maturities]
     for scope in [*scopes, kept] if len(scopes) > 1 else scopes:
         if not len(positions := np.flatnonzero(scope & kept)):
@@ -38,14 +39,9 @@ def find_conflicts(
             aside = _fewest(floor_without, limit)
             for c in sorted(aside):
                 reason = _reason(floor_without(aside - {c}), part, model, most_loss)
-                conflicts.append(Conflict((int(positions[c]),), reason))
+                by_reason.setdefault(reason, []).append(int(positions[c]))
             kept[positions[sorted(aside)]] = False
-    # Quotes that were set aside for one reason are told together.
-    reasons = dict.fromkeys(conflict.reason for conflict in conflicts)
-    return [
-        Conflict(tuple(c.positions[0] for c in conflicts if c.reason == reason), reason)
-        for reason in reasons
-    ]
+    return [Conflict(tuple(quotes), reason) for reason, quotes in by_reason.items()]
 
 
 def _floors(laws: LossLaws, count: int) -> Callable[[frozenset[int]], Floor]:
@@ -60,7 +56,8 @@ def _floors(laws: LossLaws, count: int) -> Callable[[frozenset[int]], Floor]:
 def _fewest(floor_without: Callable[[frozenset[int]], Floor], limit: float) -> frozenset[int]:
     """Search breadth first. The duals name quotes that contradict one another, so one must go.
 
-    It is exact unless a level has more than `_MOST_BRANCHES` sets, when the best of them go on.
+    It is exact for up to four quotes, unless a level has more than `_MOST_BRANCHES` sets. Past that
+    it follows only the lowest floors so far, and their largest duals.
     """
     level: list[frozenset[int]] = [frozenset()]
     while True:

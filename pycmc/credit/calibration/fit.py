@@ -1,6 +1,5 @@
 """The calibration call."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -21,6 +20,7 @@ from ..._checks import (
     refuse_where,
 )
 from ..._frozen import core_of
+from ..._notices import warn_user
 from ...curves import Curve
 from ..contracts import Tranche, discount_for, some_tranches, years_to
 from ..market import Portfolio, by_risk, living, notionals_left, positions_of, restruck, survivors
@@ -181,7 +181,7 @@ def calibrate(
         reasons=tuple(_reasons(conflicts, natural, implied)), _recipe=found.recipe,
     )  # fmt: skip
     if not fit.success:
-        warnings.warn(shortfall(fit), CalibrationWarning, stacklevel=2)
+        warn_user(shortfall(fit), CalibrationWarning)
     return fit
 
 
@@ -240,7 +240,7 @@ def _fitted(
     )
     if near and near.worst <= 1.2 * found.worst:
         return near
-    warnings.warn(FRESH_FIT, CalibrationWarning, stacklevel=3)
+    warn_user(FRESH_FIT, CalibrationWarning)
     return found
 
 

@@ -6,12 +6,11 @@ scaled alike, which keeps their lattice coarse. What the stand-in gets wrong abo
 depends on those shocks, so it is taken off the quotes, and a few rounds converge.
 """
 
-import warnings
-
 import numpy as np
 
 from ..._checks import Bools, Floats, refuse_where
 from ..._frozen import changed
+from ..._notices import warn_user
 from ...curves import Curve, integral_to
 from ..market import Portfolio
 from ..models import CommonShockModel, Shock, largest_relief
@@ -38,16 +37,15 @@ def fit_with_recovery(
         fresh = fit.best(None, None)
         if found.worst <= 1.2 * fresh.worst:
             return found
-        warnings.warn(FRESH_FIT, CalibrationWarning, stacklevel=3)
+        warn_user(FRESH_FIT, CalibrationWarning)
         return fresh
     found = plain = _searched(pool, targets, settings, None)
     for share in _TRIED_SHARES:
         if found.worst > settings.tolerance / 4:
             found = min(found, fit.best(share, None), key=lambda each: each.worst)
     if found is plain:
-        warnings.warn(
-            "the quotes are fitted as well without shock_recovery, so no shock of the model has it",
-            stacklevel=3,
+        warn_user(
+            "the quotes are fitted as well without shock_recovery, so no shock of the model has it"
         )
     return found
 

@@ -1,6 +1,5 @@
 """Positions in tranches, the index and CDS."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import Any
@@ -19,6 +18,7 @@ from ..._checks import (
 )
 from ..._dates import DAYS
 from ..._frozen import Frozen, core_of
+from ..._notices import warn_user
 from ..._results import format_table
 from ...curves import Curve, as_discount
 from ..contracts import CDS, Tranche, discount_for, schedules_of
@@ -173,16 +173,12 @@ def _gains_in(scenario: Scenario, market: Valuation) -> Floats:
         return market.gains()
     spreads = scenario.factor * market.spreads() + shifts[:, None]
     if (below := (spreads < 0).any(axis=1) & market.state.alive).any():
-        warnings.warn(
-            f"in the scenario '{scenario}', the spreads of {below.sum()} name(s) stop at 0",
-            stacklevel=4,
-        )
+        warn_user(f"in the scenario '{scenario}', the spreads of {below.sum()} name(s) stop at 0")
     moved = market.pool_with(np.maximum(spreads, 0.0))
     if (strain := market.strain(moved)) > _MOST_STRAIN:
-        warnings.warn(
+        warn_user(
             f"in the scenario '{scenario}', the shocks exceed names' hazards by {strain:.0%} of "
             "the expected defaults, so its figures are extrapolated; a move in proportion "
-            "(factor=) at elasticity 1 never does that",
-            stacklevel=4,
+            "(factor=) at elasticity 1 never does that"
         )
     return market.gains(moved)

@@ -1,6 +1,5 @@
 """Minimum-variance hedges of tranches and books, with CDS, the index and other tranches."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Floats, check_size, flag, instance, instances, integer, refuse_where
+from ..._notices import warn_user
 from ...curves import Curve
 from ...estimate import batch_error
 from ..contracts import CDS, Tranche, discount_for, schedules_of, some_tranches
@@ -191,11 +191,12 @@ class _Offered:
             return
         carried = notionals[:, :count] ** 2 * (rows[:count] ** 2).sum(axis=1)
         large = (carried > 9 * targets.variances().sum(axis=0)[:, None]).any(axis=0)
+        if not large.any():
+            return
         for k in np.flatnonzero(large & (own_shares(rows, count) < 1e-3)):
-            warnings.warn(
+            warn_user(
                 f"{self.tranches[k]} is nearly a combination of the other instruments, so the "
-                "hedge holds large positions that offset each other; use long_only=True or max_cds",
-                stacklevel=4,
+                "hedge holds large positions that offset each other; use long_only=True or max_cds"
             )
 
 
