@@ -1,45 +1,30 @@
 """``pycmc mortality``: from deaths and exposures to a forecast."""
 
 import argparse
-import re
-from pathlib import Path
 
 from .. import life
 from .._checks import integer, listing
 from .._results import columns_of, title_of
-from ._output import Commands, add_columns_option, add_file_options, reading_options, show, write
+from ._output import Commands, add_file_options, show, write
+from ._population import add_population_options, read_population
 
 
 def add_commands(commands: Commands) -> None:
     about = "forecast death rates and life expectancy"
     parser = commands.add_parser("mortality", help=about, description=about)
     parser.set_defaults(run=_run)
-    parser.add_argument(
-        "deaths", type=Path, metavar="FILE",
-        help="deaths or rates by year and age, with or without their exposures",
-    )  # fmt: skip
-    parser.add_argument(
-        "exposures", type=Path, nargs="?", metavar="EXPOSURES", help="if FILE has none"
-    )
-    parser.add_argument(
-        "--sex", choices=["total", "female", "male"], help="if the files have several (total)"
-    )
-    for name in ("years", "ages"):
-        parser.add_argument(
-            f"--{name}", type=int, nargs=2, metavar=("FIRST", "LAST"), help="to fit (all)"
-        )
+    add_population_options(parser)
     parser.add_argument("--horizon", type=int, default=30, metavar="YEARS", help="ahead (30)")
     parser.add_argument("--show", type=int, nargs="+", metavar="AGE", help="to print and draw")
     parser.add_argument("--paths", type=int, default=2000, metavar="N", help="to simulate (2000)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the simulation (0)")
-    add_columns_option(parser.add_argument, "'Tote=deaths'")
     add_file_options(parser, "a fan chart")
 
 
 def _run(args: argparse.Namespace) -> None:
     horizon = integer(args.horizon, "--horizon", 1, life.MAX_HORIZON)
     paths, seed = integer(args.paths, "--paths", 1), integer(args.seed, "--seed")
-    model = life.fit(_read(args).select(args.years, args.ages), seed)
+    model = life.fit(read_population(args), seed)
     forecast = model.forecast(horizon, paths, seed + 1)
     columns = life.age_columns(forecast.data, args.show)
     show(
@@ -60,23 +45,3 @@ def _run(args: argparse.Namespace) -> None:
     expectancy = {name: [round(span[k], 2) for span in spans] for k, name in enumerate(levels)}
     show(f"Period life expectancy at {age}, in years", {"year": years} | expectancy)
     write(args, per_mille, lambda plot, ax: plot.fan(forecast, args.show, ax))
-
-
-def _read(args: argparse.Namespace) -> life.MortalityData:
-    if args.exposures is not None and _as_published(args.deaths):
-        return life.read_hmd(args.deaths, args.exposures, args.sex or "total")
-    return life.read_mortality(
-        args.deaths,
-        exposures=args.exposures,
-        sex=args.sex,
-        columns=dict(args.columns or ()),
-        **reading_options(args),
-    )
-
-
-def _as_published(path: Path) -> bool:
-    """Whether a file has the HMD's own header, with spaces between its words."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return bool(re.search(rb"(?im)^\s*year\s+age\s+(female|male|total)", file.read(4000)))
