@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import __version__
 from ..credit import CalibrationWarning
-from . import credit, demo, mortality, panel, ratings
+from . import backtest, credit, demo, mortality, panel, ratings
 from ._output import check_outputs
 
 __all__ = ["main"]
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"pycmc {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, credit, ratings, panel, mortality):
+    for module in (demo, credit, ratings, panel, mortality, backtest):
         module.add_commands(commands)
     args = parser.parse_args(argv)
     categories: set[type] = set()

@@ -1,5 +1,6 @@
 """Mortality: death counts, Gompertz-Makeham curves, forecasts, life tables and policy values."""
 
+from .backtesting import MortalityBacktest, backtest
 from .data import MortalityData
 from .files import read_hmd, read_mortality
 from .forecast import Forecast
@@ -9,10 +10,12 @@ from .model import MortalityModel, fit
 from .pure_jump import PureJumpModel, fit_pure_jump
 from .synthetic import synthetic_population
 from .tables import LifeTable, life_table
+from .yardsticks import Yardstick, fit_apc, fit_cbd, fit_lee_carter
 
 # isort: split
 # For the plots and the command line; not public.
 from ._grid import age_labels as age_labels
+from .backtesting import MODELS as MODELS
 from .forecast import MAX_HORIZON as MAX_HORIZON
 from .forecast import age_columns as age_columns
 
@@ -20,11 +23,17 @@ __all__ = [
     "Forecast",
     "GompertzMakeham",
     "LifeTable",
+    "MortalityBacktest",
     "MortalityData",
     "MortalityModel",
     "PureJumpModel",
+    "Yardstick",
+    "backtest",
     "find_jumps",
     "fit",
+    "fit_apc",
+    "fit_cbd",
+    "fit_lee_carter",
     "fit_pure_jump",
     "gompertz_makeham",
     "life_table",

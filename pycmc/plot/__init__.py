@@ -9,7 +9,7 @@ from .chains import matrix, state_probabilities
 from .counterparty import exposure, wrong_way
 from .credit import backtest, calibration, deltas, hedge, loss_distribution
 from .histories import transitions
-from .life import fan
+from .life import fan, residuals
 from .panels import prevalence
 from .samples import samples
 from .skew import skew
@@ -26,6 +26,7 @@ __all__ = [
     "loss_distribution",
     "matrix",
     "prevalence",
+    "residuals",
     "samples",
     "skew",
     "state_probabilities",

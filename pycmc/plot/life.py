@@ -1,12 +1,12 @@
-"""Pictures of mortality forecasts."""
+"""Pictures of mortality forecasts and of their errors."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from .._checks import finite, instance
-from ..life import Forecast, age_columns, age_labels
+from .._checks import brief, finite, instance, one_of
+from ..life import Forecast, MortalityBacktest, Yardstick, age_columns, age_labels
 from ._axes import legend, styled
 
 
@@ -53,4 +53,67 @@ def fan(
     labels = age_labels(data.ages, data.widths)
     names = [f"age {labels[j]}" for j in columns]
     legend(ax, lines[::-1], names[::-1], loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def residuals(
+    result: MortalityBacktest | Yardstick,
+    ax: Axes | None = None,
+    *,
+    model: str | None = None,
+    split: int | None = None,
+) -> Axes:
+    """Draw a mortality model's errors by year and age. Red is more deaths than it gave.
+
+    Diagonal stripes are a missed cohort effect, and a colour that deepens a missed trend.
+
+    Parameters
+    ----------
+    result : life.MortalityBacktest or life.Yardstick
+        A backtest shows its forecast errors, on one scale for all its models. A fit shows its
+        deviance residuals.
+    ax : Axes, optional
+        By default a new figure's.
+    model : str, optional
+        Which of a backtest's models; by default the first.
+    split : int, optional
+        Which of its splits; by default the first.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import life
+    >>> ax = residuals(life.fit_lee_carter(life.synthetic_population()))
+    """
+    if isinstance(result, MortalityBacktest):
+        name = one_of(result.models[0] if model is None else model, "model", result.models)
+        splits = [str(year) for year in result.splits]
+        last = one_of(splits[0] if split is None else str(split), "split", splits)
+        scale = result.errors[:, splits.index(last)]
+        values = scale[result.models.index(name)]
+        rows = np.arange(np.flatnonzero(np.isfinite(values).any(axis=1))[-1] + 1)
+        years, values = int(last) + 1 + rows, values[rows]
+        title, unit = f"{name}, fitted up to {last}", "log of observed over forecast"
+    elif isinstance(result, Yardstick):
+        if model is not None or split is not None:
+            raise ValueError("model and split are for a backtest, and this is one fit")
+        years, values, scale = result.years, result.residuals, result.residuals
+        title, unit = result.name, "deviance residual"
+    else:
+        raise ValueError(f"result must be a MortalityBacktest or a Yardstick, not {brief(result)}")
+    data = result.data
+    ax = styled(ax, f"{data.name or 'Mortality'}: {title}", "year", "age")
+    grid = np.full((len(data.ages), years[-1] - years[0] + 1), np.nan)
+    grid[:, years - years[0]] = values.T
+    top = data.ages[-1] + (data.widths[-1] if np.isfinite(data.widths[-1]) else 1)
+    edges = np.arange(years[0], years[-1] + 2) - 0.5, np.append(data.ages, top)
+    reach = max(np.nanquantile(np.abs(scale), 0.98), 1e-9)
+    mesh = ax.pcolormesh(*edges, grid, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    ax.figure.colorbar(mesh, ax=ax, label=unit, extend="both")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(visible=False)
     return ax

@@ -242,6 +242,8 @@ ENTRIES = [
         .rates
     ),
     lambda x: life.synthetic_population(x(2**22)).deaths,
+    lambda x: life.fit_apc(DATA).forecast(x(2), x(16), 0).rates,
+    lambda x: life.backtest(DATA, x([2010, 2014]), x(4), models="CBD", n_paths=x(16)).rmse,
     lambda x: MORTALITY.forecast(x(3), x(9), 0).quantile(x([0.25, 0.5])),
     lambda x: (FORECAST.annuity(x(60), x(4), x(0.125)), FORECAST.term_insurance(x(60), x(4))),
     lambda x: cp.TwoNameModel(x([0.125, 0.25]), x([0.125, 0]), x([0, 0, 0]), x(0.25)).survival(
