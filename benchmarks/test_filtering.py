@@ -43,4 +43,4 @@ def test_filter(race):
         script = Path(__file__).with_name("particles_peer.py")
         output = subprocess.check_output([python, script, json.dumps(COUNTS.tolist())])
         peers["particles"] = float(output), 6
-    race(lambda: particle_filter(SIGNAL, Counts(Exponential(5)), TIMES, COUNTS, N, rng=0), peers)
+    race(lambda: particle_filter(SIGNAL, Counts(Exponential(5)), TIMES, COUNTS, N, 1, rng=0), peers)

@@ -71,7 +71,7 @@ def particle_filter():
     signal = filtering.OrnsteinUhlenbeck(0.5, 0, 0.4, 0)
     seen = filtering.Counts(filtering.Exponential(5))
     job = partial(
-        filtering.particle_filter, signal, seen, 4 * QUARTERS, RNG.poisson(5, 20), 100_000
+        filtering.particle_filter, signal, seen, 4 * QUARTERS, RNG.poisson(5, 20), 100_000, 1
     )
     return job, 0, 40 * 20 * 100_000
 

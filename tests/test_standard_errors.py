@@ -197,11 +197,11 @@ def filters_without_resampling(seed):
 
 
 def filters_of_long_series(seed):
-    return filters(seed, counts=(3, 8, 5, 1, 2, 7, 9, 4) * 6)
+    return filters(seed, counts=(3, 8, 5, 1, 2, 7, 9, 4) * 6, substeps=1)
 
 
 def filters_with_unknown_parameters(seed):
-    return filters(seed, UNKNOWN_SIGMA)
+    return filters(seed, UNKNOWN_SIGMA, substeps=1)
 
 
 def zakai_densities(seed):

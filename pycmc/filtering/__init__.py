@@ -11,9 +11,10 @@ from ..processes import (
 from ._norm import Norm
 from .cox import CoxData, CoxProcess
 from .density import ZakaiDensity, zakai_density
-from .filter import CollapseWarning, FilterResult, particle_filter
+from .filter import particle_filter
 from .jumps import TruncatedStable, UniformBox
 from .observations import Counts, Events, Likelihood
+from .result import CollapseWarning, FilterResult
 
 # isort: split
 # For later packages; not public.

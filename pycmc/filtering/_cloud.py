@@ -11,7 +11,8 @@ from .._native import particles
 from .._parallel import Workers, run
 from .._random import Channel, Stream
 from ..processes import Parametric, Process, sampler_of, symmetric_root
-from ._steps import Interval, View
+from ._steps import Interval, Swarm, View
+from ._substeps import Chooser
 from ._weighers import Weigher
 
 CHUNK = 1 << 17  # particles; fewer are not worth a thread
@@ -23,8 +24,8 @@ class Scheme(NamedTuple):
     """All that stays the same from one interval to the next."""
 
     signal: Process
-    substeps: int
-    rule: str
+    substeps: int | None  # None to choose them
+    rule: str | None  # likewise, with the substeps
     resample: bool
     quantiles: Floats
     expectations: dict[str, Any]
@@ -40,7 +41,7 @@ class Particles(NamedTuple):
 
 
 class Cloud:
-    """The filter's state. Its size depends on the number of particles alone.
+    """The filter's state. It keeps no particles of earlier times.
 
     Resampling keeps the particles in order, so neighbours are relatives and blocks of them are
     nearly independent. That gives the standard errors.
@@ -67,11 +68,17 @@ class Cloud:
             self._tables = {
                 name: sampler_of(signal).quantiles(name, ndtr(_SCORES)) for name in self.unknown
             }
+        self.chooser = Chooser(scheme.rule)
+        self.chosen: list[int] = []  # each interval's substeps, where the scheme gives none
         self.logs: Floats = np.zeros(n)
         self._spare = np.empty(n + 1, np.intp), np.empty(self.x.shape)  # new pages are slow
         self.weights, self.total, self.ess = np.ones(n), float(n), float(n)
         self.log_ratio = self._offset = self.log_reference = 0.0
         self._families: Ints = np.arange(BLOCKS + 1) * n // BLOCKS  # of the first particles' blocks
+
+    @property
+    def rule(self) -> str:
+        return self.scheme.rule or self.chooser.rule
 
     def observe(self, weigher: Weigher, interval: Interval, workers: Workers) -> Floats:
         """Move to the interval's end and take in its data.
@@ -80,9 +87,11 @@ class Cloud:
         """
         # Theorem 2 of Baños et al.: E[f(X) | data] is sum(Z f(X)) / sum(Z) over the particles.
         # Their Proposition 13 never resamples, so on a long series one particle takes all weight.
+        if (substeps := self.scheme.substeps) is None:
+            self.chosen.append(substeps := self.chooser.choose(self.swarm(), weigher, interval))
         if self.scheme.resample and self.ess < self.n / 2:
             self._resample()
-        nodes = interval.nodes(self.scheme.substeps, self.scheme.rule)
+        nodes = interval.nodes(substeps, self.rule)
         job = partial(_moved, self.scheme.signal, weigher, interval, nodes)
         parts = (
             list(run(job, self._chunks(), workers, "particles"))
@@ -102,6 +111,9 @@ class Cloud:
 
     def view(self) -> View:
         return View(self.x, self.unknown, bool(self.scheme.signal.shape))
+
+    def swarm(self) -> Swarm:
+        return Swarm(self.scheme.signal, self.x, self.parameters, self.unknown, self.weights)
 
     def likelihood_error(self) -> float:
         """Estimate the log-likelihood's error from the weight left to each first family."""

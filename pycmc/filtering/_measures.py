@@ -28,6 +28,11 @@ class BoxMeasure(NamedTuple):
     def n_coordinates(self) -> int:
         return len(self.low)
 
+    @property
+    def sensitivity(self) -> float:
+        """Of the jumps' total rate to the link."""
+        return self.rate
+
     def sample(self, n: int, rng: Any) -> Floats:
         check_size(n * len(self.low), "the jumps")
         return as_generator(rng).uniform(self.low, self.high, (n, len(self.low)))
@@ -61,6 +66,11 @@ class StableMeasure(NamedTuple):
     smallest: float
     series: Floats  # in psi, of the integral of (1 - exp(psi |z|)) nu(dz)
     n_coordinates: int = 1
+
+    @property
+    def sensitivity(self) -> float:
+        """Of the jumps' total rate to the link, where that is near 0."""
+        return abs(self.series[1])
 
     def _mass(self, smallest: float) -> float:
         return 2 * (smallest**-self.alpha - 1) / self.alpha

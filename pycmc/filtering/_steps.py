@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Floats, called
+from .._checks import Floats, Ints, called
 from .._frozen import core_of
 from .._native import particles
-from ..processes import Link
+from ..processes import Link, Process
 from ._norm import Norm
 
 IDENTITY = particles.LINEAR, 0.0, 1.0, -np.inf
@@ -36,6 +36,26 @@ class Interval(NamedTuple):
         return list(zip(times.tolist(), weights.tolist(), marks.tolist(), strict=True))
 
 
+class Swarm(NamedTuple):
+    """Weighted particles at one time, with all that it takes to move them on."""
+
+    signal: Process
+    x: Floats  # (coordinates, n)
+    parameters: Any  # as the sampler's `advance` takes them
+    unknown: dict[str, Floats]
+    weights: Floats
+
+    def spread(self, n: int, offset: float = 0.5) -> Ints:
+        """Return n particles' positions, in order and evenly spaced on the summed weights."""
+        reached = self.weights.cumsum()
+        return reached.searchsorted((np.arange(n) + offset) * (reached[-1] / n * (1 - 1e-15)))
+
+    def drawn(self, at: Ints) -> tuple[Floats, Any, dict[str, Floats]]:
+        """Return copies of some particles' values, parameters and unknowns."""
+        parameters = self.parameters.take(at, 1) if self.unknown else self.parameters
+        return self.x.take(at, 1), parameters, {k: row[at] for k, row in self.unknown.items()}
+
+
 class View(NamedTuple):
     """Particles at one time."""
 
@@ -61,6 +81,12 @@ class View(NamedTuple):
             least = particles.add(IDENTITY, self._values(link, name), count, weight, out)
         if least < low:
             raise ValueError(f"{name} reaches {least:g}; it must not be negative")
+
+    def read(self, link: Any, name: str) -> Floats:
+        """Return a link's value at each particle."""
+        out = np.zeros(self.x.shape[1])
+        self.add(link, name, out, 1.0, low=-np.inf)
+        return out
 
     def _values(self, link: Any, name: str) -> Floats:
         if isinstance(link, Norm):

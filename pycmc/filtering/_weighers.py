@@ -25,6 +25,8 @@ class Weigher:
     the same for all particles are returned instead of added.
     """
 
+    integrates = True  # whether the data depends on the signal between the times
+
     def intervals(self, edges: Floats, data: Any) -> list[Interval]:
         """Check the data, and cut it at the `edges`."""
         raise NotImplementedError
@@ -46,6 +48,18 @@ class Weigher:
     def log_reference(self, interval: Interval) -> float:
         """Return the log-likelihood with no drift and unit intensity. Z is relative to it."""
         return 0.0
+
+    def rates(self, view: View) -> list[Floats]:
+        """Return the functions of the signal whose integrals the data depends on."""
+        raise NotImplementedError
+
+    def noise(self, interval: Interval, integrals: Floats) -> Any:
+        """Return the variance with which the data reads those `integrals`, (rates, ...)."""
+        return 1.0  # an integral that is itself a term of log Z
+
+    def exposure(self, interval: Interval) -> float:
+        """Return how much is watched in an interval that has data."""
+        return 1.0
 
 
 @dataclass
@@ -98,6 +112,15 @@ class CountWeigher(Weigher):
         count, unit_mean = interval.datum[0], interval.datum[1] * (interval.end - interval.start)
         return count * math.log(unit_mean) - unit_mean - math.lgamma(count + 1)
 
+    def rates(self, view: View) -> list[Floats]:
+        return [view.read(self.intensity, "the intensity")]
+
+    def noise(self, interval: Interval, integrals: Floats) -> Any:
+        return integrals / self.exposure(interval)
+
+    def exposure(self, interval: Interval) -> float:
+        return interval.datum[1]
+
 
 @dataclass
 class EventWeigher(Weigher):
@@ -120,10 +143,14 @@ class EventWeigher(Weigher):
     def log_reference(self, interval: Interval) -> float:
         return interval.start - interval.end
 
+    def rates(self, view: View) -> list[Floats]:
+        return [view.read(self.intensity, "the intensity")]
+
 
 @dataclass
 class CustomWeigher(Weigher):
     log_density: Callable[..., ArrayLike]
+    integrates = False
 
     def intervals(self, edges: Floats, data: Any) -> list[Interval]:
         data = _by_time(data, edges)

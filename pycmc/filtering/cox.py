@@ -100,7 +100,8 @@ class CoxProcess(Observation):
     ) -> tuple[Floats, CoxData]:
         """Return one path of the signal at `times`, and the data that it gives.
 
-        As in the filter, the signal's value at the end of a substep holds throughout it.
+        The signal's value at the end of a substep holds throughout it. So give the filter the same
+        `substeps`, or take enough here for a signal in continuous time, which it assumes otherwise.
         """
         edges, generator = (
             np.append(0.0, increasing(times, "times", 1e-300, MAX_YEARS)),
@@ -193,6 +194,20 @@ class CoxWeigher(Weigher):
         return float(
             noise + (self.measure.log_reference(interval.datum[1], years) if self.measure else 0.0)
         )
+
+    def rates(self, view: View) -> list[Floats]:
+        # Each is scaled so that the data reads its integral with a variance of about `noise`.
+        precisions = np.linalg.inv(self.covariance).diagonal() if self.drift else ()
+        pairs = zip(self.drift, precisions, strict=True)
+        rates = [math.sqrt(precision) * view.read(link, "the drift") for link, precision in pairs]
+        if self.measure:
+            rates.append(self.measure.sensitivity * view.read(self.intensity, "the intensity"))
+        return rates
+
+    def noise(self, interval: Interval, integrals: Floats) -> Any:
+        variances = np.ones((len(integrals), 1))
+        variances[: len(self.drift)] = interval.end - interval.start
+        return variances
 
     def _whitened(self, interval: Interval) -> tuple[np.ndarray, Floats, Floats]:
         """Return which coordinates were seen, the matrix that whitens them, and the result."""

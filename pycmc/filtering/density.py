@@ -14,8 +14,9 @@ from .._results import Columns, Result, result
 from ..processes import Parametric, sampler_of
 from ._steps import Interval, View
 from ._weighers import Weigher
-from .filter import MAX_SUBSTEPS, MAX_TIME, start_time
+from .filter import MAX_SUBSTEPS, start_time
 from .observations import Observation
+from .result import MAX_TIME
 
 
 @result

@@ -64,6 +64,7 @@ def test_the_kalman_filter_with_missing_and_uneven_data(simd):
         TIMES,
         DATA,
         50_001,
+        substeps=1,
         rng=2,
         quantiles=[0.1],
         expectations={"square": np.square},
@@ -89,7 +90,7 @@ def test_the_error_falls_as_one_over_the_root_of_the_particles():
     mean = kalman(TIMES, DATA)[0]
     errors = []
     for n in (400, 25_600):
-        runs = [particle_filter(SIGNAL, SEEN, TIMES, DATA, n, rng=seed) for seed in range(12)]
+        runs = [particle_filter(SIGNAL, SEEN, TIMES, DATA, n, 1, rng=seed) for seed in range(12)]
         errors.append(np.sqrt(np.mean([(run.mean - mean) ** 2 for run in runs])))
         claimed = np.sqrt(np.mean([run.standard_error**2 for run in runs]))
         assert claimed == pytest.approx(errors[-1], rel=0.3)
@@ -200,7 +201,7 @@ def test_the_parameters_of_a_regime_are_recovered():
     data = seen.simulate(RegimeSwitching(1.5, (-0.6, 1.0), 0.2, max_step=0.125), times, rng=5)[1]
     priors = stats.uniform(0.2, 4), (stats.norm(0, 1.5), stats.norm(0, 1.5))
     found = particle_filter(
-        RegimeSwitching(*priors, 0.2, max_step=0.125), seen, times, data, 10_000, rng=0
+        RegimeSwitching(*priors, 0.2, max_step=0.125), seen, times, data, 10_000, 1, rng=0
     )
     for name, truth in {"speed": 1.5, "level[0]": -0.6, "level[1]": 1.0}.items():
         assert 0.02 < found.parameter_std[name][-1] < found.parameter_std[name][0] / 2
@@ -267,7 +268,9 @@ def test_a_signal_of_your_own():
         return rng.normal(0.3 + keep * (x - 0.3), 0.7 * np.sqrt((1 - keep**2) / 1.6))
 
     signal = Custom(lambda n, rng: rng.normal(0, 0.5, (n, 2)), step)
-    found = particle_filter(signal, CoxProcess(lambda x: 2 * x[:, 1], 0.5), TIMES, DATA, rng=0)
+    found = particle_filter(
+        signal, CoxProcess(lambda x: 2 * x[:, 1], 0.5), TIMES, DATA, substeps=1, rng=0
+    )
     assert_within(found.mean[:, 1], found.standard_error[:, 1], kalman(TIMES, DATA)[0], sigmas=4.5)
 
 

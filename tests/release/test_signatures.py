@@ -22,6 +22,9 @@ def test_a_public_name_takes_what_it_took(key):
         getattr(thing, "__name__", "") == "read_spreads"
     ):  # it takes its day second, as all readers do
         faults.remove("trade_date is new, so it must be optional and keyword-only")
+    if name == "particle_filter":  # its old defaults were overconfident on a fast signal
+        faults.remove("the default of substeps was 1 and is None")
+        faults.remove("the default of rule was 'end' and is None")
     assert faults == []
     if "bases" in old:
         assert set(old["bases"]) <= {base.__name__ for base in thing.__mro__}

@@ -26,8 +26,9 @@ def cox_data():
 
 
 def filtered(observation, data, signal=None, **options):
+    # One substep was the release's default.
     return filtering.particle_filter(
-        signal or economy(), observation, TIMES, data, n_particles=128, rng=1, **options
+        signal or economy(), observation, TIMES, data, n_particles=128, substeps=1, rng=1, **options
     )
 
 

@@ -1,0 +1,215 @@
+"""The filter's run over the data, and its result."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    Floats,
+    Ints,
+    finite,
+    function,
+    increasing,
+    instance,
+    integer,
+)
+from .._frozen import core_of
+from .._notices import warn_user
+from .._parallel import Workers, check_workers, progress
+from .._random import as_generator
+from .._results import Columns, Result, result
+from ..processes import sampler_of
+from ._cloud import Cloud
+from .observations import Observation
+
+MAX_PARTICLES, MAX_TIME = 50_000_000, 1e9
+_SERIES = ("times", "mean", "std", "standard_error", "ess", "quantiles")
+
+
+class CollapseWarning(UserWarning):
+    """Nearly all the weight is on a few particles, so the filter's figures cannot be trusted."""
+
+
+@result
+class FilterResult(Result):
+    """The law of the signal at each time, given the data up to then.
+
+    Attributes
+    ----------
+    times : ndarray
+    mean, std : ndarray, shape (times, ...)
+    standard_error : ndarray, shape (times, ...)
+        The Monte Carlo error of `mean`.
+    ess : ndarray, shape (times,)
+        The effective number of particles.
+    quantiles : ndarray, shape (times, levels, ...)
+        At the levels that were asked for.
+    parameters, parameter_std : dict of str to ndarray
+        The posterior mean and deviation of each unknown parameter at each time.
+    expectations : dict of str to ndarray
+        Of the functions that were asked for.
+    log_likelihood : float
+        Of all the data so far.
+    log_likelihood_error : float
+        Its standard error. A value near 1 means 1 or more: use more particles.
+    log_unnormalised : float
+        The logarithm of the unnormalised filter's total mass: the likelihood relative to that of
+        no drift and unit intensity.
+    """
+
+    times: Floats
+    mean: Floats
+    std: Floats
+    standard_error: Floats
+    ess: Floats
+    quantiles: Floats
+    parameters: dict[str, Floats]
+    parameter_std: dict[str, Floats]
+    expectations: dict[str, Floats]
+    log_likelihood: float
+    log_likelihood_error: float
+    log_unnormalised: float
+    _cloud: Cloud
+    _observation: Observation
+
+    @property
+    def substeps(self) -> Ints:
+        """The steps of the signal in each interval, as given or as chosen."""
+        given = self._cloud.scheme.substeps
+        return np.array(self._cloud.chosen) if given is None else np.full(len(self.times), given)
+
+    @property
+    def rule(self) -> str:
+        """How integrals over the substeps were taken: 'end' or 'trapezoid'."""
+        return self._cloud.rule
+
+    def update(
+        self,
+        times: ArrayLike,
+        data: Any,
+        observation: Observation | None = None,
+        workers: Workers = 1,
+    ) -> "FilterResult":
+        """Return the result with later data taken in, as if it had been there from the start.
+
+        Give an `observation` if it changes, as with new exposures.
+        """
+        new = filtered(_copied(self._cloud), observation or self._observation, times, data, workers)
+        joined = {
+            name: np.concatenate((getattr(self, name), getattr(new, name))) for name in _SERIES
+        }
+        for name in ("parameters", "parameter_std", "expectations"):
+            old, later = getattr(self, name), getattr(new, name)
+            joined[name] = {key: np.concatenate((old[key], later[key])) for key in old}  # type: ignore[assignment]
+        return replace(new, **joined)  # type: ignore[arg-type]
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """Return quantiles of the signal at the last time."""
+        return _quantiles(self._cloud, finite(q, "q", 0.0, 1.0))
+
+    def expectation(self, f: Callable[[Floats], ArrayLike]) -> Any:
+        """Return the expectation of a vectorised function of the signal at the last time."""
+        return _expectation(self._cloud, function(f, "f"))
+
+    def draw(self, n: int, rng: Any = None) -> tuple[Floats, dict[str, Floats]]:
+        """Draw n values of the signal at the last time, each with its unknown parameters."""
+        cloud = self._cloud
+        chosen = as_generator(rng).choice(
+            cloud.n, integer(n, "n", 1, MAX_PARTICLES), p=cloud.weights / cloud.weights.sum()
+        )
+        return cloud.view().public()[chosen], {
+            name: row[chosen] for name, row in cloud.unknown.items()
+        }
+
+    def _title(self) -> str:
+        return (
+            f"Filter with {self._cloud.n:,} particles: log-likelihood {self.log_likelihood:.6g} "
+            f"(standard error {self.log_likelihood_error:.2g})\n"
+            + steps_taken(self.substeps, self.rule)
+        )
+
+    def _columns(self) -> Columns:
+        columns = {"time": self.times}
+        for name in ("mean", "std", "standard_error"):
+            rows = getattr(self, name).reshape(len(self.times), -1).T
+            columns |= {name + f"[{k}]" * (self.mean.ndim > 1): row for k, row in enumerate(rows)}
+        return columns | self.parameters | {"ess": self.ess}
+
+
+def steps_taken(substeps: Ints, rule: str) -> str:
+    """Say how the intervals were cut, for a result's title."""
+    least, most = substeps.min(), substeps.max()
+    return f"Substeps: {f'{least} to ' * bool(least < most)}{most}, by the {rule} rule"
+
+
+def filtered(
+    cloud: Cloud, observation: Observation, times: ArrayLike, data: Any, workers: Workers
+) -> FilterResult:
+    check_workers(workers)
+    when, scheme = increasing(times, "times", cloud.time, MAX_TIME), cloud.scheme
+    weigher = core_of(instance(observation, "observation", Observation))
+    intervals = weigher.intervals(np.append(cloud.time, when), data)
+    width, shape = sampler_of(scheme.signal).n_factors, (len(when), *scheme.signal.shape)
+    summaries, ess = np.empty((len(when), width + len(cloud.unknown), 3)), np.empty(len(when))
+    quantiles = np.empty((len(when), len(scheme.quantiles), *shape[1:]))
+    expectations: dict[str, list] = {name: [] for name in scheme.expectations}
+    for k, interval in enumerate(progress(intervals, len(when), "filter")):
+        summaries[k], ess[k] = cloud.observe(weigher, interval, workers), cloud.ess
+        if len(scheme.quantiles):
+            quantiles[k] = _quantiles(cloud, scheme.quantiles)
+        for name, f in scheme.expectations.items():
+            expectations[name].append(_expectation(cloud, f))
+    if (collapsed := ess < min(max(10, cloud.n / 1000), cloud.n / 10)).any():
+        k = int(collapsed.argmax())
+        warn_user(
+            f"the weights collapsed at time {when[k]:g}, to {ess[k]:.3g} effective particles of "
+            f"{cloud.n:,}: the data is far from what the model expects, or it needs more particles"
+            + " or resampling"
+            * (not scheme.resample),
+            CollapseWarning,
+        )
+    mean, std, error = (summaries[:, :width, j].reshape(shape) for j in range(3))
+    means, deviations = (
+        dict(zip(cloud.unknown, summaries[:, width:, j].T, strict=True)) for j in range(2)
+    )
+    return FilterResult(
+        when,
+        mean,
+        std,
+        error,
+        ess,
+        quantiles,
+        means,
+        deviations,
+        {name: np.array(values) for name, values in expectations.items()},
+        float(cloud.log_ratio + cloud.log_reference),
+        cloud.likelihood_error(),
+        float(cloud.log_ratio),
+        cloud,
+        observation,
+    )
+
+
+def _copied(cloud: Cloud) -> Cloud:
+    # The scheme is shared, since it holds the user's functions and never changes.
+    return deepcopy(cloud, {id(cloud.scheme): cloud.scheme})
+
+
+def _quantiles(cloud: Cloud, levels: Floats) -> Any:
+    found = []
+    for row in cloud.x:
+        order = row.argsort()
+        reached = cloud.weights[order].cumsum()
+        found.append(row[order[reached.searchsorted(np.maximum(levels * reached[-1], 1e-300))]])
+    return np.stack(found, axis=-1) if cloud.scheme.signal.shape else found[0]
+
+
+def _expectation(cloud: Cloud, f: Callable[[Floats], ArrayLike]) -> Any:
+    values = finite(f(cloud.view().public()), "the function's result")
+    if values.shape[:1] != (cloud.n,):
+        raise ValueError(f"the function returned shape {values.shape} for {cloud.n} particles")
+    return np.tensordot(cloud.weights, values, 1)[()] / cloud.total
