@@ -1,6 +1,7 @@
 """The generalised Cox process: drift, Brownian noise and marked jumps."""
 
 import math
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,15 +12,18 @@ from .._checks import (
     MAX_YEARS,
     Floats,
     finite,
+    flag,
     increasing,
     instance,
     instances,
     integer,
     is_collection,
+    number,
 )
 from .._frozen import core_of
-from .._random import as_generator
-from ..processes import Process
+from .._random import Channel, Stream, as_generator, new_key
+from ..processes import Link, Process, sampler_of
+from ._norm import Norm
 from ._steps import Interval, View
 from ._weighers import Weigher, events_by_interval, series
 from .jumps import TruncatedStable, UniformBox
@@ -43,7 +47,7 @@ class CoxData(NamedTuple):
 
 
 class CoxProcess(Observation):
-    """``dY = drift(X) dt + dB + jumps``, which is (6) of Baños et al.
+    """``dY = drift(t, X) dt + dB + jumps``, which is (6) of Baños et al.
 
     The data is a `CoxData`, or the increments alone if no jump was seen.
 
@@ -56,6 +60,11 @@ class CoxProcess(Observation):
     intensity : link or callable, optional
         How the jumps depend on the signal; see the measure.
     jumps : UniformBox or TruncatedStable, optional
+        The measure of the jumps' sizes.
+    time_dependent : bool
+        If true, your own functions are called as ``f(t, x)``, with one time t on the clock of the
+        filter's `times`: the h(t, x) and lambda(t, x, .) of (6). Otherwise they are ``f(x)``.
+        Numbers and links never depend on time. The filter then needs `substeps`.
 
     Examples
     --------
@@ -64,12 +73,14 @@ class CoxProcess(Observation):
     >>> signal, data = seen.simulate(OrnsteinUhlenbeck(1, 0, 1, 0), [1, 2, 3], rng=0)
     >>> data.increments.shape
     (3, 1)
+    >>> seasonal = CoxProcess(lambda t, x: x * np.cos(2 * np.pi * t), time_dependent=True)
     """
 
     drift: tuple[Any, ...]
     covariance: Floats
     intensity: Any
     jumps: UniformBox | TruncatedStable | None
+    time_dependent: bool = False
 
     def __init__(
         self,
@@ -77,6 +88,8 @@ class CoxProcess(Observation):
         covariance: ArrayLike = 1.0,
         intensity: Any = None,
         jumps: UniformBox | TruncatedStable | None = None,
+        *,
+        time_dependent: bool = False,
     ) -> None:
         if (intensity is None) != (jumps is None) or (drift is None and jumps is None):
             raise ValueError("give a drift, or both an intensity and jumps, or all three")
@@ -94,26 +107,57 @@ class CoxProcess(Observation):
             instances([jumps], "jumps", UniformBox, TruncatedStable)
             intensity = as_link(intensity, "intensity")
         self._set(drift=drifts, covariance=matrix, intensity=intensity, jumps=jumps)
+        self._set(time_dependent=flag(time_dependent, "time_dependent"))
 
     def simulate(
-        self, signal: Process, times: ArrayLike, rng: Any = None, substeps: int = 1
+        self,
+        signal: Process,
+        times: ArrayLike,
+        rng: Any = None,
+        substeps: int = 1,
+        *,
+        start: float = 0.0,
     ) -> tuple[Floats, CoxData]:
         """Return one path of the signal at `times`, and the data that it gives.
 
         The signal's value at the end of a substep holds throughout it. So give the filter the same
         `substeps`, or take enough here for a signal in continuous time, which it assumes otherwise.
+
+        Parameters
+        ----------
+        signal : Process
+            The hidden X.
+        times : array_like
+            The ends of the intervals in years, increasing and after `start`.
+        rng : optional
+            A seed or a generator.
+        substeps : int
+            The number of steps in each interval.
+        start : float
+            When the signal has its first value, such as a calendar year.
+
+        Returns
+        -------
+        path : ndarray
+            The signal at `times`.
+        data : CoxData
+            What a filter would see.
         """
-        edges, generator = (
-            np.append(0.0, increasing(times, "times", 1e-300, MAX_YEARS)),
-            as_generator(rng),
-        )
+        start, generator = number(start, "start", 0.0, 1e6), as_generator(rng)
+        after = np.nextafter(start, np.inf) if start else 1e-300
+        edges = np.append(0.0, increasing(times, "times", after, start + MAX_YEARS) - start)
         substeps = integer(substeps, "substeps", 1, 10**7 // len(edges))
         grid = np.linspace(edges[:-1], edges[1:], substeps + 1)[1:].T.ravel()
-        path = instance(signal, "signal", Process).simulate(1, grid, generator)[0]
+        path = _path(instance(signal, "signal", Process), start, grid, generator)
         view = View(np.ascontiguousarray(path.reshape(len(grid), -1).T), {}, bool(signal.shape))
         widths, values = np.diff(grid, prepend=0.0), np.zeros((len(self.drift) + 1, len(grid)))
         for link, row in zip((*self.drift, self.intensity or 0.0), values, strict=True):
-            view.add(link, "a link", row, 1.0, low=-np.inf)
+            if self.time_dependent and _is_own(link):
+                for k, t in enumerate((start + grid).tolist()):
+                    now = view._replace(x=np.ascontiguousarray(view.x[:, k : k + 1]))
+                    now.add(partial(link, t), "a link", row[k : k + 1], 1.0, low=-np.inf)
+            else:
+                view.add(link, "a link", row, 1.0, low=-np.inf)
         data = CoxData(None)
         if self.drift:
             # An increment is normal, with the integral of the drift as its mean: (times, m).
@@ -122,13 +166,43 @@ class CoxProcess(Observation):
             data = CoxData(means + np.sqrt(np.diff(edges))[:, None] * noise)
         if self.jumps is not None:
             steps, sizes = core_of(self.jumps).draw(values[-1], widths, generator)
-            when = grid[steps] - widths[steps] * generator.random(len(steps))
+            when = start + grid[steps] - widths[steps] * generator.random(len(steps))
             data = CoxData(data.increments, np.sort(when), sizes[when.argsort()])
         return path[substeps - 1 :: substeps], data
 
     @property
     def _core(self) -> Weigher:
         return CoxWeigher(self)
+
+
+def _path(signal: Process, start: float, grid: Floats, rng: np.random.Generator) -> Floats:
+    """Return the signal at ``start + grid``. It too may depend on time."""
+    if not start:
+        return signal.simulate(1, grid, rng)[0]
+    sampler, stream = sampler_of(signal), Stream(new_key(rng), 0, 1, 0, Channel.FACTOR)
+    (x, parameters), path = sampler.start(stream), np.empty((len(grid), *signal.shape))
+    for k, (a, b) in enumerate(pairwise([0.0, *grid.tolist()])):
+        sampler.advance(x, parameters, start + a, b - a, stream.at(k + 1, Channel.FACTOR), x)
+        path[k] = x.reshape(signal.shape)
+    return path
+
+
+def _is_own(link: Any) -> bool:
+    return callable(link) and not isinstance(link, Link | Norm)
+
+
+class _Marks(float):
+    """A node's marks, with its time. They are all that a weigher is told about the node."""
+
+    time: float
+
+
+class _TimedInterval(Interval):
+    def nodes(self, *scheme: Any, **options: Any) -> list[tuple[float, float, float]]:
+        nodes = [(t, weight, _Marks(m)) for t, weight, m in super().nodes(*scheme, **options)]
+        for t, _, marks in nodes:
+            marks.time = t
+        return list(nodes)
 
 
 class CoxWeigher(Weigher):
@@ -140,6 +214,7 @@ class CoxWeigher(Weigher):
         self.drift, self.covariance = process.drift, process.covariance
         self.intensity, self.jumps = process.intensity, process.jumps
         self.measure = None if process.jumps is None else core_of(process.jumps)
+        self.kind = _TimedInterval if process.time_dependent else Interval
 
     def intervals(self, edges: Floats, data: Any) -> list[Interval]:
         increments, jump_times, jump_sizes = data if isinstance(data, CoxData) else CoxData(data)
@@ -162,7 +237,7 @@ class CoxWeigher(Weigher):
         sizes = sizes.reshape(len(times), width)
         marks = self.measure.marks(sizes) if self.measure else times
         return [
-            Interval(a, b, (row if b > a else row * np.nan, sizes[part]), times[part], marks[part])
+            self.kind(a, b, (row if b > a else row * np.nan, sizes[part]), times[part], marks[part])
             for (a, b), row, part in zip(pairwise(edges.tolist()), rows, parts, strict=True)
         ]
 
@@ -172,9 +247,12 @@ class CoxWeigher(Weigher):
     def add(
         self, interval: Interval, view: View, weight: float, marks: float, sums: Floats, out: Floats
     ) -> float:
-        for link, total in zip(self.drift, sums, strict=True):
+        links = [*self.drift, self.intensity]
+        if isinstance(marks, _Marks):
+            links = [partial(link, marks.time) if _is_own(link) else link for link in links]
+        for link, total in zip(links[:-1], sums, strict=True):
             view.add(link, "the drift", total, weight, low=-np.inf)
-        return self.measure.add(self.intensity, view, weight, marks, out) if self.measure else 0.0
+        return self.measure.add(links[-1], view, weight, marks, out) if self.measure else 0.0
 
     def close(self, interval: Interval, last: View, sums: Floats, out: Floats) -> float:
         seen, whiten, increment = self._whitened(interval)
@@ -196,6 +274,11 @@ class CoxWeigher(Weigher):
         )
 
     def rates(self, view: View) -> list[Floats]:
+        if self.kind is _TimedInterval and any(map(_is_own, (*self.drift, self.intensity))):
+            raise ValueError(
+                "trial paths cannot tell how fast a time-dependent drift or intensity will "
+                "change; give substeps=, and rule='trapezoid' for smooth functions"
+            )
         # Each is scaled so that the data reads its integral with a variance of about `noise`.
         precisions = np.linalg.inv(self.covariance).diagonal() if self.drift else ()
         pairs = zip(self.drift, precisions, strict=True)
