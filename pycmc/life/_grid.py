@@ -8,6 +8,8 @@ from .._checks import Floats, Ints, as_floats, increasing
 
 MAX_AGE = 150
 MAX_YEAR = 9999
+# First ages of open groups, and the years from there to the age that has the group's rate.
+_OPEN_REACH = ([0, 65, 75, 80, 85, 90, 100, 110], [62, 14, 8.7, 6.4, 4.4, 2.9, 1.2, 0.0])
 
 
 def whole_increasing(values: Any, name: str, high: int) -> Ints:
@@ -30,8 +32,8 @@ def age_widths(ages: Ints, last_width: float | None) -> Floats:
 
 
 def central_ages(ages: Ints, widths: Floats) -> Floats:
-    """Return the mean of the whole ages in each group; an open group counts as its first."""
-    return ages + np.where(np.isfinite(widths), widths - 1, 0.0) / 2
+    """Return the mean of the whole ages in each group, or an open group's typical age."""
+    return ages + np.where(np.isfinite(widths), (widths - 1) / 2, np.interp(ages, *_OPEN_REACH))
 
 
 def age_labels(ages: Ints, widths: Floats) -> list[str]:

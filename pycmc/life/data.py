@@ -11,7 +11,9 @@ from .._frozen import Frozen
 from .._missing import with_gaps
 from .._results import Columns, Result, format_table
 from ._grid import MAX_AGE, MAX_YEAR, age_labels, age_widths, whole_increasing
-from .tables import LifeTable, life_table
+from ._open_group import from_counts
+from ._single_ages import AgeGroups
+from .tables import LifeTable, table_of
 
 _LARGEST = 1e15
 _SMALLEST_EXPOSURE = 1e-9
@@ -95,7 +97,17 @@ class MortalityData(Frozen, Result):
         """Return the period life table of `year`.
 
         The oldest ages are pooled into an open group if some of them have no rate, or if the last
-        has no deaths.
+        has no deaths. Rates rise within a group as in `life_table`. The ages of an open group's
+        people come from following those who entered it in the years before.
+
+        Parameters
+        ----------
+        year : int
+            One of `years`.
+
+        Returns
+        -------
+        LifeTable
         """
         year = integer(year, "year", int(self.years[0]), int(self.years[-1]))
         deaths, exposures = (counts[self.years == year].ravel() for counts in observed_counts(self))
@@ -108,8 +120,7 @@ class MortalityData(Frozen, Result):
             last = int(j) - 1
         rates = deaths[: last + 1] / exposures[: last + 1]
         rates[-1] = deaths[last:].sum() / exposures[last:].sum()
-        width = self.widths[-1] if last == len(self.ages) - 1 else np.inf
-        return life_table(rates, self.ages[: last + 1], last_width=width)
+        return table_of(age_groups(self, year, last), rates)
 
     def _counts(self, values: ArrayLike, name: str) -> Floats:
         values = on_axes(values, name, years=self.years, ages=self.ages)
@@ -174,6 +185,15 @@ def observed_counts(data: MortalityData) -> tuple[Floats, Floats]:
     """Return deaths and exposures, both 0 in the cells that give no rate."""
     seen = _has_rate(data)
     return np.where(seen, data.deaths, 0.0), np.where(seen, data.exposures, 0.0)
+
+
+def age_groups(data: MortalityData, year: int, last: int | None = None) -> AgeGroups:
+    """Return the groups with their people in `year`, pooled from the column `last` on."""
+    kept = len(data.ages) if last is None else last + 1
+    widths = data.widths if kept == len(data.ages) else np.append(data.widths[: kept - 1], np.inf)
+    rows = data.years <= max(year, data.years[0])
+    counts = (np.add.reduceat(c[rows], np.arange(kept), axis=1) for c in observed_counts(data))
+    return from_counts(AgeGroups(data.ages[:kept], widths), data.years[rows], *counts)
 
 
 def _has_rate(data: MortalityData) -> Bools:

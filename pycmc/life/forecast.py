@@ -1,5 +1,6 @@
 """Simulated death rates, and what follows from them."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from ..curves import Curve, as_discount
 from ..estimate import Sample
 from ..processes import Scenarios
 from ._grid import MAX_AGE
-from .data import MortalityData
-from .tables import CLOSING_AGE, LifeTable, at_single_ages, expectancies, life_table
+from ._open_group import carried_on
+from ._single_ages import CLOSING_AGE, AgeGroups
+from .data import MortalityData, age_groups
+from .tables import LifeTable, expectancies, table_of
 
 MAX_HORIZON = 200
 
@@ -30,7 +33,7 @@ class Forecast(Result):
     """Paths of future death rates.
 
     Policies start on 1 January of the first forecast year, on a life of exactly the given age.
-    Past the data's last age, rates are extended as in `life_table`.
+    Within age groups and past the last, rates rise with age as in `MortalityData.life_table`.
 
     Attributes
     ----------
@@ -88,7 +91,7 @@ class Forecast(Result):
     def life_table(self, year: int) -> LifeTable:
         """Return the period life table of the median rates of `year`."""
         median = np.median(self.rates[:, self._row(year)], axis=0)
-        return life_table(median, self.ages, last_width=self.data.widths[-1])
+        return table_of(self._groups[self._row(year)], median)
 
     def life_expectancy(self, age: int, year: int | None = None, *, cohort: bool = False) -> Sample:
         """Return the law of the life expectancy at `age` in `year`, by default the first.
@@ -153,6 +156,10 @@ class Forecast(Result):
         rates = self._along(age, self._term(age, len(self.years) if term is None else term))
         return Scenarios(np.arange(rates.shape[1] + 1), np.pad(rates, ((0, 0), (0, 1)), "edge"))
 
+    @cached_property
+    def _groups(self) -> list[AgeGroups]:
+        return carried_on(age_groups(self.data, int(self.years[0]) - 1), self.rates.mean(axis=0))
+
     def _row(self, year: int) -> int:
         first = int(self.years[0])
         return integer(year, "year", first, int(self.years[-1])) - first
@@ -162,7 +169,7 @@ class Forecast(Result):
 
     def _single(self, row: int, ages: Ints) -> Floats:
         check_size(len(self.rates) * len(ages), "the rates by single age")
-        return at_single_ages(self.rates[:, row], self.ages, self.data.widths, ages)
+        return self._groups[row].single(self.rates[:, row], ages)
 
     def _along(self, age: int, term: int, row: int = 0) -> Floats:
         """Return the rates (n_paths, term) that a life meets from `age` in the year of `row`."""

@@ -4,14 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._axes import on_axes
-from .._checks import Floats, Ints, finite, integer
+from .._checks import Floats, Ints, finite, integer, number
 from .._labels import axis_labels
 from .._results import Columns, Result, result
-from ._grid import MAX_AGE, age_widths, central_ages, whole_increasing
-
-CLOSING_AGE = 120
-_STEEPEST = 0.15  # growth of the log rate per year of age
-_PLATEAU = 1.0
+from ._grid import MAX_AGE, age_widths, whole_increasing
+from ._open_group import from_rates
+from ._single_ages import CLOSING_AGE, AgeGroups
 
 
 @result
@@ -52,8 +50,17 @@ class LifeTable(Result):
         }
 
 
-def life_table(rates: ArrayLike, ages: ArrayLike, *, last_width: float | None = None) -> LifeTable:
+def life_table(
+    rates: ArrayLike,
+    ages: ArrayLike,
+    *,
+    last_width: float | None = None,
+    growth: float | None = None,
+) -> LifeTable:
     """Return the life table of death `rates`: one year's, or those that a cohort meets.
+
+    Rates rise within an age group, so that its people die at the group's rate. Past a closed last
+    group they go on to age 120 along the Gompertz slope of the last ten years of age, up to 1.
 
     Parameters
     ----------
@@ -62,8 +69,16 @@ def life_table(rates: ArrayLike, ages: ArrayLike, *, last_width: float | None = 
     ages : array_like of int
         The first age of each group.
     last_width : float, optional
-        As for `MortalityData`. The rate of an open last group (inf) holds for good. Otherwise
-        rates go on to age 120 along the Gompertz slope of the last ten years of age, up to 1.
+        As for `MortalityData`: inf for an open last group.
+    growth : float, optional
+        The yearly growth in the number of people of an open last group, which makes them younger
+        than the table's survivors. Give 0 for the rates of a cohort or of another life table. By
+        default it is judged from the slope of the rates below; `MortalityData.life_table` has the
+        exposures, and does better.
+
+    Returns
+    -------
+    LifeTable
 
     Examples
     --------
@@ -80,28 +95,21 @@ def life_table(rates: ArrayLike, ages: ArrayLike, *, last_width: float | None = 
         raise ValueError(f"there are {len(rates)} rates for {len(ages)} ages")
     if rates[-1] < 1e-100:
         raise ValueError(f"the rate at the last age, {ages[-1]}, is 0; end the table earlier")
-    widths = age_widths(ages, last_width)
-    last = ages[-1] if widths[-1] == np.inf else max(CLOSING_AGE, ages[-1])
-    single = np.arange(ages[0], last + 1)
-    rates = at_single_ages(rates, ages, widths, single)
+    groups = AgeGroups(ages, age_widths(ages, last_width))
+    if growth is not None:
+        growth = number(growth, "growth", -0.1, 0.2)
+        if not groups.is_open:
+            raise ValueError("growth is that of an open last group; give last_width=inf with it")
+    return table_of(from_rates(groups, rates, growth), rates)
+
+
+def table_of(groups: AgeGroups, rates: Floats) -> LifeTable:
+    """Return the life table of the checked `rates` of `groups`."""
+    single = np.arange(groups.ages[0], max(CLOSING_AGE, groups.ages[-1]) + 1)
+    rates = groups.single(rates, single)
     dying = np.append(-np.expm1(-rates[:-1]), 1.0)
     survivors = np.exp(-np.append(0.0, np.cumsum(rates[:-1])))
     return LifeTable(single, rates, dying, survivors, expectancies(rates))
-
-
-def at_single_ages(rates: Floats, ages: Ints, widths: Floats, wanted: Ints) -> Floats:
-    """Turn rates (..., groups) into rates (..., wanted), extending them past the last group."""
-    found = rates[..., ages.searchsorted(wanted, "right") - 1]
-    beyond = wanted >= ages[-1] + widths[-1]
-    if beyond.any() and len(ages) > 1:
-        x = central_ages(ages, widths)
-        top = x >= min(x[-1] - 9, x[-2])
-        centred = x[top] - x[top].mean()
-        logs = np.log(np.maximum(rates[..., top], 1e-3 * rates[..., -1:] + 1e-300))
-        slope = np.clip(logs @ centred / (centred @ centred), 0.0, _STEEPEST)[..., None]
-        grown = rates[..., -1:] * np.exp(slope * (wanted[beyond] - x[-1]))
-        found[..., beyond] = np.minimum(grown, np.maximum(rates[..., -1:], _PLATEAU))
-    return found
 
 
 def expectancies(rates: Floats) -> Floats:
