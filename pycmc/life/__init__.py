@@ -2,11 +2,14 @@
 
 from .backtesting import MortalityBacktest, backtest
 from .data import MortalityData
+from .experience import Experience
 from .files import read_hmd, read_mortality
 from .forecast import Forecast
 from .gompertz import GompertzMakeham, gompertz_makeham
 from .jumps import find_jumps
 from .model import MortalityModel, fit
+from .one_year import OneYearChange
+from .policies import PolicyValues, value_policies
 from .pure_jump import PureJumpModel, fit_pure_jump
 from .synthetic import synthetic_population
 from .tables import LifeTable, life_table
@@ -20,12 +23,15 @@ from .forecast import MAX_HORIZON as MAX_HORIZON
 from .forecast import age_columns as age_columns
 
 __all__ = [
+    "Experience",
     "Forecast",
     "GompertzMakeham",
     "LifeTable",
     "MortalityBacktest",
     "MortalityData",
     "MortalityModel",
+    "OneYearChange",
+    "PolicyValues",
     "PureJumpModel",
     "Yardstick",
     "backtest",
@@ -40,4 +46,5 @@ __all__ = [
     "read_hmd",
     "read_mortality",
     "synthetic_population",
+    "value_policies",
 ]

@@ -33,7 +33,8 @@ def age_widths(ages: Ints, last_width: float | None) -> Floats:
 
 def central_ages(ages: Ints, widths: Floats) -> Floats:
     """Return the mean of the whole ages in each group, or an open group's typical age."""
-    return ages + np.where(np.isfinite(widths), (widths - 1) / 2, np.interp(ages, *_OPEN_REACH))
+    reach: Floats = np.interp(ages, *_OPEN_REACH)
+    return np.where(np.isfinite(widths), (widths - 1) / 2, reach) + ages.astype(float)
 
 
 def age_labels(ages: Ints, widths: Floats) -> list[str]:

@@ -75,14 +75,14 @@ def from_counts(groups: AgeGroups, years: Ints, deaths: Floats, exposures: Float
 
 
 def carried_on(groups: AgeGroups, rates: Floats) -> list[AgeGroups]:
-    """Return `groups` for each row of future `rates`: as more survive, an open group grows older.
+    """Return `groups` for each year of the paths' `rates`. As more survive, an open one ages.
 
     The group's own past trend has such ageing in it, but what a model borrows from other ages
     does not. So only a part of the ageing is counted.
     """
     if not groups.is_open:
-        return [groups] * len(rates)
-    found = [groups]
+        return [groups] * rates.shape[1]
+    found, rates = [groups], rates.mean(axis=0)
     cohorts = groups.people / _shares(groups.single(rates[0], groups.open_ages), 0.0) ** _AGEING
     for row in rates[1:]:
         for _ in range(3):

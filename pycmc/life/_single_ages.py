@@ -34,6 +34,21 @@ class AgeGroups(NamedTuple):
         """The single ages of an open last group. The last of them stands for all later ones."""
         return np.arange(self.ages[-1], max(CLOSING_AGE, self.ages[-1]) + 1)
 
+    @property
+    def covered(self) -> Ints:
+        """The single ages of all groups."""
+        end = self.open_ages[-1] + 1 if self.is_open else self.ages[-1] + int(self.widths[-1])
+        return np.arange(self.ages[0], end)
+
+    def shares(self) -> Floats:
+        """Return the share of each of the ages `covered` in the people of its group."""
+        columns = self.column(self.covered)
+        thinning = 0.0 if self.thinning is None else np.append(self.thinning, 0.0)[columns]
+        people = np.exp(-thinning * (self.covered - self.ages[columns]))
+        if self.is_open:
+            people[-len(self.people) :] = self.people
+        return people / np.bincount(columns, people)[columns]
+
     def column(self, wanted: Ints) -> Ints:
         """Return the group of each age; the last for ages past it."""
         return self.ages.searchsorted(wanted, "right") - 1
