@@ -246,6 +246,20 @@ ENTRIES = [
     lambda x: life.backtest(DATA, x([2010, 2014]), x(4), models="CBD", n_paths=x(16)).rmse,
     lambda x: MORTALITY.forecast(x(3), x(9), 0).quantile(x([0.25, 0.5])),
     lambda x: (FORECAST.annuity(x(60), x(4), x(0.125)), FORECAST.term_insurance(x(60), x(4))),
+    lambda x: life.life_table([0.125, 0.25], [80, 85], last_width=np.inf, growth=x(0.03125)),
+    lambda x: (
+        FORECAST.joint_annuity(
+            x(60), x(62), x(4), reversion=x(0.5), correlation=x(0.5), frequency=x(12)
+        ).values
+    ),
+    lambda x: FORECAST.with_long_term_rate(x(0.015625), x(2), taper=x([60, 80])).rates,
+    lambda x: FORECAST.experience(DATA, 0, spread=x(0.25), age_spread=x(0.125)).factor,
+    lambda x: MORTALITY.forecast(1, 200, 0).one_year_change(Sample(np.ones(200)), x(0.75), 0).level,
+    lambda x: (
+        life.value_policies(
+            StringIO("age,amount,term\n60,1,3"), FORECAST, x(0.125), correlation=x(0.5)
+        ).values
+    ),
     lambda x: cp.TwoNameModel(x([0.125, 0.25]), x([0.125, 0]), x([0, 0, 0]), x(0.25)).survival(
         x([1, 2]), x(1)
     ),
