@@ -61,7 +61,7 @@ def book_values(
     edges = np.arange(batches + 1) * n // batches
     lives = np.union1d(firsts, seconds)
     check_size(
-        6 * n * len(lives) + batches * (len(weight) + 3 * len(cells)), "the policies' values"
+        6 * n * len(lives) + batches * (len(weight) + 8 * len(cells)), "the policies' values"
     )
     factors = _node_factors(styles, n_years, discount)
     alive, total = np.ones((len(lives), n)), np.zeros(n)
@@ -83,16 +83,18 @@ def book_values(
         pair, used = i * len(y) + j, np.union1d(x, y)
         step = np.ones_like(alive)
         step[used] = np.exp(-_NODES[1] * _forces(lives[used], forecasts, orders, k))
-        for node in range(len(_NODES)):
+        paid = factors[style[live], k] * (growths**k)[growth[live], None]  # (cells, nodes)
+        both = np.zeros((len(_NODES), batches, len(x), len(y)))
+        for node, due in enumerate(paid.T):
             if node:
                 alive *= step
-            paid = factors[style[live], k, node] * growths[growth[live]] ** k
-            if paid.any():
+            if due.any():
                 a, b = alive[x], alive[y]
-                mix = np.bincount(pair, paid * amounts[live], len(x) * len(y))
+                mix = np.bincount(pair, due * amounts[live], len(x) * len(y))
                 total += np.einsum("yp,yp->p", mix.reshape(len(x), -1).T @ a, b)
-                both = [a[:, p:q] @ b[:, p:q].T for p, q in pairwise(edges)]
-                so_far[live] += paid[:, None] * np.stack(both, axis=-1).reshape(-1, batches)[pair]
+                both[node] = [a[:, p:q] @ b[:, p:q].T for p, q in pairwise(edges)]
+        by_pair = both.reshape(len(_NODES), batches, -1).transpose(2, 0, 1)
+        so_far[live] += np.einsum("cn,cnb->cb", paid, np.ascontiguousarray(by_pair)[pair])
     values = np.array([np.bincount(held.policy, weight * s, len(book.names)) for s in sums.T])
     errors = batch_error(values / np.diff(edges)[:, None]) + (np.inf if n == 1 else 0.0)
     return values.sum(axis=0) / n, errors, total

@@ -1,13 +1,15 @@
 """A table of policies, as docs/files.md lays it out."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Bools, Floats, Ints, listing
-from .._tables import Source, Table, header_key, is_missing, read_table, words
+from .._tables import Source, Table, header_key, header_unit, is_missing, read_table, words
 from ._annuities import MAX_FREQUENCY, STATUSES
 from ._single_ages import CLOSING_AGE
 
@@ -48,6 +50,8 @@ _VITAL = (
     *("partner", "second", "joint", "freq", "term", "matur", "expir", "retire", "premium", "count"),
     *("lives", "status", "type", "arrear", "advance", "currenc", "amount", "lump"),
 )
+# Has one reading whatever the file's decimal mark, unlike 1.234, and so needs no slow parsing.
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,17}))?")
 _HARMLESS = ("country", "county")
 _SEXES = {
     **dict.fromkeys(["m", "male", "males", "man", "men"], "male"),
@@ -105,7 +109,7 @@ def read_policies(
     )
     if not len(table):
         raise ValueError(f"{table.source}: there are no policies below the header")
-    file = _File(table)
+    file = _File(table, options.get("decimal"))
     if (column := file.find("policy")) is None:
         names = [f"row {table.line(row)}" for row in range(len(table))]
     else:
@@ -165,8 +169,9 @@ def _key(text: Any) -> str:
 class _File:
     """Columns by meaning. Each distinct cell is parsed once, since a book repeats most of them."""
 
-    def __init__(self, table: Table) -> None:
-        self.table, self.used = table, set[int | None]()
+    def __init__(self, table: Table, decimal: str | None) -> None:
+        self.table, self.decimal, self.used = table, decimal, set[int | None]()
+        self.distinct = cache(self._distinct)
 
     def find(self, meaning: str) -> int | None:
         self.used.add(column := self.table.find(*_HEADERS[meaning]))
@@ -176,17 +181,25 @@ class _File:
         if (column := self.find(meaning)) is not None:
             self.table.check(column, good, problem)
 
-    def distinct(self, column: int) -> tuple[Table, Ints]:
+    def _distinct(self, column: int) -> tuple[Table, Ints]:
         """Return the rows in which each text first appears, and which of them each row repeats."""
-        first: dict[tuple[str, type], int] = {}
-        rows = [first.setdefault((t, type(t)), k) for k, t in enumerate(self.table.texts(column))]
+        first: dict[object, int] = {}
+        rows = [
+            first.setdefault(text if type(text) is str else (text,), k)  # a stored number is apart
+            for k, text in enumerate(self.table.texts(column))
+        ]
         return self.table.take(first.values()), np.unique(rows, return_inverse=True)[1]
 
     def numbers(self, meaning: str, missing: float | None, unit: str = "") -> Floats:
         if (column := self.find(meaning)) is None:
             return np.full(len(self.table), missing)
         few, rows = self.distinct(column)
-        return few.numbers(column, unit, missing)[rows]
+        values = np.full(len(few), np.nan)
+        if not (unit or header_unit(few.header[column]) or self.decimal == ","):
+            values[:] = [t if _PLAIN_NUMBER.fullmatch(t) else np.nan for t in few.texts(column)]
+        rest = np.flatnonzero(np.isnan(values)).tolist()
+        values[rest] = few.take(rest).numbers(column, unit, missing)
+        return values[rows]
 
     def years(self, meaning: str, missing: float) -> Floats:
         values = np.full(len(self.table), missing)
