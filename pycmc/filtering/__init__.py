@@ -12,9 +12,13 @@ from ._norm import Norm
 from .cox import CoxData, CoxProcess
 from .density import ZakaiDensity, zakai_density
 from .filter import particle_filter
+from .forecast import SignalForecast
 from .jumps import TruncatedStable, UniformBox
+from .mcmc import particle_mcmc
 from .observations import Counts, Events, Likelihood
+from .posterior import MCMCResult, MixingWarning
 from .result import CollapseWarning, FilterResult
+from .smoother import SmootherResult, particle_smoother
 
 # isort: split
 # For later packages; not public.
@@ -30,13 +34,19 @@ __all__ = [
     "Likelihood",
     "Linear",
     "Logistic",
+    "MCMCResult",
+    "MixingWarning",
     "Norm",
     "OrnsteinUhlenbeck",
     "RegimeSwitching",
+    "SignalForecast",
+    "SmootherResult",
     "ThresholdDrift",
     "TruncatedStable",
     "UniformBox",
     "ZakaiDensity",
     "particle_filter",
+    "particle_mcmc",
+    "particle_smoother",
     "zakai_density",
 ]

@@ -11,13 +11,13 @@ from .._native import particles
 from .._parallel import Workers, run
 from .._random import Channel, Stream
 from ..processes import Parametric, Process, sampler_of, symmetric_root
-from ._steps import Interval, Swarm, View
+from ._steps import Interval, Nodes, Swarm, View
 from ._substeps import Chooser
 from ._weighers import Weigher
 
 CHUNK = 1 << 17  # particles; fewer are not worth a thread
 BLOCKS = 32
-_SCORES = np.linspace(-6, 6, 4801)
+SCORES = np.linspace(-6, 6, 4801)
 
 
 class Scheme(NamedTuple):
@@ -66,7 +66,7 @@ class Cloud:
                 for k, u in zip(static, levels, strict=True)
             }
             self._tables = {
-                name: sampler_of(signal).quantiles(name, ndtr(_SCORES)) for name in self.unknown
+                name: sampler_of(signal).quantiles(name, ndtr(SCORES)) for name in self.unknown
             }
         self.chooser = Chooser(scheme.rule)
         self.chosen: list[int] = []  # each interval's substeps, where the scheme gives none
@@ -111,6 +111,10 @@ class Cloud:
 
     def view(self) -> View:
         return View(self.x, self.unknown, bool(self.scheme.signal.shape))
+
+    def scores(self) -> Floats:
+        """Return the unknowns' normal scores under their priors, (unknowns, n)."""
+        return self._scores
 
     def swarm(self) -> Swarm:
         return Swarm(self.scheme.signal, self.x, self.parameters, self.unknown, self.weights)
@@ -208,7 +212,7 @@ class Cloud:
         self._scores += width * root @ noise - (1 - math.sqrt(1 - width**2)) * gaps
         # Back from scores to parameters by a table: SciPy's quantiles are too slow for every move.
         place = np.clip(
-            (self._scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 1.001
+            (self._scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.001
         )
         self.unknown = {}
         for (name, table), at in zip(self._tables.items(), place, strict=True):
@@ -218,28 +222,37 @@ class Cloud:
 
 
 def _moved(
+    signal: Process, weigher: Weigher, interval: Interval, nodes: Nodes, chunk: Particles
+) -> tuple[Floats, Floats, float]:
+    """Return the particles and log-weights at the interval's end, and the term common to all."""
+    if chunk.shared:  # an executor may run a chunk twice
+        chunk = chunk._replace(x=chunk.x.copy(), logs=chunk.logs.copy())
+    return chunk.x, chunk.logs, cross(signal, weigher, interval, nodes, chunk)[1]
+
+
+def cross(
     signal: Process,
     weigher: Weigher,
     interval: Interval,
-    nodes: list[tuple[float, float, float]],
+    nodes: Nodes,
     chunk: Particles,
-) -> tuple[Floats, Floats, float]:
-    """Return the particles and log-weights at the interval's end, and the term common to all."""
-    x, logs = chunk.x, chunk.logs
-    if chunk.shared:  # an executor may run a chunk twice
-        x, logs = x.copy(), logs.copy()
-    view, seen, constant = (
-        View(x, chunk.unknown, bool(signal.shape)),
-        interval.datum is not None,
-        0.0,
-    )
+    first: Floats | None = None,
+) -> tuple[Floats, float]:
+    """Move and weigh particles in place, and return their integrals and the term common to all.
+
+    `first` takes their values after the first move.
+    """
+    x, logs, seen, constant = chunk.x, chunk.logs, interval.datum is not None, 0.0
+    view = View(x, chunk.unknown, bool(signal.shape))
     sums = np.zeros((weigher.n_sums(sum(weight > 0 for _, weight, _ in nodes)), len(logs)))
     sampler, now = sampler_of(signal), interval.start
     for k, (t, weight, marks) in enumerate(nodes):
         if t > now:
             stream = chunk.stream.at(chunk.stream.step + k, Channel.FACTOR)
             sampler.advance(x, chunk.parameters, now, t - now, stream, x)
+        if k == 1 and first is not None:
+            first[:] = x
         if seen and (weight or marks):
             constant += weigher.add(interval, view, weight, marks, sums, logs)
         now = t
-    return x, logs, constant + (weigher.close(interval, view, sums, logs) if seen else 0.0)
+    return sums, constant + (weigher.close(interval, view, sums, logs) if seen else 0.0)

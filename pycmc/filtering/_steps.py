@@ -1,6 +1,6 @@
 """What an observation sees: intervals of data, and the particles at each node inside them."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .._native import particles
 from ..processes import Link, Process
 from ._norm import Norm
 
+MAX_PARTICLES, MAX_TIME = 50_000_000, 1e9
+Nodes: TypeAlias = list[tuple[float, float, float]]
 IDENTITY = particles.LINEAR, 0.0, 1.0, -np.inf
 NO_EVENTS = np.empty(0)
 
@@ -23,7 +25,7 @@ class Interval(NamedTuple):
     events: Floats = NO_EVENTS  # their times
     marks: Floats = NO_EVENTS  # what each event contributes
 
-    def nodes(self, substeps: int, rule: str) -> list[tuple[float, float, float]]:
+    def nodes(self, substeps: int, rule: str) -> Nodes:
         """Return each node's time, its weight in integrals, and the marks of the events at it."""
         if substeps == 1 and rule == "end" and not len(self.events):
             return [(self.start, 0.0, 0.0), (self.end, self.end - self.start, 0.0)]

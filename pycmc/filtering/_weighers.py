@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,11 @@ from .._axes import on_axes
 from .._checks import Floats, as_floats, finite, is_collection
 from .._missing import is_missing, with_gaps
 from .._native import particles
-from ._steps import IDENTITY, Interval, View
+from ._steps import IDENTITY, Interval, Nodes, View
+
+# For a native run: each node's (to the sum?, c, w) to add c log(link) + w link, the (c, w) that
+# are applied to the sum at the end, and the log-likelihood that is common to all particles.
+Terms: TypeAlias = tuple[list[tuple[float, float, float]], tuple[float, float], float]
 
 
 class Weigher:
@@ -72,10 +76,7 @@ class CountWeigher(Weigher):
     def intervals(self, edges: Floats, data: Any) -> list[Interval]:
         counts = series(data, edges, 0)
         finite(np.where(np.isnan(counts), 0, counts), "data", 0.0, 1e15)
-        exposures = as_floats(_by_time(self.exposures, edges), "exposures")
-        if exposures.shape not in ((), counts.shape):
-            raise ValueError(f"there are {exposures.size} exposures for {len(counts)} times")
-        exposures = np.broadcast_to(exposures, counts.shape)
+        exposures = self.by_time(edges)
         for k in np.flatnonzero((counts > 0) & (exposures * np.diff(edges) == 0)):
             raise ValueError(
                 f"data[{k}] is {counts[k]:g}, but there is no exposure or no time before "
@@ -87,6 +88,13 @@ class CountWeigher(Weigher):
                 pairwise(edges.tolist()), counts.tolist(), exposures.tolist(), strict=True
             )
         ]
+
+    def by_time(self, edges: Floats) -> Floats:
+        """Return each interval's exposure."""
+        exposures, n = as_floats(_by_time(self.exposures, edges), "exposures"), len(edges) - 1
+        if exposures.shape not in ((), (n,)):
+            raise ValueError(f"there are {exposures.size} exposures for {n} times")
+        return np.broadcast_to(exposures, n)
 
     def n_sums(self, n_nodes: int) -> int:
         # With one node, L is that node's intensity, and the kernel weighs in a single pass.
@@ -121,6 +129,14 @@ class CountWeigher(Weigher):
     def exposure(self, interval: Interval) -> float:
         return interval.datum[1]
 
+    def terms(self, interval: Interval, nodes: Nodes) -> Terms:
+        (count, exposure), years = interval.datum, interval.end - interval.start
+        weights = [weight for _, weight, _ in nodes]
+        common = exposure * years + self.log_reference(interval)
+        if self.n_sums(sum(weight > 0 for weight in weights)):
+            return [(1, 0, w / years) for w in weights], (count, -exposure * years), common
+        return [(0, count * (w > 0), -exposure * w) for w in weights], (0.0, 0.0), common
+
 
 @dataclass
 class EventWeigher(Weigher):
@@ -142,6 +158,9 @@ class EventWeigher(Weigher):
 
     def log_reference(self, interval: Interval) -> float:
         return interval.start - interval.end
+
+    def terms(self, interval: Interval, nodes: Nodes) -> Terms:
+        return [(0, marks, -weight) for _, weight, marks in nodes], (0.0, 0.0), 0.0
 
     def rates(self, view: View) -> list[Floats]:
         return [view.read(self.intensity, "the intensity")]

@@ -12,11 +12,10 @@ from .._parallel import Workers, run
 from .._random import Channel, Stream, path_count, streams
 from .._results import Columns, Result, result
 from ..processes import Parametric, sampler_of
-from ._steps import Interval, View
+from ._steps import MAX_TIME, Interval, View
 from ._weighers import Weigher
 from .filter import MAX_SUBSTEPS, start_time
 from .observations import Observation
-from .result import MAX_TIME
 
 
 @result

@@ -20,14 +20,16 @@ from .._checks import (
 )
 from .._frozen import core_of
 from .._notices import warn_user
-from .._parallel import Workers
+from .._parallel import Workers, progress
 from .._random import new_key
 from ..processes import Correlated, Parametric, Process, Scenarios, sampler_of
 from ._cloud import Cloud, Scheme
+from ._steps import MAX_PARTICLES, MAX_TIME, Interval
 from ._substeps import is_discrete
+from ._weighers import Weigher
 from .observations import Observation
-from .result import MAX_PARTICLES, MAX_TIME, FilterResult, filtered
 from .result import CollapseWarning as CollapseWarning
+from .result import FilterResult, filtered
 
 MAX_SUBSTEPS = 100_000
 
@@ -97,6 +99,22 @@ def particle_filter(
     >>> particle_filter(signal, seen, [1, 2, 3], [4, 9, 15], 100_000, rng=1).mean.round(1)
     array([-0.1,  0.3,  0.8])
     """
+    begins = start_time(start, times)
+    scheme = new_scheme(signal, observation, substeps, rule, begins)._replace(
+        resample=bool(resample),
+        quantiles=finite(quantiles, "quantiles", 0.0, 1.0, ndim=1),
+        expectations={
+            str(k): function(f, "an expectation") for k, f in dict(expectations or {}).items()
+        },
+    )
+    n = integer(n_particles, "n_particles", 1, MAX_PARTICLES)
+    return filtered(_new_cloud(scheme, new_key(rng), n, begins), observation, times, data, workers)
+
+
+def new_scheme(
+    signal: Process, observation: Observation, substeps: int | None, rule: str | None, start: float
+) -> Scheme:
+    """Check a user's signal and steps."""
     if isinstance(instance(signal, "signal", Process), Scenarios):
         raise ValueError(
             "Scenarios cannot be resampled; give the signal's steps as a Custom process"
@@ -105,28 +123,33 @@ def particle_filter(
         set(sampler_of(f).unknown) - {"start"} for f in signal.factors
     ):
         raise ValueError("the factors of a Correlated signal must have known parameters")
-    n = integer(n_particles, "n_particles", 1, MAX_PARTICLES)
+    integrates = core_of(instance(observation, "observation", Observation)).integrates
+    if substeps is None and (not integrates or is_discrete(signal, start)):
+        substeps = 1
+    if rule is None and substeps is not None:
+        rule = "end"
+    substeps = None if substeps is None else integer(substeps, "substeps", 1, MAX_SUBSTEPS)
+    rule = None if rule is None else one_of(rule, "rule", ("end", "trapezoid"))
+    return Scheme(signal, substeps, rule, True, np.empty(0), {})
+
+
+def trial_run(
+    scheme: Scheme, key: int, n: int, weigher: Weigher, intervals: list[Interval]
+) -> Cloud:
+    """Return the filter's last state, with no record and no warning of a collapse."""
+    cloud = _new_cloud(scheme, key % 2**64, n, intervals[0].start)
+    for interval in progress(intervals, len(intervals), "trial"):
+        cloud.observe(weigher, interval, 1)
+    return cloud
+
+
+def _new_cloud(scheme: Scheme, key: int, n: int, start: float) -> Cloud:
+    signal = scheme.signal
     n_parameters = len(sampler_of(signal).values) if isinstance(signal, Parametric) else 0
     check_size(2 * n * (sampler_of(signal).n_factors + n_parameters), "the particles")
     # A step holds the particles, a spare, the moved chunks and their join; and weights likewise.
     check_room(n * (4 * sampler_of(signal).n_factors + 2 * n_parameters + 5), "the particles")
-    functions = {str(k): function(f, "an expectation") for k, f in dict(expectations or {}).items()}
-    begins = start_time(start, times)
-    integrates = core_of(instance(observation, "observation", Observation)).integrates
-    if substeps is None and (not integrates or is_discrete(signal, begins)):
-        substeps = 1
-    if rule is None and substeps is not None:
-        rule = "end"
-    scheme = Scheme(
-        signal,
-        None if substeps is None else integer(substeps, "substeps", 1, MAX_SUBSTEPS),
-        None if rule is None else one_of(rule, "rule", ("end", "trapezoid")),
-        bool(resample),
-        finite(quantiles, "quantiles", 0.0, 1.0, ndim=1),
-        functions,
-    )
-    cloud = Cloud(scheme, new_key(rng), n, begins)
-    return filtered(cloud, observation, times, data, workers)
+    return Cloud(scheme, key, n, start)
 
 
 def start_time(start: float | None, times: ArrayLike) -> float:

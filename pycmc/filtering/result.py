@@ -24,9 +24,12 @@ from .._random import as_generator
 from .._results import Columns, Result, result
 from ..processes import sampler_of
 from ._cloud import Cloud
+from ._paths import signal_columns
+from ._steps import MAX_PARTICLES, MAX_TIME, Interval
+from ._weighers import Weigher
+from .forecast import Origin, SignalForecast, forecast_from, last_exposure
 from .observations import Observation
 
-MAX_PARTICLES, MAX_TIME = 50_000_000, 1e9
 _SERIES = ("times", "mean", "std", "standard_error", "ess", "quantiles")
 
 
@@ -107,6 +110,44 @@ class FilterResult(Result):
             joined[name] = {key: np.concatenate((old[key], later[key])) for key in old}  # type: ignore[assignment]
         return replace(new, **joined)  # type: ignore[arg-type]
 
+    def forecast(
+        self,
+        times: ArrayLike,
+        *,
+        exposures: ArrayLike | None = None,
+        n_paths: int = 10_000,
+        rng: Any = None,
+    ) -> SignalForecast:
+        """Forecast the signal and the counts, with the doubt about any unknown parameters.
+
+        Parameters
+        ----------
+        times : array_like
+            Increasing, and after the data's last. Each ends an interval of counts.
+        exposures : float or array_like, optional
+            For `Counts`, the number at risk: one, or one for each time. By default the last.
+        n_paths : int
+            How many to draw.
+        rng : optional
+            A seed or a generator.
+
+        Returns
+        -------
+        SignalForecast
+
+        Examples
+        --------
+        >>> from pycmc.filtering import Counts, Exponential, OrnsteinUhlenbeck, particle_filter
+        >>> signal, seen = OrnsteinUhlenbeck(0.2, 0, 0.4, 0), Counts(Exponential(5))
+        >>> found = particle_filter(signal, seen, [1, 2, 3], [4, 9, 15], rng=1)
+        >>> found.forecast([4, 5], rng=2).count_mean.round(-1)
+        array([10., 10.])
+        """
+        cloud, seen = self._cloud, self._observation
+        steps = cloud.scheme.substeps, cloud.rule
+        origin = Origin(cloud.swarm(), cloud.time, seen, last_exposure(seen, self.times), *steps)
+        return forecast_from(origin, times, exposures, n_paths, rng)
+
     def quantile(self, q: ArrayLike) -> Any:
         """Return quantiles of the signal at the last time."""
         return _quantiles(self._cloud, finite(q, "q", 0.0, 1.0))
@@ -133,11 +174,7 @@ class FilterResult(Result):
         )
 
     def _columns(self) -> Columns:
-        columns = {"time": self.times}
-        for name in ("mean", "std", "standard_error"):
-            rows = getattr(self, name).reshape(len(self.times), -1).T
-            columns |= {name + f"[{k}]" * (self.mean.ndim > 1): row for k, row in enumerate(rows)}
-        return columns | self.parameters | {"ess": self.ess}
+        return signal_columns(self) | self.parameters | {"ess": self.ess}
 
 
 def steps_taken(substeps: Ints, rule: str) -> str:
@@ -146,13 +183,40 @@ def steps_taken(substeps: Ints, rule: str) -> str:
     return f"Substeps: {f'{least} to ' * bool(least < most)}{most}, by the {rule} rule"
 
 
+def intervals_of(
+    observation: Observation, start: float, times: ArrayLike, data: Any
+) -> tuple[Weigher, list[Interval]]:
+    """Check a user's times and data, and cut the data at the times."""
+    edges = np.append(start, increasing(times, "times", start, MAX_TIME))
+    weigher = core_of(instance(observation, "observation", Observation))
+    return weigher, weigher.intervals(edges, data)
+
+
+def collapsed(ess: Floats, n: int) -> Any:
+    """Return where an effective number of n particles is too small to trust."""
+    return ess < min(max(10, n / 1000), n / 10)
+
+
+def warn_of_collapse(times: Floats, ess: Floats, n: int, resampled: bool = True) -> bool:
+    """Warn of the first collapse of the weights, and return whether there was one."""
+    for k in np.flatnonzero(collapsed(ess, n)):
+        warn_user(
+            f"the weights collapsed at time {times[k]:g}, to {ess[k]:.3g} effective particles of "
+            f"{n:,}: the data is far from what the model expects, or it needs more particles"
+            + " or resampling"
+            * (not resampled),
+            CollapseWarning,
+        )
+        return True
+    return False
+
+
 def filtered(
     cloud: Cloud, observation: Observation, times: ArrayLike, data: Any, workers: Workers
 ) -> FilterResult:
     check_workers(workers)
-    when, scheme = increasing(times, "times", cloud.time, MAX_TIME), cloud.scheme
-    weigher = core_of(instance(observation, "observation", Observation))
-    intervals = weigher.intervals(np.append(cloud.time, when), data)
+    weigher, intervals = intervals_of(observation, cloud.time, times, data)
+    when, scheme = np.array([interval.end for interval in intervals]), cloud.scheme
     width, shape = sampler_of(scheme.signal).n_factors, (len(when), *scheme.signal.shape)
     summaries, ess = np.empty((len(when), width + len(cloud.unknown), 3)), np.empty(len(when))
     quantiles = np.empty((len(when), len(scheme.quantiles), *shape[1:]))
@@ -163,15 +227,7 @@ def filtered(
             quantiles[k] = _quantiles(cloud, scheme.quantiles)
         for name, f in scheme.expectations.items():
             expectations[name].append(_expectation(cloud, f))
-    if (collapsed := ess < min(max(10, cloud.n / 1000), cloud.n / 10)).any():
-        k = int(collapsed.argmax())
-        warn_user(
-            f"the weights collapsed at time {when[k]:g}, to {ess[k]:.3g} effective particles of "
-            f"{cloud.n:,}: the data is far from what the model expects, or it needs more particles"
-            + " or resampling"
-            * (not scheme.resample),
-            CollapseWarning,
-        )
+    warn_of_collapse(when, ess, cloud.n, scheme.resample)
     mean, std, error = (summaries[:, :width, j].reshape(shape) for j in range(3))
     means, deviations = (
         dict(zip(cloud.unknown, summaries[:, width:, j].T, strict=True)) for j in range(2)

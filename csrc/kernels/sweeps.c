@@ -1,0 +1,91 @@
+#include "sweeps.h"
+
+#include "philox.h"
+
+/* Sets the particles of interval k going from those before, and returns log(mean Z) so far less
+ * what the log-weights still hold. */
+static double inherit(const History *h, isize d, Stream resampling, isize k)
+{
+    isize n = h->n, *ancestors = h->ancestors + k * (n + 1);
+    double *x = h->x + k * d * n;
+    const double *before = k ? x - d * n : h->start, *summary = h->summary + 3 * MAX(k - 1, 0);
+    if (k && summary[1] < 0.5 * (double)n) {
+        double u;
+        resampling.step = (uint32_t)k;
+        KERNEL(fill_random)(&resampling, 0, 1, 1, &u);
+        KERNEL(resample)(h->weights + (k - 1) * h->weights_stride, summary[0], u, n, ancestors);
+        for (isize c = 0; c < d; c++)
+            for (isize i = 0; i < n; i++)
+                x[c * n + i] = before[c * n + ancestors[i]];
+        memset(h->logs, 0, (size_t)n * sizeof(double));
+        return summary[2];
+    }
+    memcpy(x, before, (size_t)(d * n) * sizeof(double));
+    for (isize i = 0; i < n; i++)
+        ancestors[i] = i;
+    if (!k) {
+        memset(h->logs, 0, (size_t)n * sizeof(double));
+        return 0;
+    }
+    /* The last weights were exp(logs - top), with the top in logs[n]. */
+    return summary[2] - log(summary[0] / (double)n) - h->logs[n];
+}
+
+isize KERNEL(sweep)(const Program *p, const History *h, const Stream *moves,
+                    const Stream *resampling, isize from, isize to)
+{
+    const Link identity = {LINK_LINEAR, 0, 1, -INFINITY};
+    isize n = h->n, d = p->regimes.d;
+    Stream stream = *moves;
+    for (isize k = from; k < to; k++) {
+        double offset = inherit(h, d, *resampling, k), totals[4];
+        double *x = h->x + k * d * n, *sums = h->sums + k * h->sums_stride;
+        const double *close = p->closes + 2 * k;
+        int moved = 0;
+        if (close[1] != 0)
+            memset(sums, 0, (size_t)n * sizeof(double));
+        for (isize j = p->edges[k]; j < p->edges[k + 1]; j++) {
+            const double *node = p->nodes + j * NODE_SIZE;
+            stream.step = (uint32_t)j + 1;
+            if (node[GAP] > 0 && p->kind == SWITCHING)
+                KERNEL(switch_regimes)(&p->regimes, node[GAP] / node[STEPS], (isize)node[STEPS],
+                                       &stream, x, n, x);
+            else if (node[GAP] > 0)
+                KERNEL(diffuse)(p->kind, p->regimes.parameters, 1, node[GAP], &stream, NULL, x, n, x);
+            if (node[GAP] > 0 && !moved++ && h->first_stride)
+                memcpy(h->first + k * h->first_stride, x, (size_t)(d * n) * sizeof(double));
+            if (node[COUNT] != 0 || node[WEIGHT] != 0)
+                KERNEL(add_link)(p->link, x + p->factor * n, n, node[COUNT], node[WEIGHT],
+                                 node[TO_SUM] != 0 ? sums : h->logs);
+        }
+        if (close[1] != 0)
+            KERNEL(add_link)(identity, sums, n, close[0], close[1], h->logs);
+        double top = KERNEL(weigh)(h->logs, h->weights + k * h->weights_stride, x, n, 1, totals);
+        if (!isfinite(top) || !isfinite(totals[0]) || !isfinite(totals[2]))
+            return k;
+        double *summary = h->summary + 3 * k;
+        summary[0] = totals[0], summary[1] = totals[0] * totals[0] / totals[1];
+        summary[2] = offset + top + log(totals[0] / (double)n);
+        h->logs[n] = top;
+    }
+    return to;
+}
+
+void KERNEL(propose)(const Stream *stream, const isize *pool, const isize *held, const isize *later,
+                     const double *centre, const double *target, isize d, isize n, isize *proposed,
+                     double *margin)
+{
+    for (isize i = 0; i < n; i += LANES) {
+        vec u, v;
+        uniform_pair(stream, i, 0, &u, &v);
+        store_some(margin + i, n - i, -vlog(v));
+        u *= (double)n;
+        for (int l = 0; l < LANES && i + l < n; l++)
+            proposed[i + l] = pool[MIN((isize)LANE(u, l), n - 1)];
+    }
+    for (isize c = 0; c < d; c++, centre += n, target += n)
+        for (isize i = 0; i < n; i++) {
+            double y = target[later[i]], old = y - centre[held[i]], new = y - centre[proposed[i]];
+            margin[i] += 0.5 * (old - new) * (old + new);
+        }
+}

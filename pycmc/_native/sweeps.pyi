@@ -1,0 +1,27 @@
+from typing import Any
+
+from .._checks import Floats, Ints
+from .._random import Stream
+
+REGIMES: int
+
+def run(
+    program: Any,
+    parameters: Floats,
+    start: Floats,
+    history: Any,
+    moves: Stream,
+    resampling: Stream,
+    begin: int,
+    end: int,
+) -> int: ...
+def propose_ancestors(
+    source: Stream,
+    pool: Ints,
+    held: Ints,
+    later: Ints,
+    centre: Floats | None,
+    target: Floats | None,
+    proposed: Ints,
+    margin: Floats,
+) -> None: ...
