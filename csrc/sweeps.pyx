@@ -1,5 +1,7 @@
 """Whole runs of a particle filter, and steps back through them. See kernels/sweeps.h."""
 
+import numpy as np
+
 include "dispatch.pxi"
 include "stream.pxi"
 
@@ -38,6 +40,19 @@ cdef extern from "sweeps.h" nogil:
         double *first
         double *summary
 
+    ctypedef struct Paths:
+        Py_ssize_t n_blocks
+        const Py_ssize_t *tries
+        Py_ssize_t *at
+        double *paths
+        double *sums
+        Py_ssize_t *positions
+        double *values
+
+    void sample_backwards(
+        const Program *program, const History *history, const Paths *paths, const Stream *moves,
+        const Stream *resampling, Py_ssize_t latest, Py_ssize_t earliest,
+    )
     Py_ssize_t sweep(
         const Program *program, const History *history, const Stream *moves,
         const Stream *resampling, Py_ssize_t begin, Py_ssize_t end,
@@ -51,6 +66,33 @@ cdef extern from "sweeps.h" nogil:
 REGIMES = SWITCHING
 
 
+# The pointers of these two live as long as the arrays, which the caller holds.
+
+cdef Program as_program(program, const double[:, ::1] parameters, Py_ssize_t d) except *:
+    cdef const double[:, ::1] nodes = program.nodes, closes = program.closes
+    cdef const Py_ssize_t[::1] edges = program.edges
+    link = program.link
+    return Program(
+        program.kind,
+        Regimes(program.n_regimes, d, 1, program.by_norm, &parameters[0, 0]),
+        Link(link[0], link[1], link[2], link[3]),
+        program.factor, &nodes[0, 0], &edges[0], &closes[0, 0],
+    )
+
+
+cdef History as_history(history) except *:
+    cdef double[:, :, ::1] x = history.x, sums = history.sums, first = history.first
+    cdef double[:, ::1] weights = history.weights, summary = history.summary
+    cdef double[::1] logs = history.logs
+    cdef Py_ssize_t[:, ::1] ancestors = history.ancestors
+    cdef Py_ssize_t d = x.shape[1], n = x.shape[2]
+    return History(
+        n, n * (weights.shape[0] > 1), n * (sums.shape[0] > 1), d * n * (first.shape[0] > 1),
+        NULL, &x[0, 0, 0], &ancestors[0, 0], &logs[0], &weights[0, 0], &sums[0, 0, 0],
+        &first[0, 0, 0], &summary[0, 0],
+    )
+
+
 def run(
     program,
     const double[:, ::1] parameters,
@@ -61,29 +103,41 @@ def run(
     Py_ssize_t begin,
     Py_ssize_t end,
 ):
-    cdef const double[:, ::1] nodes = program.nodes, closes = program.closes
-    cdef const Py_ssize_t[::1] edges = program.edges
-    cdef double[:, :, ::1] x = history.x, sums = history.sums, first = history.first
-    cdef double[:, ::1] weights = history.weights, summary = history.summary
-    cdef double[::1] logs = history.logs
-    cdef Py_ssize_t[:, ::1] ancestors = history.ancestors
-    cdef Py_ssize_t d = start.shape[0], n = start.shape[1], reached
-    link = program.link
-    cdef Program native = Program(
-        program.kind,
-        Regimes(program.n_regimes, d, 1, program.by_norm, &parameters[0, 0]),
-        Link(link[0], link[1], link[2], link[3]),
-        program.factor, &nodes[0, 0], &edges[0], &closes[0, 0],
-    )
-    cdef History kept = History(
-        n, n * (weights.shape[0] > 1), n * (sums.shape[0] > 1), d * n * (first.shape[0] > 1),
-        &start[0, 0], &x[0, 0, 0], &ancestors[0, 0], &logs[0], &weights[0, 0], &sums[0, 0, 0],
-        &first[0, 0, 0], &summary[0, 0],
-    )
+    cdef Program native = as_program(program, parameters, start.shape[0])
+    cdef History kept = as_history(history)
     cdef Stream moving = as_stream(moves), choosing = as_stream(resampling)
+    cdef Py_ssize_t reached
+    kept.start = &start[0, 0]
     with nogil:
         reached = sweep(&native, &kept, &moving, &choosing, begin, end)
     return reached
+
+
+def run_back(
+    program,
+    const double[:, ::1] parameters,
+    history,
+    back,
+    moves,
+    resampling,
+    Py_ssize_t latest,
+    Py_ssize_t earliest,
+):
+    cdef Program native = as_program(program, parameters, 1)
+    cdef History kept = as_history(history)
+    cdef Stream moving = as_stream(moves), choosing = as_stream(resampling)
+    cdef const Py_ssize_t[::1] tries = back.tries
+    cdef Py_ssize_t[::1] at = back.at
+    cdef double[:, :, ::1] paths = back.paths
+    cdef double[:, :, :, ::1] sums = back.sums
+    cdef Py_ssize_t[::1] positions = np.empty(3 * (kept.n + 1), np.intp)
+    cdef double[::1] values = np.empty(7 * kept.n)
+    cdef Paths drawn = Paths(
+        sums.shape[2], &tries[0], &at[0], &paths[0, 0, 0], &sums[0, 0, 0, 0], &positions[0],
+        &values[0],
+    )
+    with nogil:
+        sample_backwards(&native, &kept, &drawn, &moving, &choosing, latest, earliest)
 
 
 def propose_ancestors(

@@ -50,4 +50,21 @@ DECLARE_KERNEL(void, propose,
                 ptrdiff_t n, ptrdiff_t *proposed, double *margin));
 #define propose(...) PICK(propose)(__VA_ARGS__)
 
+/* Paths drawn backwards through a history. */
+typedef struct {
+    ptrdiff_t n_blocks;
+    const ptrdiff_t *tries; /* (times): the Metropolis steps into the time before */
+    ptrdiff_t *at;          /* (n): each path's particle at the time in hand */
+    double *paths;          /* (times, n) */
+    double *sums;           /* (times, n_blocks, 4): as from `weigh`, by each particle's paths */
+    ptrdiff_t *positions;   /* (3, n + 1) of scratch */
+    double *values;         /* (7, n) of scratch */
+} Paths;
+
+/* Backward sampling of an Ornstein-Uhlenbeck signal with noise, from time `from` down to `to`. */
+DECLARE_KERNEL(void, sample_backwards,
+               (const Program *program, const History *history, const Paths *paths,
+                const Stream *moves, const Stream *resampling, ptrdiff_t from, ptrdiff_t to));
+#define sample_backwards(...) PICK(sample_backwards)(__VA_ARGS__)
+
 #endif

@@ -15,6 +15,16 @@ def run(
     begin: int,
     end: int,
 ) -> int: ...
+def run_back(
+    program: Any,
+    parameters: Floats,
+    history: Any,
+    back: Any,
+    moves: Stream,
+    resampling: Stream,
+    latest: int,
+    earliest: int,
+) -> None: ...
 def propose_ancestors(
     source: Stream,
     pool: Ints,

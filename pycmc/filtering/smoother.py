@@ -1,28 +1,24 @@
 """Smoothing by backward sampling."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, Ints, integer
-from .._native import particles, sweeps
 from .._notices import warn_user
-from .._parallel import progress
 from .._random import Channel, Stream, new_key
 from .._results import Columns, result
 from ..processes import Parametric, Process, sampler_of
-from ._cloud import BLOCKS
+from ._backward import sampled_backwards
 from ._paths import SignalPaths, block_error, public, signal_columns
-from ._steps import MAX_PARTICLES, View
+from ._steps import MAX_PARTICLES
 from ._sweep import History, Sweep
-from ._transitions import UnitNormal, transition
 from .filter import new_scheme, start_time, trial_run
 from .observations import Observation
 from .result import CollapseWarning, collapsed, intervals_of, steps_taken, warn_of_collapse
 
-_TRIAL_PARTICLES, _MOST_TRIES = 1000, 8
+_TRIAL_PARTICLES = 1000
 
 
 @result
@@ -147,17 +143,8 @@ def particle_smoother(
 
 
 def _smoothed(sweep: Sweep, history: History, key: int) -> SmootherResult:
-    n_times, d, n = history.x.shape
-    paths, sums = np.empty(history.x.shape), np.empty((n_times, d, BLOCKS, 4))
-    at, resampled = _pool(history, n_times - 1, key), n_times == 1
-    for k in progress(range(n_times - 1, -1, -1), n_times, "smoother"):
-        history.x[k].take(at, 1, paths[k], "clip")
-        uses = np.bincount(at, minlength=n).astype(float)
-        for row, block_sums in zip(history.x[k], sums[k], strict=True):
-            particles.block_sums(None, uses, row, block_sums)
-        if k:
-            at, has_density = _stepped_back(sweep, history, k, at, key)
-            resampled |= has_density
+    (_, _, paths, sums), resampled = sampled_backwards(sweep, history, key)
+    n = paths.shape[-1]
     shift = sums[..., 2].sum(axis=-1) / n  # from the first particle
     std = np.sqrt(np.maximum(sums[..., 3].sum(axis=-1) / n - shift**2, 0.0))
     # Paths are related through the block of particles in which they end, and through that which
@@ -173,59 +160,3 @@ def _smoothed(sweep: Sweep, history: History, key: int) -> SmootherResult:
         sweep.rule,
         "backward sampling" if resampled else "the particles' ancestry",
     )
-
-
-def _pool(history: History, k: int, key: int) -> Ints:
-    """Return n particles of time k, in order, each as often as its weight says."""
-    room = np.empty(history.x.shape[2] + 1, np.intp)
-    u = Stream(key, 0, 1, k, Channel.NOISE).uniforms(1)[0, 0]
-    particles.choose_ancestors(history.weights[k], history.summary[k, 0], u, room)
-    return room[:-1]
-
-
-@np.errstate(all="ignore")
-def _stepped_back(
-    sweep: Sweep, history: History, k: int, later: Ints, key: int
-) -> tuple[Ints, bool]:
-    """Return the paths' particles at time k - 1, and whether the move had a density."""
-    interval, nodes, n = sweep.intervals[k], sweep.nodes[k], len(later)
-    held, step = history.ancestors[k].take(later), nodes[1][0] - nodes[0][0]
-    first = history.first[k] if len(history.first) > 1 else history.x[k]
-    law = transition(sweep.signal, history.x[k - 1], first, interval.start, step)
-    if law is None:
-        return held, False
-    likelihood = _likelihood(sweep, history, k, later, held)
-    centre, target = law if isinstance(law, UnitNormal) else (None, None)
-    pool, proposed, margin = _pool(history, k - 1, key), np.empty(n, np.intp), np.empty(n)
-    # Fewer proposals fit a short first step, in proportion to its deviation.
-    tries = min(math.ceil(math.sqrt((interval.end - interval.start) / step) - 1e-6), _MOST_TRIES)
-    for attempt in range(tries):
-        stream = Stream(key, attempt * n, n, k, Channel.MOVES)
-        sweeps.propose_ancestors(stream, pool, held, later, centre, target, proposed, margin)
-        if not isinstance(law, UnitNormal):
-            # A density that underflows or has an atom refuses the move, both ways.
-            ratio = law(proposed, later) - law(held, later)
-            margin += np.where(np.isfinite(ratio), ratio, -np.inf)
-        if likelihood:
-            margin += likelihood(proposed) - likelihood(held)
-        held = held + (margin > 0) * (proposed - held)  # `where` would mispredict half the time
-    return held, True
-
-
-def _likelihood(sweep: Sweep, history: History, k: int, later: Ints, ancestors: Ints) -> Any:
-    """Return log Z of interval k as a function of the paths' starts, if it depends on them."""
-    interval, weigher, nodes = sweep.intervals[k], sweep.weigher, sweep.nodes[k]
-    if interval.datum is None or not weigher.integrates or not any(nodes[0][1:]):
-        return None
-    view = View(history.x[k - 1], {}, bool(sweep.signal.shape))
-    n_sums = weigher.n_sums(sum(weight > 0 for _, weight, _ in nodes))
-    heads, logs = np.zeros((n_sums, len(later))), np.zeros(len(later))
-    weigher.add(interval, view, *nodes[0][1:], heads, logs)
-    rest = history.sums[k, :n_sums].take(later, 1) - heads.take(ancestors, 1)
-
-    def log_z(at: Ints) -> Floats:
-        out = logs.take(at)
-        weigher.close(interval, view, rest + heads.take(at, 1), out)
-        return out
-
-    return log_z

@@ -9,6 +9,7 @@ from scipy import signal as lti
 from scipy import stats
 
 from pycmc.filtering import Counts, Events, Likelihood, MixingWarning, particle_mcmc
+from pycmc.filtering._backward import sampled_backwards
 from pycmc.filtering._mixing import effective_size, r_hat
 from pycmc.filtering._sweep import Sweep
 from pycmc.filtering.result import intervals_of
@@ -69,9 +70,11 @@ def test_the_native_run_is_its_twin_in_python(simd, signal, steps, job):
     start = np.full((sampler_of(signal).n_factors, 101), 0.2), sampler_of(signal).parameters({})
     native, twin = sweep.room(101, True), sweep.room(101, True)
     found = sweep.run(*start, {}, 7, native)
+    paths = sampled_backwards(sweep, native, 7)[0].paths
     sweep.program = None
     assert_allclose(found, sweep.run(*start, {}, 7, twin))
     assert_allclose(native.x, twin.x, atol=1e-12)
+    assert_allclose(paths, sampled_backwards(sweep, twin, 7)[0].paths, atol=1e-12)
 
 
 def test_workers_change_nothing():

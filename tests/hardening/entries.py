@@ -222,6 +222,26 @@ ENTRIES = [
     lambda x: filtering.CoxProcess(
         None, 1, processes.Exponential(), filtering.TruncatedStable(x(0.5), x(0.25))
     ).simulate(OU, x([1, 2]), 0),
+    lambda x: filtering.particle_smoother(
+        OU, COUNTS, x([1, 2]), x([1, 2]), x(50), substeps=x(2), start=x(0), rng=0
+    ).quantile(x(0.5)),
+    lambda x: (
+        filtering.particle_filter(OU, COUNTS, [1], [1], 50, 1, 0)
+        .forecast(x([2, 3]), exposures=x([1, 2]), n_paths=x(50), rng=0)
+        .count_quantile(x(0.5))
+    ),
+    lambda x: filtering.particle_mcmc(
+        processes.OrnsteinUhlenbeck(1, UNKNOWN.start, 0.5, 0),
+        COUNTS,
+        x([1, 2]),
+        x([1, 2]),
+        x(20),
+        n_draws=8,
+        n_warmup=0,
+        n_chains=x(1),
+        substeps=1,
+        rng=0,
+    ).quantile(x(0.5))["level"],
     lambda x: filtering.zakai_density(
         UNKNOWN, COUNTS, x([1, 2]), [1, 2], x([0, 1]), x(50), x(2), 0
     ),

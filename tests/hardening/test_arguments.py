@@ -15,7 +15,12 @@ from .entries import ENTRIES
 pytestmark = pytest.mark.parametrize(
     "entry", ENTRIES, ids=lambda f: f"line{f.__code__.co_firstlineno}"
 )
-OUR_WARNINGS = chains.RepairWarning, credit.CalibrationWarning, filtering.CollapseWarning
+OUR_WARNINGS = (
+    chains.RepairWarning,
+    credit.CalibrationWarning,
+    filtering.CollapseWarning,
+    filtering.MixingWarning,
+)
 OUR_NOTICES = (
     ".* of the paths break the market's assumptions",
     "this market has no contagion",
