@@ -1,6 +1,7 @@
 """Time the `particles` package on the filter's benchmarks, in an environment of its own.
 
-The arguments are the job, the particles, the chain's steps and the counts.
+The arguments are the job, the particles, the chain's steps and the counts. Smoothing needs
+version 0.4.
 """
 
 import json

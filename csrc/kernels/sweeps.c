@@ -76,14 +76,20 @@ void KERNEL(propose)(const Stream *stream, const isize *pool, const isize *held,
                      const double *centre, const double *target, isize d, isize n, isize *proposed,
                      double *margin)
 {
-    for (isize i = 0; i < n; i += LANES) {
-        vec u, v;
+    /* One random turn of the pool gives each path a uniform choice from it, and reads it in order. */
+    vec u, v;
+    uniform_pair(stream, 0, 1, &u, &v);
+    isize turn = MIN((isize)(LANE(u, 0) * (double)n), n - 1), half = (n + 1) / 2;
+    memcpy(proposed, pool + turn, (size_t)(n - turn) * sizeof(isize));
+    memcpy(proposed + n - turn, pool, (size_t)turn * sizeof(isize));
+    for (isize i = 0; i < half; i += LANES) {
         uniform_pair(stream, i, 0, &u, &v);
-        store_some(margin + i, n - i, -vlog(v));
-        u *= (double)n;
-        for (int l = 0; l < LANES && i + l < n; l++)
-            proposed[i + l] = pool[MIN((isize)LANE(u, l), n - 1)];
+        store_some(margin + i, half - i, u);
+        if (half + i < n)
+            store_some(margin + half + i, n - half - i, v);
     }
+    for (isize i = 0; i < n; i += LANES)
+        store_some(margin + i, n - i, -vlog(load_some(margin + i, n - i)));
     for (isize c = 0; c < d; c++, centre += n, target += n)
         for (isize i = 0; i < n; i++) {
             double y = target[later[i]], old = y - centre[held[i]], new = y - centre[proposed[i]];

@@ -41,7 +41,7 @@ DECLARE_KERNEL(ptrdiff_t, sweep,
 #define sweep(...) PICK(sweep)(__VA_ARGS__)
 
 /* Proposes another of n particles for each of n backward paths: a uniform choice from `pool`, into
- * `proposed`. `margin` is minus the logarithm of a second uniform, plus the logarithm of
+ * `proposed`. `margin` is minus the logarithm of a uniform, plus the logarithm of
  * N(y; centre[proposed], 1) / N(y; centre[held], 1), where y = target[later]. `centre` and `target`
  * are (d, n), and d may be 0. */
 DECLARE_KERNEL(void, propose,

@@ -93,7 +93,7 @@ def _likelihood(sweep: Sweep, history: History, k: int, later: Ints, ancestors: 
     interval, weigher, nodes = sweep.intervals[k], sweep.weigher, sweep.nodes[k]
     if interval.datum is None or not weigher.integrates or not any(nodes[0][1:]):
         return None
-    view = View(history.x[k - 1], {}, bool(sweep.signal.shape))
+    view = View(history.x[k - 1], {}, bool(sweep.signal.shape), interval.start)
     n_sums = weigher.n_sums(sum(weight > 0 for _, weight, _ in nodes))
     heads, logs = np.zeros((n_sums, len(later))), np.zeros(len(later))
     weigher.add(interval, view, *nodes[0][1:], heads, logs)

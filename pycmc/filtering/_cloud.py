@@ -243,7 +243,7 @@ def cross(
     `first` takes their values after the first move.
     """
     x, logs, seen, constant = chunk.x, chunk.logs, interval.datum is not None, 0.0
-    view = View(x, chunk.unknown, bool(signal.shape))
+    parts = x, chunk.unknown, bool(signal.shape)
     sums = np.zeros((weigher.n_sums(sum(weight > 0 for _, weight, _ in nodes)), len(logs)))
     sampler, now = sampler_of(signal), interval.start
     for k, (t, weight, marks) in enumerate(nodes):
@@ -253,6 +253,6 @@ def cross(
         if k == 1 and first is not None:
             first[:] = x
         if seen and (weight or marks):
-            constant += weigher.add(interval, view, weight, marks, sums, logs)
+            constant += weigher.add(interval, View(*parts, t), weight, marks, sums, logs)
         now = t
-    return sums, constant + (weigher.close(interval, view, sums, logs) if seen else 0.0)
+    return sums, constant + (weigher.close(interval, View(*parts), sums, logs) if seen else 0.0)

@@ -64,6 +64,7 @@ class View(NamedTuple):
     x: Floats  # (coordinates, particles)
     unknown: dict[str, Floats]
     several: bool  # whether users see an axis for the coordinates
+    time: float = 0.0  # set where a weigher reads the links
 
     def public(self) -> Floats:
         return self.x.T.copy() if self.several else self.x[0].copy()

@@ -41,7 +41,7 @@ class Chooser:
             slow = _judge(swarm, weigher, interval, _GRIDS[0])(1, "end")
             self.rule, self.settled = "end" if slow else "trapezoid", True
         like = round(2 * math.log2(years)), round(math.log(weigher.exposure(interval), 4))
-        if like not in self.known:
+        if like not in self.known or weigher.timed:
             self.known[like] = _needed(swarm, weigher, interval, self.rule)
         return self.known[like]
 
@@ -95,12 +95,12 @@ def _judge(
 def _trial(swarm: Swarm, weigher: Weigher, interval: Interval, n_steps: int) -> Floats:
     x, parameters, unknown = swarm.drawn(np.repeat(swarm.spread(_STARTS), _REPEATS))
     sampler, step = sampler_of(swarm.signal), (interval.end - interval.start) / n_steps
-    view = View(x, unknown, bool(swarm.signal.shape))
+    view = View(x, unknown, bool(swarm.signal.shape), interval.start)
     rates = [weigher.rates(view)]
     for k in range(n_steps):
         stream = Stream(0, 0, x.shape[1], k, Channel.FACTOR)
         sampler.advance(x, parameters, interval.start + k * step, step, stream, x)
-        rates.append(weigher.rates(view))
+        rates.append(weigher.rates(view._replace(time=interval.start + (k + 1) * step)))
     return np.reshape(rates, (n_steps + 1, -1, _STARTS, _REPEATS))
 
 

@@ -30,6 +30,7 @@ class Weigher:
     """
 
     integrates = True  # whether the data depends on the signal between the times
+    timed = False  # whether its links depend on time, so that no two intervals are alike
 
     def intervals(self, edges: Floats, data: Any) -> list[Interval]:
         """Check the data, and cut it at the `edges`."""

@@ -1,9 +1,10 @@
 """The generalised Cox process: drift, Brownian noise and marked jumps."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,7 +65,7 @@ class CoxProcess(Observation):
     time_dependent : bool
         If true, your own functions are called as ``f(t, x)``, with one time t on the clock of the
         filter's `times`: the h(t, x) and lambda(t, x, .) of (6). Otherwise they are ``f(x)``.
-        Numbers and links never depend on time. The filter then needs `substeps`.
+        Numbers and links never depend on time.
 
     Examples
     --------
@@ -187,22 +188,8 @@ def _path(signal: Process, start: float, grid: Floats, rng: np.random.Generator)
     return path
 
 
-def _is_own(link: Any) -> bool:
+def _is_own(link: Any) -> TypeGuard[Callable[..., Any]]:
     return callable(link) and not isinstance(link, Link | Norm)
-
-
-class _Marks(float):
-    """A node's marks, with its time. They are all that a weigher is told about the node."""
-
-    time: float
-
-
-class _TimedInterval(Interval):
-    def nodes(self, *scheme: Any, **options: Any) -> list[tuple[float, float, float]]:
-        nodes = [(t, weight, _Marks(m)) for t, weight, m in super().nodes(*scheme, **options)]
-        for t, _, marks in nodes:
-            marks.time = t
-        return list(nodes)
 
 
 class CoxWeigher(Weigher):
@@ -214,7 +201,7 @@ class CoxWeigher(Weigher):
         self.drift, self.covariance = process.drift, process.covariance
         self.intensity, self.jumps = process.intensity, process.jumps
         self.measure = None if process.jumps is None else core_of(process.jumps)
-        self.kind = _TimedInterval if process.time_dependent else Interval
+        self.timed = process.time_dependent
 
     def intervals(self, edges: Floats, data: Any) -> list[Interval]:
         increments, jump_times, jump_sizes = data if isinstance(data, CoxData) else CoxData(data)
@@ -237,7 +224,7 @@ class CoxWeigher(Weigher):
         sizes = sizes.reshape(len(times), width)
         marks = self.measure.marks(sizes) if self.measure else times
         return [
-            self.kind(a, b, (row if b > a else row * np.nan, sizes[part]), times[part], marks[part])
+            Interval(a, b, (row if b > a else row * np.nan, sizes[part]), times[part], marks[part])
             for (a, b), row, part in zip(pairwise(edges.tolist()), rows, parts, strict=True)
         ]
 
@@ -247,9 +234,7 @@ class CoxWeigher(Weigher):
     def add(
         self, interval: Interval, view: View, weight: float, marks: float, sums: Floats, out: Floats
     ) -> float:
-        links = [*self.drift, self.intensity]
-        if isinstance(marks, _Marks):
-            links = [partial(link, marks.time) if _is_own(link) else link for link in links]
+        links = self._links(view.time)
         for link, total in zip(links[:-1], sums, strict=True):
             view.add(link, "the drift", total, weight, low=-np.inf)
         return self.measure.add(links[-1], view, weight, marks, out) if self.measure else 0.0
@@ -274,23 +259,24 @@ class CoxWeigher(Weigher):
         )
 
     def rates(self, view: View) -> list[Floats]:
-        if self.kind is _TimedInterval and any(map(_is_own, (*self.drift, self.intensity))):
-            raise ValueError(
-                "trial paths cannot tell how fast a time-dependent drift or intensity will "
-                "change; give substeps=, and rule='trapezoid' for smooth functions"
-            )
+        *drifts, intensity = self._links(view.time)
         # Each is scaled so that the data reads its integral with a variance of about `noise`.
         precisions = np.linalg.inv(self.covariance).diagonal() if self.drift else ()
-        pairs = zip(self.drift, precisions, strict=True)
+        pairs = zip(drifts, precisions, strict=True)
         rates = [math.sqrt(precision) * view.read(link, "the drift") for link, precision in pairs]
         if self.measure:
-            rates.append(self.measure.sensitivity * view.read(self.intensity, "the intensity"))
+            rates.append(self.measure.sensitivity * view.read(intensity, "the intensity"))
         return rates
 
     def noise(self, interval: Interval, integrals: Floats) -> Any:
         variances = np.ones((len(integrals), 1))
         variances[: len(self.drift)] = interval.end - interval.start
         return variances
+
+    def _links(self, t: float) -> list[Any]:
+        """Return the drifts and the intensity at time t, as functions of the signal alone."""
+        links = (*self.drift, self.intensity)
+        return [partial(link, t) if self.timed and _is_own(link) else link for link in links]
 
     def _whitened(self, interval: Interval) -> tuple[np.ndarray, Floats, Floats]:
         """Return which coordinates were seen, the matrix that whitens them, and the result."""

@@ -143,7 +143,9 @@ def _log_moments(
                 drift = (sampler.mean_step(x, parameters, t, now - t) - x) / scale
                 logs -= (drift * (noise + 0.5 * drift)).sum(axis=0)
             if interval.datum is not None and (weight or marks):
-                constant += weigher.add(interval, View(x, {}, several), weight, marks, sums, logs)
+                constant += weigher.add(
+                    interval, View(x, {}, several, t), weight, marks, sums, logs
+                )
             now = t
         if interval.datum is not None:
             constant += weigher.close(interval, last, sums, logs)

@@ -78,7 +78,7 @@ def test_the_signal_is_on_the_calendar_too():
     assert path == pytest.approx(TIMES)
 
 
-def test_substeps_are_not_guessed_for_functions_of_time():
-    seen = CoxProcess(growing, time_dependent=True)
-    with pytest.raises(ValueError, match="give substeps="):
-        filtering.particle_filter(constant(1.0), seen, TIMES, np.zeros(3), 100, rng=1)
+def test_chosen_substeps_follow_a_function_of_time():
+    seen = CoxProcess(lambda t, x: x * np.cos(2 * np.pi * t) * (t > 1), 0.01, time_dependent=True)
+    found = filtering.particle_filter(constant(1.0), seen, [1, 2], np.zeros(2), 100, rng=1)
+    assert found.log_likelihood == pytest.approx(2 * stats.norm(0, 0.1).logpdf(0), abs=0.01)
