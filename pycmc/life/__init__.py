@@ -11,8 +11,10 @@ from .model import MortalityModel, fit
 from .one_year import OneYearChange
 from .policies import PolicyValues, value_policies
 from .pure_jump import PureJumpModel, fit_pure_jump
+from .regime_switching import RegimeSwitchingModel, fit_regime_switching
 from .synthetic import synthetic_population
 from .tables import LifeTable, life_table
+from .transitions import TransitionModel, fit_transitions
 from .yardsticks import Yardstick, fit_apc, fit_cbd, fit_lee_carter
 
 # isort: split
@@ -33,6 +35,8 @@ __all__ = [
     "OneYearChange",
     "PolicyValues",
     "PureJumpModel",
+    "RegimeSwitchingModel",
+    "TransitionModel",
     "Yardstick",
     "backtest",
     "find_jumps",
@@ -41,6 +45,8 @@ __all__ = [
     "fit_cbd",
     "fit_lee_carter",
     "fit_pure_jump",
+    "fit_regime_switching",
+    "fit_transitions",
     "gompertz_makeham",
     "life_table",
     "read_hmd",
