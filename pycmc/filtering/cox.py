@@ -153,7 +153,7 @@ class CoxProcess(Observation):
         view = View(np.ascontiguousarray(path.reshape(len(grid), -1).T), {}, bool(signal.shape))
         widths, values = np.diff(grid, prepend=0.0), np.zeros((len(self.drift) + 1, len(grid)))
         for link, row in zip((*self.drift, self.intensity or 0.0), values, strict=True):
-            if self.time_dependent and _is_own(link):
+            if self.time_dependent and callable(link) and _is_own(link):
                 for k, t in enumerate((start + grid).tolist()):
                     now = view._replace(x=np.ascontiguousarray(view.x[:, k : k + 1]))
                     now.add(partial(link, t), "a link", row[k : k + 1], 1.0, low=-np.inf)

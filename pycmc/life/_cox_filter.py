@@ -124,11 +124,12 @@ def run_filter(
             )
             means[k] = forecast.coefficients(chosen, kinds * hit) @ weights
             beliefs[k] = forecast.updated(chosen, kinds * hit)
-        regimes = np.bincount(law.regime(x, values)[chosen], weights, n_regimes)
+        regimes = (np.arange(n_regimes)[:, None] == law.regime(x, values)[chosen]) @ weights
         x, fall, rate = x[chosen], fall[chosen], rate[chosen]
         falls = np.array([_fall(belief, fall, weights) for belief in beliefs])
         jump = chances[1:].sum() / total
-        history.append(Year(*falls.T, regimes, *_moments(rate, 0.0, weights), jump, ess, means))
+        intensity, doubt = _moments(rate, 0.0, weights)
+        history.append(Year(falls[:, 0], falls[:, 1], regimes, intensity, doubt, jump, ess, means))
         if resample:
             unknowns.move(chosen, x, rng)
             values = unknowns.values()
@@ -237,4 +238,4 @@ def _fall(belief: Belief, fall: Floats, weights: Floats) -> tuple[float, float]:
 
 def _moments(means: Floats, variances: Floats | float, weights: Floats) -> tuple[float, float]:
     mean = weights @ means
-    return mean, np.sqrt(weights @ ((means - mean) ** 2 + variances))
+    return float(mean), float(np.sqrt(weights @ ((means - mean) ** 2 + variances)))

@@ -125,7 +125,7 @@ class Dynamics(NamedTuple):
 
 class Fitted(NamedTuple):
     years: Ints  # without gaps
-    history: Year  # with an array over the years in each field
+    history: Any  # a `Year` with an array over the years in each field
     parameters: Parameters
     dynamics: Dynamics
 

@@ -114,8 +114,8 @@ def fit_pure_jump(
 ) -> PureJumpModel:
     """Run the paper's steps 1 to 7: curves (66), jumps (74), and Algorithm 1 without resampling.
 
-    The model has no drift, so it is for study; `fit` is for forecasts. On a long series the
-    weights may collapse, which gives a `CollapseWarning`.
+    The model has no drift, so it is for study; `fit_regime_switching` is the paper's main model.
+    On a long series the weights may collapse, which gives a `CollapseWarning`.
 
     Parameters
     ----------

@@ -245,15 +245,16 @@ def fit_transitions(
         whole_increasing(ages, "ages", MAX_AGE),
     )
     widths = age_widths(ages, last_width)
-    for name, given in (("counts", counts), ("exposures", exposures)):
-        integer(len(instance(given, name, Mapping)), f"the length of {name}", 1, _MOST_TRANSITIONS)  # type: ignore[type-abstract]
+    for name, mapping in (("counts", counts), ("exposures", exposures)):
+        size = len(instance(mapping, name, Mapping))  # type: ignore[type-abstract]
+        integer(size, f"the length of {name}", 1, _MOST_TRANSITIONS)
     check_size(len(years) * len(ages) * 4 * len(counts), "the counts")
     at_risk = {label(k): _table(v, f"exposures[{k!r}]", years, ages) for k, v in exposures.items()}
     sources = _sources(list(counts), list(at_risk))
     tables = {}
     for (pair, origins), (key, given) in zip(sources.items(), counts.items(), strict=True):
         name = f"counts[{key!r}]"
-        moves, exposed = _table(given, name, years, ages), sum(at_risk[k] for k in origins)
+        moves, exposed = _table(given, name, years, ages), np.sum([at_risk[k] for k in origins], 0)
         # Sick leave ends within days, but nothing is left 1000 times a year.
         for i, j in np.argwhere((moves > 20 + 1e3 * exposed) | ((moves > 0) & (exposed == 0)))[:1]:
             raise ValueError(

@@ -262,6 +262,23 @@ ENTRIES = [
         .rates
     ),
     lambda x: life.synthetic_population(x(2**22)).deaths,
+    lambda x: (
+        life.fit_regime_switching(
+            DATA.select(years=(2015, 2019)), 0, s=x(1), priors={"walk": x(0.125)}, n_particles=100
+        )
+        .forecast(x(2), x(9), 0)
+        .rates
+    ),
+    lambda x: (
+        life.fit_transitions(
+            x([1, 2, 3, 4, 5]), x([30]), {(0, 1): x([[9]] * 5)}, {0: x(64)}, 0, s=0, n_particles=100
+        )
+        .chain(x(30), x(1), x(4), 0)
+        .factor.values
+    ),
+    lambda x: filtering.CoxProcess(lambda t, y: t * y, time_dependent=True).simulate(
+        OU, x([3, 4]), 0, start=x(2)
+    ),
     lambda x: life.fit_apc(DATA).forecast(x(2), x(16), 0).rates,
     lambda x: life.backtest(DATA, x([2010, 2014]), x(4), models="CBD", n_paths=x(16)).rmse,
     lambda x: MORTALITY.forecast(x(3), x(9), 0).quantile(x([0.25, 0.5])),

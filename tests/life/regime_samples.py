@@ -71,3 +71,24 @@ def disability(n_years, rng, size=1.0):
     exposed = healthy, disabled, healthy + disabled
     counts = {k: rng.poisson(rates[k] * e) for k, e in zip(rates, exposed, strict=True)}
     return years, ages, counts, {"healthy": healthy, "disabled": disabled}, rates
+
+
+def recovery(n_histories=24):
+    """Print the figures of docs/life_regimes.md, on histories that the tests use too."""
+    inside, drift, rates = {}, [], []
+    for seed in range(n_histories):
+        data, x, _, truth = mortality(55, np.random.default_rng(seed))
+        model = life.fit_regime_switching(data.select(years=(None, 1994)), 1)
+        for name, value in truth.items():
+            low, high = np.quantile(model.parameters[name], [0.05, 0.95])
+            inside.setdefault(name, []).append(low < value < high)
+        drift.append(np.mean(np.abs(model.improvement - x[:45]) < 1.645 * model.improvement_std))
+        low, high = model.forecast(n_years=10, n_paths=500, rng=2).quantile([0.05, 0.95])
+        rates.append(np.mean((low < data.rates[45:]) & (data.rates[45:] < high)))
+    shares = {"all parameters": np.mean(list(inside.values()), axis=0), "drift": drift}
+    for name, values in (inside | shares | {"rates": rates}).items():
+        print(f"{name:15} {np.mean(values):.0%} ± {np.std(values) / n_histories**0.5:.0%}")
+
+
+if __name__ == "__main__":
+    recovery()

@@ -29,7 +29,7 @@ def trials():
     """Fits to 45 years of eight synthetic histories, with the 10 years that followed."""
     made = [mortality(55, np.random.default_rng(seed)) for seed in range(8)]
     fit = life.fit_regime_switching
-    return [(fit(h[0].select(years=(None, 1994)), 1, n_particles=400), *h) for h in made]
+    return [(fit(h[0].select(years=(None, 1994)), 1, n_particles=800), *h) for h in made]
 
 
 def test_known_parameters_are_recovered(trials):
