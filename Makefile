@@ -55,8 +55,10 @@ $(VENV)/extra-%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(PIP) install --requirement $@.txt
 	touch $@
 
-# These peers need older versions of NumPy and numba.
+# These peers need older versions of NumPy and numba. particles 0.3 brings what 0.4 needs, without
+# its pin of NumPy, which FinancePy cannot meet.
 .venv-peers/ready:
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip --quiet install financepy==1.1.2 particles==0.3
+	.venv-peers/bin/python -m pip --quiet install --no-deps particles==0.4
 	touch $@
