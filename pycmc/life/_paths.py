@@ -34,7 +34,9 @@ class Paths(NamedTuple):
     def of(cls, years: Ints, rates: Floats, data: MortalityData) -> "Paths":
         groups = carried_on(age_groups(data, int(years[0]) - 1), rates)
         watched = Watched(data.ages, rates[:, 0] * latest_exposures(data))
-        return cls(years, rates, groups, rates, (watched,))
+        guessed = groups[0].is_open and data.ages[-1] < 95
+        note = f"Rates by age from {data.ages[-1]} on are inferred from an open group"
+        return cls(years, rates, groups, rates, (watched,), (note,) if guessed else ())
 
     def single(self, row: int, ages: Ints) -> Floats:
         """Return the rates (paths, ages) of the year of `row`."""
