@@ -27,7 +27,7 @@ def main(n_refits=60):
     for country in ("NOR", "USA"):
         folder = Path(os.environ["PYCMC_DATA"]) / "mortality" / country
         data = life.read_hmd(folder / "Deaths_1x1.txt", folder / "Exposures_1x1.txt", "male")
-        data = data.select(years=(1980, 2019), ages=(60, 90))
+        data = data.select(years=(1980, 2018), ages=(60, 90))
         (forecast, value), rng = annuity(data, 20_000, 3), np.random.default_rng(4)
         changes = forecast.one_year_change(value, rng=rng).changes
         values = np.array([refitted(data, rates, rng) for rates in forecast.rates[:n_refits, 0]])
