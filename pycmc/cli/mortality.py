@@ -1,6 +1,7 @@
 """``pycmc mortality``: from deaths and exposures to a forecast."""
 
 import argparse
+import re
 
 from .. import life
 from .._checks import integer, listing
@@ -18,17 +19,34 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--show", type=int, nargs="+", metavar="AGE", help="to print and draw")
     parser.add_argument("--paths", type=int, default=2000, metavar="N", help="to simulate (2000)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the simulation (0)")
+    parser.add_argument(
+        "--weights", type=_weight, nargs="+", action="extend", metavar="YEAR=WEIGHT",
+        help="from 0, which leaves a year out, to 1; such as 2020-2021=0 2022=0.25",
+    )  # fmt: skip
+    parser.add_argument(
+        "--passing", type=int, nargs="*", metavar="YEAR",
+        help="years whose excess deaths pass; none if empty (2020 to 2022, and the shocks found)",
+    )  # fmt: skip
     add_file_options(parser, "a fan chart")
+
+
+def _weight(text: str) -> dict[int, float]:
+    match = re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?=([0-9]*\.?[0-9]+)", text)
+    if not match or int(match[2] or match[1]) < int(match[1]):
+        raise argparse.ArgumentTypeError(f"write YEAR=WEIGHT or FIRST-LAST=WEIGHT, not {text!r}")
+    return dict.fromkeys(range(int(match[1]), int(match[2] or match[1]) + 1), float(match[3]))
 
 
 def _run(args: argparse.Namespace) -> None:
     horizon = integer(args.horizon, "--horizon", 1, life.MAX_HORIZON)
     paths, seed = integer(args.paths, "--paths", 1), integer(args.seed, "--seed")
-    model = life.fit(read_population(args), seed)
+    weights = {year: weight for part in args.weights or () for year, weight in part.items()}
+    model = life.fit(read_population(args), seed, weights=weights, passing=args.passing)
     forecast = model.forecast(horizon, paths, seed + 1)
     columns = life.age_columns(forecast.data, args.show)
+    notes = "".join(f"{line}.\n" for line in title_of(model).splitlines()[1:])
     show(
-        f"{title_of(model.data)}.\n"
+        f"{title_of(model.data)}.\n{notes}"
         f"Jumps: {listing([str(year) for year in model.jump_years]) or 'none'}.\n"
         f"Rates fall by {model.improvement[-1]:.2%} a year in {model.years[-1]} "
         f"(standard deviation {model.improvement_std[-1]:.2%})."

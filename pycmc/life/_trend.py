@@ -1,77 +1,71 @@
-"""What a surface without its shocks says of improvement: by year, by age, and how noisily."""
+"""The hidden signals behind all ages: the drift of log rates, and the intensity of shocks."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._checks import Floats, Ints
+from ..filtering import Counts, FilterResult, Likelihood, particle_filter
+from ..processes import Exponential, OrnsteinUhlenbeck, RegimeSwitching
+from ._released import Trend as Trend  # where the release's pickles look for it
 from ._surface import Surface, pooled
 
+# Drifts are yearly falls in log rates, at a pace of 1.
+_SLOW, _FAST, _LEVEL_SPREAD, BOUNDARY = 0.015, 0.022, 0.004, 0.015
+SHOCK_SPEED, SHOCK_SIGMA = 0.03, 0.15  # of the log intensity of shocks
 _MEMORY = 15.0  # years over which the weight of a change falls by e
-_AGE_REACH = 4.0  # years of age over which improvement is smoothed
-_PACES = ([80, 100], [1.0, 0.15])  # ages and their relative improvement, slower among the oldest
 _LAG = 4  # years of the longer differences, which tell lasting noise from passing
-_FIELD_REACH = 10.0  # years of age over which departures from the common trend go together
 
 
-class Trend(NamedTuple):
-    """Moments of the falls in log rates. Those without a year axis describe the last years."""
+def filter_drift(
+    surface: Surface, cohorts: Floats, pace: float, n_particles: int, rng: Any
+) -> FilterResult:
+    """Filter the yearly fall of the index: the weighted mean log rate, less the `cohorts`' part."""
+    from scipy import stats
 
-    falls: Floats  # (years - 1,): of the index, the weighted mean of the log rates
-    variances: Floats  # (years - 1,): of a fall about the drift, per year
-    walk: float  # standard deviation of the index's lasting yearly noise
-    flutter: float  # and of its passing noise
-    pace: float  # of the index, relative to that of the younger ages
-    loading: Floats  # (ages,): an age's fall for a unit of the index's drift
-    tilt: Floats  # (ages,): yearly improvement beyond that
-    tilt_error: Floats  # (ages,): its standard error from Poisson noise
-    age_walk: float  # standard deviation of an age's lasting yearly departure from the index
+    years, credit = surface.years, surface.credit
+    # One wild cell must not move the mean of all ages.
+    usual, limit = np.log(surface.usual), 0.3 + 4 * np.sqrt(surface.noise)
+    index = (np.clip(surface.logs, usual - limit, usual + limit) - cohorts) @ surface.shares
+    short, long = (_variogram(years, index[:, None], lag)[:, 0] for lag in (1, _LAG))
+    # A difference over k years has the variance k walk + 2 flutter.
+    walk = np.clip((long[-1] - short[-1]) / (_LAG - 1), 0.2 * short[-1], short[-1])
+    variances = short * (walk + (short[-1] - walk) / _LAG) / short[-1] + 0.002**2
+    variances /= np.minimum(credit[1:], credit[:-1]) ** 2
 
-    @classmethod
-    def of(cls, surface: Surface) -> "Trend":
-        years, ages, logs, noise = surface
-        shares = surface.weights / surface.weights.sum()
-        index, gaps = logs @ shares, np.diff(years)
-        short, long = (_variogram(years, index[:, None], lag)[:, 0] for lag in (1, _LAG))
-        # A difference over k years has the variance k walk² + 2 flutter².
-        walk = np.clip((long[-1] - short[-1]) / (_LAG - 1), 0.2 * short[-1], short[-1])
-        flutter = (short[-1] - walk) / 2
-        variances = short * (walk + 2 * flutter / _LAG) / short[-1]
-
-        paces = np.interp(ages, *_PACES)
-        pace = float(paces @ shares)
-        departures = logs - index[:, None] * paces / pace
-        # The tilt is minus the slope in time of the departures: least squares with more weight on
-        # recent and precise years, pooled over near ages, and shrunk to 0 by a prior of 0.02.
-        recency = np.exp((years - years[-1]) / _MEMORY)[:, None] / (noise + 0.02**2) + 1e-300
-        centred = years[:, None] - (recency * years[:, None]).sum(axis=0) / recency.sum(axis=0)
-        spread = (recency * centred**2).sum(axis=0)
-        near = np.exp(-0.5 * ((ages[:, None] - ages) / _AGE_REACH) ** 2)
-        total = near @ spread + 1 / 0.02**2
-        tilt = -(near @ (recency * centred * departures).sum(axis=0)) / total
-        tilt_error = np.sqrt(near**2 @ ((recency * centred) ** 2 * noise).sum(axis=0)) / total
-
-        # A difference of two years holds the Poisson variance twice, and that does not last.
-        lasting = _variogram(years, departures, _LAG)[-1] - 2 * noise[-10:].mean(axis=0)
-        precision = surface.weights**2
-        age_walk = max(lasting @ precision / precision.sum() / (_LAG * gaps.mean()), 0.005**2)
-        return cls(
-            -np.diff(index),
-            variances,
-            walk**0.5,
-            flutter**0.5,
-            pace,
-            paces / pace,
-            tilt,
-            tilt_error,
-            age_walk**0.5,
-        )
+    signal = RegimeSwitching(
+        speed=stats.uniform(0.02, 0.1),
+        level=[stats.norm(pace * level, _LEVEL_SPREAD) for level in (_SLOW, _FAST)],
+        threshold=pace * BOUNDARY,
+        sigma=stats.uniform(0.0015, 0.0025),
+        start=stats.norm(0.01, 0.012),
+        max_step=1.0,
+    )
+    times = (years[1:] - years[0]).astype(float)
+    falls = Likelihood(partial(_fall_density, times, variances))
+    return particle_filter(signal, falls, times, -np.diff(index), n_particles, rng=rng, substeps=1)
 
 
-def age_field(ages: Floats) -> Floats:
-    """Return the (ages, ages) matrix that turns white noise into a smooth field of variance 1."""
-    bumps = np.exp(-(((ages[:, None] - ages) / _FIELD_REACH) ** 2))
-    return bumps / np.linalg.norm(bumps, axis=0)
+def _fall_density(
+    times: Floats, variances: Floats, x: Floats, fall: float, t: float, dt: float
+) -> Floats:
+    """Student's t with 5 degrees of freedom, so that one lasting jump is not read as a trend."""
+    variance = variances[times.searchsorted(t - 1e-9)] * dt
+    return -3 * np.log1p((fall - x * dt) ** 2 / (5 * variance)) - 0.5 * np.log(variance)
+
+
+def filter_shocks(
+    years: Ints, onsets: Any, rate: float, n_particles: int, rng: Any
+) -> FilterResult:
+    """Filter the log intensity of shocks, relative to `rate`, from the years of their `onsets`."""
+    from scipy import stats
+
+    spread = SHOCK_SIGMA / np.sqrt(2 * SHOCK_SPEED)
+    signal = OrnsteinUhlenbeck(SHOCK_SPEED, 0.0, SHOCK_SIGMA, stats.norm(0.0, spread))
+    counts = Counts(Exponential(rate))
+    times, seen = (years[1:] - years[0]).astype(float), onsets[1:].astype(float)
+    return particle_filter(signal, counts, times, seen, n_particles, rng=rng, substeps=1)
 
 
 def _variogram(years: Ints, values: Floats, lag: int) -> Floats:

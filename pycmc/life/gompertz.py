@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Legendre, Polynomial, legendre, polynomial
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, Ints, check_size, finite, instance, integer
+from .._checks import Bools, Floats, Ints, check_size, finite, instance, integer
 from .._results import Columns, Result, result, title_of
 from ._grid import MAX_AGE, central_ages
 from .data import MortalityData, observed_counts
@@ -93,6 +93,17 @@ def gompertz_makeham(data: MortalityData, r: int = 1, s: int = 2) -> GompertzMak
     >>> np.allclose(a0 + np.exp(b0 + b1 * x), curves.rates[0])
     True
     """
+    r, s, usable = checked_degrees(data, r, s)
+    deaths, exposures = (counts[usable] for counts in observed_counts(data))
+    x = central_ages(data.ages, data.widths)
+    makeham, gompertz = best_curves(x, deaths, exposures, r, s)
+    rates = curve(makeham, gompertz, x)
+    deviance = _deviance(deaths, rates * exposures)
+    return GompertzMakeham(data.years[usable], x, makeham, gompertz, rates, deviance)
+
+
+def checked_degrees(data: MortalityData, r: int, s: int) -> tuple[int, int, Bools]:
+    """Return the degrees, and the years that have enough observed ages for them."""
     instance(data, "data", MortalityData)
     r, s = integer(r, "r", 0, _MAX_DEGREE), integer(s, "s", 0, _MAX_DEGREE)
     deaths, exposures = observed_counts(data)
@@ -102,25 +113,36 @@ def gompertz_makeham(data: MortalityData, r: int = 1, s: int = 2) -> GompertzMak
             f"{title_of(data)}: too few ages; GM({r}, {s}) needs a year with deaths and at least "
             f"{r + s + 2} observed ages, and there are at most {(exposures > 0).sum(axis=1).max()}"
         )
-    x = central_ages(data.ages, data.widths)
+    return r, s, usable
+
+
+def best_curves(
+    x: Floats, deaths: Floats, exposures: Floats, r: int, s: int, *, thorough: bool = True
+) -> tuple[Floats, Floats]:
+    """Return the Makeham and Gompertz coefficients of each row of (years, ages) counts.
+
+    Unless `thorough`, the search has one start, and may end at a lesser optimum.
+    """
     # Powers of plain age are nearly collinear, so fits in them wander along a valley. Bernstein
     # polynomials are not negative on [0, 1], which turns "Makeham >= 0" into bounds on theta.
     u = Polynomial([-x[0], 1.0]) / (x[-1] - x[0])
     bernstein = [math.comb(r, k) * u**k * (1 - u) ** (r - k) for k in range(r + 1)]
     orthogonal = [Legendre.basis(k).convert(kind=Polynomial)(2 * u - 1) for k in range(s + 1)]
     likelihood = _Likelihood(
-        deaths[usable],
-        exposures[usable],
+        deaths,
+        exposures,
         np.maximum(np.column_stack([p(x) for p in bernstein]), 0.0),
         legendre.legvander(2 * u(x) - 1, s),
     )
-    best = _search(likelihood)
-    makeham = best[:, : r + 1] @ _powers(bernstein)
-    gompertz = best[:, r + 1 :] @ _powers(orthogonal)
-    rates = curve(makeham, gompertz, x)
-    return GompertzMakeham(
-        data.years[usable], x, makeham, gompertz, rates, likelihood.deviance(rates)
+    best = (
+        _search(likelihood) if thorough else _descend(likelihood, _first_guess(likelihood, 0.5))[0]
     )
+    return best[:, : r + 1] @ _powers(bernstein), best[:, r + 1 :] @ _powers(orthogonal)
+
+
+def _deviance(deaths: Floats, expected: Floats) -> Floats:
+    ratio = np.divide(deaths, expected, out=np.ones_like(expected), where=deaths > 1e-99)
+    return 2 * (deaths * np.log(ratio) - deaths + expected).sum(axis=1)
 
 
 def _powers(basis: list[Polynomial]) -> Floats:
@@ -143,14 +165,9 @@ class _Likelihood(NamedTuple):
         growth = np.exp(np.clip(theta[:, k:] @ self.exponent.T, *_EXPONENT_RANGE))
         return theta[:, :k] @ self.linear.T + growth, growth
 
-    def deviance(self, rates: Floats) -> Floats:
-        expected = rates * self.exposures
-        ratio = np.divide(self.deaths, expected, out=np.ones_like(rates), where=self.deaths > 1e-99)
-        return 2 * (self.deaths * np.log(ratio) - self.deaths + expected).sum(axis=1)
-
     def loss(self, theta: Floats) -> Floats:
         ridge = _RIDGE * (theta[:, self.linear.shape[1] :] ** 2).sum(axis=1)
-        return self.deviance(self.parts(theta)[0]) + ridge
+        return _deviance(self.deaths, self.parts(theta)[0] * self.exposures) + ridge
 
     def step(self, theta: Floats, damping: Floats) -> Floats:
         """Return `theta` after a damped step of Fisher scoring, kept within the bounds."""

@@ -12,17 +12,51 @@ from .gompertz import GompertzMakeham, gompertz_makeham
 
 RULES = ("robust", "paper")
 _THRESHOLD = 3.0
+_SUDDEN = 2.5  # the least score of the steepest rise in a shock
 _WINDOW = 15  # years behind a local trend, so that a war of six stands out from it
 _ERA = 51  # years behind the usual size of a change, which has shrunk over the centuries
 _LEAST_SCALE = 0.015  # of a yearly change in log rates: an ordinary winter is no jump
+_POOL_DEATHS = (150, 600, 2400)  # a year, in the pools of bands that are too thin alone
+# On the scale of a pool of all ages, and of some. Each pool is one more chance of a false alarm.
+_POOL_MARGINS = (1.15, 1.45)
 
 
-class Shocks(NamedTuple):
-    """The passing excess in a surface."""
+class _Series(NamedTuple):
+    """Mean log rates, (years, columns): of the bands of ages, and then of the pools of bands."""
 
-    excess: Floats  # (years, ages) in log rates; 0 in ordinary years
-    onsets: Bools  # (years,)
-    peaks: Floats  # (episodes, ages): the excess in each episode's worst year
+    levels: Floats
+    changes: Floats  # (years - 1, columns): less the usual one, in units of their usual size
+    scales: Floats  # the usual size of one year's change
+    n_bands: int
+
+    @classmethod
+    def of(cls, surface: Surface) -> "_Series":
+        bands, gaps = surface.bands(), np.diff(surface.years)[:, None]
+        pools = _pools(surface)
+        # A pool sums deaths, since the log rates of cells with one or two understate a shock.
+        expected = surface.usual * surface.exposures
+        shares = pools * (np.median(expected, axis=0) + 1e-9)[:, None]
+        counts = expected @ pools + 0.5
+        pooled = np.log((surface.deaths @ pools + 0.5) / counts)
+        pooled += np.log(surface.usual) @ (shares / shares.sum(axis=0))
+        levels = np.hstack([surface.logs @ bands, pooled])
+        noise = np.hstack([surface.noise @ bands**2, 1 / counts])
+
+        changes = np.diff(levels, axis=0)
+        surprises = changes - gaps * np.median(changes / gaps, axis=0)
+        nearby = np.abs(surprises)[_windows(len(surprises), _ERA)]
+        # 1.4826 median deviations are a normal's standard deviation. The sample's own would be
+        # inflated by the very jumps that are sought.
+        usual = np.maximum(1.4826 * np.median(nearby, axis=1), _LEAST_SCALE)
+        scales = np.maximum(np.vstack([usual[:1], usual]), np.sqrt(2 * noise))
+        scales[:, bands.shape[1] :] *= np.where(pools.all(axis=0), *_POOL_MARGINS)
+        return cls(levels, surprises / (scales[1:] * np.sqrt(gaps)), scales, bands.shape[1])
+
+    def overall(self, scores: Floats) -> Floats:
+        """Return each year's score, raised by a shock to all bands, to one, or to a pool."""
+        bands, pools = np.split(np.abs(scores), [self.n_bands], axis=1)
+        together = np.sqrt((bands**2).mean(axis=1))
+        return np.column_stack([together, 0.6 * bands, pools]).max(axis=1)
 
 
 def find_jumps(data: MortalityData, rule: str = "robust", threshold: float | None = None) -> Ints:
@@ -34,8 +68,9 @@ def find_jumps(data: MortalityData, rule: str = "robust", threshold: float | Non
     rule : {'robust', 'paper'}
         'robust' takes the change in log rates of each ten-year band of ages, in units of that
         band's usual change (a median deviation, and at least the Poisson noise). A year is flagged
-        if the root mean square over the bands, or 0.6 of the largest, passes `threshold`. 'paper'
-        is rule (74): the change in the GM(1, 2) coefficients is longer than the mean change plus
+        if the root mean square over the bands, or 0.6 of the largest, passes `threshold`. Bands
+        with few deaths are also pooled, so that a small population's jumps show. 'paper' is rule
+        (74): the change in the GM(1, 2) coefficients is longer than the mean change plus
         `threshold`.
     threshold : float, optional
         By default 3 for 'robust' and 0 for 'paper'.
@@ -74,41 +109,31 @@ def coefficient_jumps(curves: GompertzMakeham, margin: float) -> Ints:
 
 def rate_jumps(surface: Surface, threshold: float = _THRESHOLD) -> Ints:
     """Apply the robust rule."""
-    surprises, scales = _surprises(surface)
-    scores = surprises / (scales[1:] * np.sqrt(np.diff(surface.years))[:, None])
-    return surface.years[1:][_overall(scores) > threshold]
+    series = _Series.of(surface)
+    return surface.years[1:][series.overall(series.changes) > threshold]
 
 
-def passing_shocks(surface: Surface) -> Shocks:
-    """Find the runs of years that stand well above the local trend."""
-    bands = surface.bands()
-    levels = surface.logs @ bands
-    excess = np.maximum(levels - _local_trend(surface.years, levels), 0.0)
-    scores = _overall(excess / _surprises(surface)[1])
+def shock_years(surface: Surface) -> Ints:
+    """Return the years of the runs that stand well above the local trend."""
+    series = _Series.of(surface)
+    excess = np.maximum(series.levels - _local_trend(surface.years, series.levels), 0.0)
+    scores = series.overall(excess / series.scales)
     # A run is the years above half the threshold, and a shock if one of them passes all of it.
-    raised = scores > _THRESHOLD / 2
-    starts = raised & ~np.append(False, raised[:-1])
-    run = np.cumsum(starts) * raised
-    struck = np.unique(run[scores > _THRESHOLD])
-    shocked = np.isin(run, struck)
-    centres = surface.ages @ bands
-    spread = np.array([np.interp(surface.ages, centres, unit) for unit in np.eye(len(centres))])
-    by_age = (excess * shocked[:, None]) @ spread
-    worst = np.array([np.argmax(scores * (run == k)) for k in struck], dtype=np.intp)
-    return Shocks(by_age, starts & shocked, by_age[worst])
+    # It must also come suddenly: a trend that bends leaves its first or last years above a line.
+    run = numbered_runs(scores > _THRESHOLD / 2)
+    sudden = run[1:][series.overall(np.maximum(series.changes, 0.0)) > _SUDDEN]
+    return surface.years[np.isin(run, np.intersect1d(run[scores > _THRESHOLD], sudden))]
 
 
-def _surprises(surface: Surface) -> tuple[Floats, Floats]:
-    """Return each band's changes less the usual one, and their usual size in each year."""
-    bands, gaps = surface.bands(), np.diff(surface.years)[:, None]
-    changes = np.diff(surface.logs @ bands, axis=0)
-    surprises = changes - gaps * np.median(changes / gaps, axis=0)
-    nearby = np.abs(surprises)[_windows(len(surprises), _ERA)]
-    # 1.4826 median deviations are a normal's standard deviation. The sample's own would be
-    # inflated by the very jumps that are sought.
-    usual = np.maximum(1.4826 * np.median(nearby, axis=1), _LEAST_SCALE)
-    usual = np.vstack([usual[:1], usual])
-    return surprises, np.maximum(usual, np.sqrt(2 * surface.noise @ bands**2))
+def numbered_runs(flags: Bools) -> Ints:
+    """Return 1 along the first run of `flags`, 2 along the second, and 0 between them."""
+    return np.cumsum(flags & ~np.append(False, flags[:-1])) * flags
+
+
+def _pools(surface: Surface) -> Bools:
+    """Return (ages, pools): the distinct groups of more than one band."""
+    groups = np.unique(np.hstack([surface.groups(least) for least in _POOL_DEATHS]), axis=1)
+    return groups[:, (groups.T @ (surface.bands() > 0)).sum(axis=1) > 1]
 
 
 def _local_trend(years: Ints, levels: Floats) -> Floats:
@@ -128,8 +153,3 @@ def _windows(n: int, width: int) -> Ints:
     """Return the `width` rows around each of n, moved inwards at the ends."""
     width = min(width, n)
     return np.clip(np.arange(n) - width // 2, 0, n - width)[:, None] + np.arange(width)
-
-
-def _overall(scores: Floats) -> Floats:
-    """Return each year's score, which a shock to all bands or a larger one to a single raises."""
-    return np.maximum(np.sqrt((scores**2).mean(axis=1)), 0.6 * np.abs(scores).max(axis=1))

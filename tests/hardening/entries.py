@@ -255,6 +255,9 @@ ENTRIES = [
     lambda x: life.find_jumps(DATA, threshold=x(2)),
     lambda x: life.fit(DATA, 0, n_particles=x(200)).improvement,
     lambda x: (
+        life.fit(DATA, 0, n_particles=200, weights={2018: x(0.5)}, passing=x([2010])).improvement
+    ),
+    lambda x: (
         life.fit_pure_jump(
             DATA, 0, n_particles=x(50), intensity_scale=x(0.0625), max_speed=x(0.0625)
         )

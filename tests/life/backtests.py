@@ -9,47 +9,44 @@ from pycmc import life
 from pycmc._results import format_table
 
 COUNTRIES = ("NOR", "USA", "BEL")
+MODELS = ["default", "Lee-Miller", "APC"]
+PERIODS = {"1969, 1979, 1989": [1969, 1979, 1989], "1999": [1999], "2004": [2004]}
 
 
-def lee_carter(data, n_years):
-    """The central forecast of log rates, from the last observed ones."""
-    logs = np.log(data.rates)
-    u, s, v = np.linalg.svd(logs - logs.mean(axis=0), full_matrices=False)
-    drift = s[0] * (u[-1, 0] - u[0, 0]) / (len(logs) - 1)
-    return logs[-1] + np.outer(np.arange(1, n_years + 1) * drift, v[0])
+def thinned(data, size, seed):
+    """A random sample of a population, with `size` people in its last year."""
+    share = size / data.exposures[-1].sum()
+    deaths = np.random.default_rng(seed).binomial(data.deaths.round().astype(int), share)
+    return life.MortalityData(data.years, data.ages, deaths, share * data.exposures)
 
 
-def backtest(data, first, last, n_years=20):
-    """The RMSE of the default model and of Lee-Carter, and the share inside the 90% bands."""
-    past = data.select((first, last), (60, 89))
-    future = np.log(data.select((last + 1, last + n_years), (60, 89)).rates)
-    forecast = life.fit(past, rng=1).forecast(n_years, 1000, rng=2)
-    low, median, high = np.log(forecast.quantile([0.05, 0.5, 0.95]))
-    guesses = (median, lee_carter(past, n_years))
-    errors = [np.sqrt(((guess - future) ** 2).mean()) for guess in guesses]
-    return *errors, ((low <= future) & (future <= high)).mean()
-
-
-def show(names, rows):
-    ours, theirs, held = np.array(rows).T
-    columns = {"RMSE": ours, "Lee-Carter": theirs, "ratio": ours / theirs, "in band": held}
-    print(format_table({"": names} | {k: v.round(3) for k, v in columns.items()}), end="\n\n")
+def scores(populations, ages, splits, models):
+    return [
+        life.backtest(data.select((1950, 2019), ages), splits, models=models, n_paths=1000)
+        for data in populations
+    ]
 
 
 def main():
     root = Path(os.environ["PYCMC_DATA"]) / "mortality"
     populations = [
         life.read_hmd(root / name / "Deaths_1x1.txt", root / name / "Exposures_1x1.txt", sex)
-        for sex in ("total", "female", "male")
+        for sex in ("female", "male")
         for name in COUNTRIES
     ]
-    found = {
-        f"1950-{last}": [backtest(data, 1950, last, min(20, 2019 - last)) for data in populations]
-        for last in (1969, 1979, 1989, 1999, 2004)
-    }
-    rows = found["1950-1999"]
-    show([*(data.name for data in populations), "mean of totals"], [*rows, np.mean(rows[:3], 0)])
-    show(list(found), [np.mean(rows, axis=0) for rows in found.values()])
+    for period, splits in PERIODS.items():
+        found, table = scores(populations, (60, 89), splits, MODELS), {period: MODELS}
+        for name in ("rmse", "coverage", "annuity_error"):
+            table[name] = np.abs([getattr(each, name) for each in found]).mean((0, 2)).round(4)
+        worst = min(found, key=lambda each: each.coverage[0].min())
+        print(format_table(table))
+        print(f"least in band: {worst.data.name}, {worst.coverage[0].min():.0%}\n")
+    found = scores(populations, (0, 100), [1969, 1979, 1989, 1999, 2004], "default")
+    held = np.mean([each.coverage_by_age[0] for each in found], axis=0)
+    first = np.array([0, 1, 15, 30, 45, 60, 75, 90])
+    means = np.add.reduceat(held, first) / np.diff(first, append=len(held))
+    print(format_table({"from age": first, "in band": means.round(2)}))
+    print(f"single ages: {held.min():.0%} to {held.max():.0%}")
 
 
 if __name__ == "__main__":

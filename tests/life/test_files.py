@@ -119,7 +119,8 @@ def test_command(population, tmp_path, capsys):
     assert main(["mortality", str(table), *options]) == 0
     assert "life expectancy at 60" in capsys.readouterr().out
     written = np.loadtxt(out, delimiter=",", skiprows=1, encoding="utf-8-sig")
-    np.testing.assert_allclose(written[:21, 3], 1000 * part.rates[-1], rtol=0.05)
+    first = life.fit(life.read_mortality(table), 0).forecast(5, 200, 1).quantile(0.5)[0]
+    np.testing.assert_allclose(written[:21, 3], 1000 * first, rtol=1e-6)
     assert picture.read_bytes().startswith(b"\x89PNG")
     assert main(["mortality", str(table), "--years", "2015", "2019"]) == 2
     assert "too few years" in capsys.readouterr().err

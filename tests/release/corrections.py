@@ -35,4 +35,14 @@ CORRECTED: dict[str, list[float]] = {
         0.001892293405618,
         0.001900555193967,
     ],
+    # The default mortality model starts from a fitted surface, not from the last year's rates,
+    # carries cohort effects forward, and leaves passing years out of its trend.
+    "life.model:improvement": [15, 0.01688656678161, 0.01491519182194, 0.01573996698954],
+    "life.model:improvement_std": [15, 0.00224653322517, 0.001976837940414, 0.002008374301634],
+    "life.model:forecast": [480, 0.01099260914925, 0.01092282748524, 0.01092537472065],
+    "life.forecast:rates": [480, 0.01099260914925, 0.01092282748524, 0.01092537472065],
+    "life.forecast:quantile": [80, 0.01087463520785, 0.01090131645067, 0.01082643207587],
+    "life.forecast:annuity": [12, 3.74048116008, 3.695963740884, 3.636106540611],
+    "life.forecast:insurance": [12, 0.03173231543239, 0.03148802830029, 0.0311231692251],
+    "life.forecast:expectancy": [12, 20.050996053, 19.78892661473, 19.52167022271],
 }
