@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -65,7 +65,10 @@ class MortalityModel(Result):
     """
 
     data: MortalityData
-    curves: _OnFirstUse = _OnFirstUse()
+    if TYPE_CHECKING:  # a type checker would take the descriptor for a default
+        curves: GompertzMakeham
+    else:
+        curves: GompertzMakeham = _OnFirstUse()
     jump_years: Ints
     years: Ints
     improvement: Floats
