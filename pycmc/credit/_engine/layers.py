@@ -6,6 +6,8 @@ from ..._checks import Bools, Floats, check_size
 from .lattice import Lattice, n_points
 from .recursion import Recursion
 
+_REMOTE = 1e-5  # of the highest strike: a layer that takes more keeps eight digits
+
 
 class Layers:
     """The layers between `low` and `high`, of which the amount `past` is already used up.
@@ -55,6 +57,13 @@ class Layers:
         """Return the same from the whole law, where a remote layer is no difference of puts."""
         if not len(self.strikes):
             return self.expected(recursion)
+        if len(recursion.structure.conditioned):
+            # Scenarios are left out at about the puts' own rounding, and cost far less that way.
+            expected = self.expected(recursion)
+            if (expected.max(axis=1) > _REMOTE * self.scale * self.strikes[-1])[
+                self.high >= 0
+            ].all():
+                return expected
         law = recursion.law(self.sizes, n_points(self.sizes))
         low, high = self._bounds[..., None]
         check_size(low.size * law.shape[1], "the tranches' payoffs")
