@@ -1,6 +1,7 @@
 """The law of a pool's loss and its adjoint. See kernels/losses.h and kernels/gaussian.h."""
 
 include "dispatch.pxi"
+include "scenarios.pxi"
 
 cdef extern from "losses.h" nogil:
     enum:

@@ -153,13 +153,12 @@ INLINE vec shifted(const vec *value, isize k, Shift shift)
     return lower;
 }
 
-/* Steps `value` back over a name, and returns its derivative in the name's default probability.
- * `before` is the law before the name, packed without its stride. */
-INLINE vec back_over_name(vec *value, isize last, const Band *before, isize stride, Shift shift,
-                          vec p)
+/* Steps `value` back over a name from point k to `last`, and returns its derivative in the name's
+ * default probability. `before` is the law before the name, packed without its stride. */
+INLINE vec back_over_name(vec *value, isize k, isize last, const Band *before, isize stride,
+                          Shift shift, vec p)
 {
     const vec *law = before->at;
-    isize k = 0;
     stride = MAX(stride, 1);
     vec slope = splat(0);
     if (!is_empty(before)) {

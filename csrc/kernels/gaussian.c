@@ -237,11 +237,11 @@ static int add_sweep(Work *w, double weight, double left, double strike)
         isize last = MIN(at->reach, at->law.high + longest);
         vec slope;
         if (at->shift.part > 0)
-            slope = back_over_name(value, last, &at->law, at->stride, at->shift, p[i]);
+            slope = back_over_name(value, 0, last, &at->law, at->stride, at->shift, p[i]);
         else if (at->shift.whole == 1 && at->stride == 1)
-            slope = back_over_name(value, last, &at->law, 1, (Shift){1, 0}, p[i]);
+            slope = back_over_name(value, 0, last, &at->law, 1, (Shift){1, 0}, p[i]);
         else
-            slope = back_over_name(value, last, &at->law, at->stride, (Shift){at->shift.whole, 0},
+            slope = back_over_name(value, 0, last, &at->law, at->stride, (Shift){at->shift.whole, 0},
                                    p[i]);
         jumps[i] += q[i] * slope, slopes[i] += density[i] * slope;
     }

@@ -12,20 +12,23 @@ through the same steps, ``V[k] = (1 - p) V'[k] + p V'[k + s]``, gives every slop
 
     d/dp = sum_k A[k] (V'[k + s] - V'[k])
 
-Dividing a name back out of the final law would give the same, but is unstable once p passes 1/2.
+Where no group but that of all names is in the tree, most names are instead divided back out of the
+final law, which is several times faster. That is unstable once p passes 1/2, so such names are not.
+
 As ``p = 1 - exp(-H)``, the slope in the integrated rate H is ``(1 - p) d/dp``, and that is also
 the exact jump in the mean when the name defaults at once.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import TypeAlias
+from itertools import product
 
 import numpy as np
 
-from ..._checks import Floats, Ints, TooLarge, check_size
+from ..._checks import Floats, TooLarge, check_size
 from ..._native import losses
-from .scenarios import CERTAIN, Scenarios
+from .scenarios import CERTAIN, Arrivals, Scenarios
 from .structure import Structure
 
 EXACT = 1e-16  # scenarios less likely than this are left out
@@ -34,8 +37,6 @@ _CALL_WORK = 2e9  # names x points x dates x scenarios in one native call: Ctrl-
 _CALL_VALUES = 1 << 20  # numbers in one call's scenario arrays
 _MAX_TAPE = 2e8  # steps x points that the adjoint may record
 _LANES = 8
-
-_Inputs: TypeAlias = tuple[Ints, int, Floats, Floats, Floats | None, Floats | None, float]
 
 
 class Recursion:
@@ -56,25 +57,15 @@ class Recursion:
         self.n_dates, self.n_weightings = integrals.shape[1], 1 + len(structure.conditioned)
         self._tolerance = tolerance
         self._rows = len(integrals) - len(structure.conditioned)
+        self._own = np.ascontiguousarray(integrals[: self._rows])
+        self._found: dict[bool, Scenarios] = {}
         self._negligible = 1e-4 * tolerance if len(structure.conditioned) else _NEGLIGIBLE
 
     def law(self, sizes: Floats, n_points: int) -> Floats:
         """Return (dates, n_points): the chance that the names' `sizes` add up to each point."""
-        shape = self.integrals.shape[1], n_points
+        shape = self.n_dates, n_points
         check_size((shape[0] + _LANES * (self.structure.depth + 3)) * n_points, "the loss law")
-        # Most calls have one scenario and fit one native call, and are short enough for the
-        # general loop's Python to show.
-        if self._rows == len(self.integrals) and len(sizes) * n_points * shape[0] < _CALL_WORK:
-            program, law = (self.structure.steps, self.structure.depth, sizes), np.zeros(shape)
-            losses.law(*program, np.ascontiguousarray(self.integrals), None, None, _NEGLIGIBLE, law)
-            return law
-        law = np.zeros(shape)
-        for dates, inputs in self._calls(self._scenarios, sizes, n_points):
-            part = np.empty_like(law[dates]) if len(self.structure.conditioned) else law[dates]
-            losses.law(*inputs, part)
-            if part.base is None:
-                law[dates] += part
-        return law
+        return self._run(losses.law, False, sizes, n_points, (), shape, axis=0)
 
     def capped_means(self, sizes: Floats, strikes: Floats) -> Floats:
         """Return E[min(loss, strike)] and its jumps, in lattice units.
@@ -83,24 +74,18 @@ class Recursion:
         the others are its jumps when a name or group defaults at once. Weighting 1 + j gives the
         same after one more arrival of conditioned shock j.
         """
-        structure = self.structure
-        if (tape := len(structure.steps) * strikes.max()) > _MAX_TAPE:
+        structure, listed = self.structure, strikes.tolist()
+        if (tape := len(structure.steps) * max(listed)) > _MAX_TAPE:
             raise TooLarge(
                 f"sensitivities need {tape:.3g} stored points (names x loss points below the "
                 f"highest strike); the limit is {_MAX_TAPE:g}. Lower the model's max_points"
             )
-        shape = len(strikes), 1 + len(structure.conditioned), 1 + self._rows
-        check_size(np.prod(shape) * self.integrals.shape[1], "the sensitivities")
-        means = np.zeros((*shape, self.integrals.shape[1]))
+        shape = len(strikes), 1 + len(structure.conditioned), 1 + self._rows, self.n_dates
+        check_size(math.prod(shape), "the sensitivities")
+        means = self._run(losses.sweep, True, sizes, 2 * sum(listed), (strikes,), shape, axis=3)
         # The kernel sweeps min(loss - strike, 0), which is 0 from the strike on, so that the law
         # above the strike is never needed. Adding the strike back gives min(loss, strike).
-        means[:, :, 0] = strikes[:, None, None]
-        for dates, inputs in self._calls(
-            self._scenarios_with_one_more, sizes, 2 * float(strikes.sum())
-        ):
-            part = np.empty(means[..., dates].shape)
-            losses.sweep(*inputs, strikes, part)
-            means[..., dates] += part
+        means[:, :, 0] += strikes[:, None, None]
         return means
 
     def means(self, sizes: Floats) -> Floats:
@@ -118,7 +103,7 @@ class Recursion:
 
     def n_scenarios(self) -> int:
         """Return how many recursions one sweep takes."""
-        return len(self._scenarios_with_one_more or [None])
+        return len(self._scenarios(one_more=True)) if self._rows < len(self.integrals) else 1
 
     @cached_property
     def hazards(self) -> Floats:
@@ -126,41 +111,46 @@ class Recursion:
         hits = self.structure.hits[self.structure.order]
         return self.integrals[: hits.shape[1]] + hits.T @ self.integrals[hits.shape[1] :]
 
-    @cached_property
-    def _scenarios(self) -> Scenarios | None:
-        return self._find_scenarios(one_more=False)
+    def _scenarios(self, one_more: bool) -> Scenarios:
+        if one_more not in self._found:
+            arrivals = Arrivals(self.structure.hits[self.structure.conditioned])
+            integrals = self.integrals[self._rows :]
+            self._found[one_more] = Scenarios(arrivals, integrals, self._tolerance, one_more)
+        return self._found[one_more]
 
-    @cached_property
-    def _scenarios_with_one_more(self) -> Scenarios | None:
-        return self._find_scenarios(one_more=True)
-
-    def _find_scenarios(self, one_more: bool) -> Scenarios | None:
-        conditioned = self.structure.conditioned
-        if not len(conditioned):
-            return None
-        hits, integrals = self.structure.hits[conditioned], self.integrals[self._rows :]
-        return Scenarios(hits, integrals, self._tolerance, one_more)
-
-    def _calls(
-        self, scenarios: Scenarios | None, sizes: Floats, points: float
-    ) -> Iterator[tuple[slice, _Inputs]]:
-        """Split the work into native calls of bounded length, and give their leading arguments."""
-        n_dates = self.integrals.shape[1]
-        program = self.structure.steps, self.structure.depth, sizes
+    def _run(
+        self,
+        kernel: Callable[..., None],
+        one_more: bool,
+        sizes: Floats,
+        points: float,
+        further: tuple[Floats, ...],
+        shape: tuple[int, ...],
+        axis: int,
+    ) -> Floats:
+        """Add up a kernel's results over calls of bounded length. `axis` is that of the dates."""
+        program, n_dates = (self.structure.steps, self.structure.depth, sizes), self.n_dates
+        scenarios = self._scenarios(one_more) if self._rows < len(self.integrals) else None
+        count = 1 if scenarios is None else len(scenarios)
         date_work = max(len(sizes) * points, 1.0)
-        width = min(_LANES * max(int(_CALL_WORK / date_work / _LANES), 1), n_dates)
-        for first in range(0, n_dates, width):
-            dates = slice(first, first + width)
-            integrals = np.ascontiguousarray(self.integrals[: self._rows, dates])
-            if scenarios is None:
-                yield dates, (*program, integrals, None, None, self._negligible)
-                continue
-            values = len(sizes) + scenarios.n_weightings * n_dates
-            batch = max(int(min(_CALL_WORK / date_work / width, _CALL_VALUES / values)), 1)
-            for start in range(0, len(scenarios), batch):
+        most = _CALL_VALUES // (len(sizes) + self.n_weightings * n_dates)
+        # Most jobs fit one call, and are short enough for the general loop's Python to show.
+        if n_dates and count <= most and date_work * n_dates * count < _CALL_WORK:
+            out, part = np.empty(shape), (None, None) if scenarios is None else scenarios.whole
+            kernel(*program, self._own, *part, self._negligible, *further, out)
+            return out
+        out = np.zeros(shape)
+        width = _LANES * max(int(_CALL_WORK / date_work / _LANES), 1)
+        batch = max(int(min(_CALL_WORK / date_work / min(width, n_dates + 1), most)), 1)
+        for first, start in product(range(0, n_dates, width), range(0, count, batch)):
+            dates, part = slice(first, first + width), (None, None)
+            if scenarios is not None:
                 extra, weights = scenarios.part(start, start + batch)
-                weights = np.ascontiguousarray(weights[..., dates])
-                yield dates, (*program, integrals, extra, weights, self._negligible)
+                part = extra, np.ascontiguousarray(weights[..., dates])
+            total, own = out[(slice(None),) * axis + (dates,)], self._own[:, dates].copy()
+            kernel(*program, own, *part, self._negligible, *further, more := np.empty(total.shape))
+            total += more
+        return out
 
 
 def count_law(chances: Floats) -> Floats:

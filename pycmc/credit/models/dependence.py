@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import Floats, TooLarge, check_size
 from ..._native import states
-from .._engine import EXACT, Scenarios
+from .._engine import EXACT, Arrivals, Scenarios
 from ..market import PoolState
 from .shock_core import ShockCore
 
@@ -43,7 +43,7 @@ def state_law(model: ShockCore, state: PoolState, time: Floats) -> Floats:
     weights = np.array(list(unions.values()))
     extra = 800.0 * (np.array(list(unions))[:, None] >> np.arange(n) & 1)
     if not full.all():
-        scenarios = Scenarios(hits[~full], arrivals[~full, None], EXACT, one_more=False)
+        scenarios = Scenarios(Arrivals(hits[~full]), arrivals[~full, None], EXACT, one_more=False)
         added, chances = scenarios.part(0, len(scenarios))
         extra, weights = extra + added, chances[0, :, 0]
     own = np.hstack([paths[:, :, 0] for paths in model.own_integrals(now, time)]).T

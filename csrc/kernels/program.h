@@ -1,0 +1,218 @@
+/* A pool's program made ready to run: its steps, and its chances by date and by scenario. */
+#ifndef PYCMC_PROGRAM_H
+#define PYCMC_PROGRAM_H
+
+#include "band.h"
+#include "losses.h"
+#include "vmath.h"
+
+/* A step of the program with its loss, and what the backward sweep needs to know of it. */
+typedef struct {
+    int kind, row, batched;
+    Shift shift;
+    double done;         /* the loss of all the names before the step */
+    isize reach, stride; /* before the step, the law lies on multiples of stride up to reach */
+    Band law;            /* the law before the step; its `at` is packed, without the stride */
+    vec *rest;           /* for STEP_REST: the chance that no earlier such group was struck */
+} Step;
+
+typedef struct {
+    const Pool *pool;
+    Step *steps;
+    isize n_steps, margin, padded;
+    Band law, *stack;
+    vec *own_p, *own_q, *p, *q; /* by row: chances of default and survival, and in a scenario */
+    double *hit, *spared;       /* (scenarios, padded names): the chances that a scenario adds */
+    double *below;              /* by scenario: a bound on P(loss < cap), or -1 if not yet known */
+    vec *room, *memory;         /* `room` is for the stack; `memory` owns every vector here */
+    vec *spare;                 /* what the caller asked for on top */
+} Work;
+
+/* Lists the steps that involve a living name, each with its loss. */
+static void plan(Work *w, isize cap, Step **opened)
+{
+    const Pool *pool = w->pool;
+    double total = 0, done = 0;
+    for (isize i = 0; i < pool->n_names; i++)
+        total += pool->sizes[i];
+    isize n = 0, depth = 0, reach = 0, stride = 0, run = 0;
+    w->margin = 1;
+    for (isize j = 0; j < pool->n_steps; j++) {
+        int kind = pool->steps[2 * j], row = pool->steps[2 * j + 1];
+        if (kind == STEP_NAME && pool->sizes[row] == 0)
+            continue;
+        Step *step = &w->steps[n++];
+        step->kind = kind, step->row = row, step->batched = 0;
+        step->done = done, step->reach = reach, step->stride = stride;
+        if (kind == STEP_REST) {
+            step->shift = as_shift(total - done, cap);
+        } else if (kind == STEP_OPEN) {
+            opened[depth++] = step;
+        } else if (kind == STEP_CLOSE) {
+            Step *open = opened[--depth];
+            step->shift = open->shift = as_shift(done - open->done, cap);
+            stride = common_stride(stride, step->shift);
+        }
+        if (kind != STEP_NAME) {
+            run = 0;
+            continue;
+        }
+        Shift shift = step->shift = as_shift(pool->sizes[row], cap);
+        done += pool->sizes[row];
+        reach = MIN(reach + shift.whole + (shift.part > 0), cap - 1);
+        stride = common_stride(stride, shift);
+        w->margin = MAX(w->margin, shift.whole + 1);
+        if (shift.part > 0 || shift.whole > BATCH_SIZE)
+            run = 0;
+        else
+            run = run && step[-1].shift.whole == shift.whole ? run + 1 : 1;
+        if (run == BATCH) {
+            step[1 - BATCH].batched = 1, run = 0;
+            w->margin = MAX(w->margin, BATCH * shift.whole);
+        }
+    }
+    w->n_steps = n;
+}
+
+static void finish(Work *w)
+{
+    free(w->steps);
+    free(w->stack);
+    free_vecs(w->memory);
+}
+
+static int start(Work *w, const Pool *pool, isize cap, isize n_spare)
+{
+    isize rows = pool->n_rows, depth = pool->depth, n_vecs = (pool->n_names + LANES - 1) / LANES;
+    isize n_table = pool->extra ? pool->n_scenarios * n_vecs : 0;
+    isize n_bounds = pool->n_scenarios / LANES + 1;
+    *w = (Work){.pool = pool, .padded = n_vecs * LANES};
+    w->steps = malloc((size_t)(pool->n_steps + 1) * sizeof(Step));
+    w->stack = malloc((size_t)(depth + 1) * (sizeof(Band) + sizeof(Step *)));
+    if (w->steps && w->stack) {
+        plan(w, cap, (Step **)(w->stack + depth + 1));
+        w->memory = new_vecs(w->margin + cap + 4 * rows + depth * cap + 2 * n_table +
+                             n_bounds + n_spare);
+    }
+    if (!w->memory) {
+        finish(w);
+        return -1;
+    }
+    clear_vecs(w->memory, w->margin + cap);
+    w->law = (Band){w->memory + w->margin, 0, -1, 0, cap};
+    w->own_p = w->law.at + cap, w->own_q = w->own_p + rows;
+    w->p = pool->extra ? w->own_q + rows : w->own_p;
+    w->q = w->p + rows;
+    w->room = w->own_p + 4 * rows;
+    vec *tables = w->room + depth * cap;
+    w->hit = (double *)tables, w->spared = (double *)(tables + n_table);
+    w->below = (double *)(tables + 2 * n_table);
+    for (isize s = 0; s < pool->n_scenarios; s++)
+        w->below[s] = pool->extra ? -1 : 1;
+    w->spare = tables + 2 * n_table + n_bounds;
+    return 0;
+}
+
+static void load_dates(Work *w, isize first)
+{
+    const Pool *pool = w->pool;
+    for (isize row = 0; row < pool->n_rows; row++) {
+        const double *integrals = pool->integrals + row * pool->n_dates + first;
+        chances(load_some(integrals, pool->n_dates - first), &w->own_p[row], &w->own_q[row]);
+    }
+    for (isize row = pool->n_names; row < pool->n_rows; row++)
+        w->p[row] = w->own_p[row], w->q[row] = w->own_q[row];
+}
+
+/* Sizes from name i on, with 0 past the last name. */
+INLINE vec sizes_from(const Pool *pool, isize i)
+{
+    vec sizes = load_some(pool->sizes + i, pool->n_names - i);
+    for (isize l = pool->n_names - i; l < LANES; l++)
+        LANE(sizes, l) = 0;
+    return sizes;
+}
+
+/* Fills in a scenario's chances, and returns Chernoff's bound on the chance that the loss stays
+ * under the cap. For any t > 0,
+ *
+ *     P(loss <= x) <= exp(t x) prod_i (spared_i + hit_i exp(-t size_i)),
+ *
+ * and t is the best for names that are alike. Own rates and groups only add to the loss. Most
+ * combinations of shocks wipe out every tranche but the top one, and need no recursion. */
+static double prepare_scenario(Work *w, isize scenario)
+{
+    const Pool *pool = w->pool;
+    isize n = pool->n_names;
+    vec *hit = (vec *)(w->hit + scenario * w->padded), sum = splat(0), struck = sum, squares = sum;
+    vec *spared = (vec *)(w->spared + scenario * w->padded);
+    for (isize i = 0, v = 0; i < n; i += LANES, v++) {
+        chances(load_some(pool->extra + scenario * n + i, n - i), &hit[v], &spared[v]);
+        vec sizes = sizes_from(pool, i);
+        sum += sizes, struck += sizes * hit[v], squares += sizes * sizes;
+    }
+    double x = (double)w->law.cap, total = lane_sum(sum), mean = lane_sum(struck);
+    if (mean <= x)
+        return 1;
+    double odds = mean * (total - x) / (x * MAX(total - mean, 1e-9 * total));
+    double t = MAX(log(odds), 0) * total / lane_sum(squares);
+    vec logs = splat(0), product = splat(1);
+    for (isize i = 0, v = 0; i < n; i += LANES, v++) {
+        /* A size off the lattice may be rounded down. */
+        vec sizes = sizes_from(pool, i), whole = (sizes + ROUNDER) - ROUNDER;
+        whole = choose(less(sizes, whole), whole - 1, whole);
+        product *= vmax(spared[v] + hit[v] * vexp(-t * whole), splat(1e-18));
+        if (v % 16 == 15)
+            logs += vlog(product), product = splat(1);
+    }
+    return exp(MIN(t * x + lane_sum(logs + vlog(product)), 0));
+}
+
+/* Loads a scenario's chances and clears the law, unless it adds nothing under the cap. */
+INLINE int load_scenario(Work *w, isize scenario, vec weight)
+{
+    vec negligible = splat(w->pool->negligible);
+    if (!any_less(negligible, weight))
+        return 0;
+    if (w->below[scenario] < 0)
+        w->below[scenario] = prepare_scenario(w, scenario);
+    if (!any_less(negligible, weight * w->below[scenario]))
+        return 0;
+    if (w->pool->extra) {
+        const double *hit = w->hit + scenario * w->padded;
+        const double *spared = w->spared + scenario * w->padded;
+        const vec *own_p = w->own_p, *own_q = w->own_q;
+        vec *p = w->p, *q = w->q;
+        for (isize i = 0, n = w->pool->n_names; i < n; i++) {
+            vec alive = own_q[i];
+            p[i] = own_p[i] + alive * hit[i], q[i] = alive * spared[i];
+        }
+    }
+    clear(&w->law);
+    w->law.high = w->law.stride = 0;
+    return 1;
+}
+
+INLINE vec weight_of(const Pool *pool, isize weighting, isize scenario, isize first)
+{
+    if (!pool->weights)
+        return splat(1);
+    isize row = weighting * pool->n_scenarios + scenario;
+    return load_some(pool->weights + row * pool->n_dates + first, pool->n_dates - first);
+}
+
+/* Takes any step but STEP_REST on the law. */
+INLINE void advance(Work *w, Band *law, const Step *step, isize *depth)
+{
+    vec p = w->p[step->row], q = w->q[step->row];
+    if (step->kind == STEP_NAME) {
+        add_name(law, step->shift, p, q);
+    } else if (step->kind == STEP_OPEN) {
+        w->stack[*depth] = saved(law, w->room + *depth * law->cap);
+        ++*depth;
+    } else {
+        close_group(law, &w->stack[--*depth], step->shift, p, q);
+    }
+}
+
+#endif
