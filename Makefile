@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
 NATIVE = setup.py pyproject.toml $(wildcard csrc/*.p* csrc/kernels/*)
+RELEASE = a2e7e0d
+RELEASE_BUILD = build/release-$(RELEASE)
+RELEASE_PATH ?= $(RELEASE_BUILD)
 
 .PHONY: demo test lint bench wheel sanitize clean
 
@@ -18,8 +21,19 @@ lint: $(VENV)/extra-test $(VENV)/extra-lint
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint csrc
 	$(BIN)/mypy
 
-bench: $(VENV)/built $(VENV)/extra-bench .venv-peers/ready
-	PEERS_PYTHON=.venv-peers/bin/python $(BIN)/python -m pytest -q benchmarks
+# Rewrites the tables of docs/performance.md. ONLY takes pytest's options, such as "-k bootstrap".
+bench: $(VENV)/built $(VENV)/extra-test $(VENV)/extra-bench .venv-peers/ready \
+		$(filter $(RELEASE_BUILD),$(RELEASE_PATH))
+	RELEASE_PATH="$(RELEASE_PATH)" PEERS_PYTHON=.venv-peers/bin/python \
+		$(BIN)/python -m pytest -q benchmarks --publish $(ONLY)
+
+# The folder gets its name last, so that a broken build is never taken for a finished one.
+$(RELEASE_BUILD): | $(VENV)/pyvenv.cfg
+	rm -rf $@.source $@.new && mkdir -p $@.source
+	git archive --output $@.source/source.tar $(RELEASE)
+	tar -xf $@.source/source.tar -C $@.source
+	$(PIP) install --no-deps --target $@.new ./$@.source
+	rm -r $@.source && mv $@.new $@
 
 # The wheel is built from the sdist, and lands beside it in dist/.
 wheel: $(VENV)/extra-wheel

@@ -7,7 +7,7 @@ built once and outside the timing, as ours are, and a name's bump rebuilds only 
 
 import json
 import sys
-import time
+from importlib.metadata import version
 
 import numpy as np
 from financepy.market.curves.cds_curve import CDSCurve
@@ -16,6 +16,7 @@ from financepy.products.credit.cds import CDS
 from financepy.products.credit.cds_tranche import CDSTranche
 from financepy.utils.date import Date
 from scipy.optimize import newton
+from timing import timed
 
 MARKET = json.load(sys.stdin)
 TODAY, *PILLARS = (Date(*reversed(day)) for day in [MARKET["today"], *MARKET["pillars"]])
@@ -55,9 +56,7 @@ def deltas(curves, skew):
 
 curves = [curve(row) for row in MARKET["spreads"]]
 value(curves, 0, 0.3, 0.3)  # compiles
-start = time.perf_counter()
-skew = correlations(curves)
-solved = time.perf_counter()
-found = deltas(curves, skew)
-seconds = {"solving": solved - start, "seconds": time.perf_counter() - start}
-print(json.dumps({**seconds, "correlations": skew[1:], "deltas": found.tolist()}))
+skew = timed(lambda: correlations(curves))
+found = timed(lambda: deltas(curves, skew.result).tolist())
+skew = skew._replace(result=skew.result[1:])
+print(json.dumps({"version": version("financepy"), "correlations": skew, "deltas": found}))

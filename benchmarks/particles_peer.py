@@ -1,18 +1,20 @@
 """Time the `particles` package on the filter's benchmarks, in an environment of its own.
 
-The arguments are the job, the particles, the chain's steps and the counts. Smoothing needs
-version 0.4.
+It reads the job, the particles and the counts as JSON from standard input.
+Smoothing needs version 0.4.
 """
 
 import json
 import sys
-import time
+from importlib.metadata import version
 
 import numpy as np
 import particles
-from particles import distributions, mcmc, state_space_models
+from particles import collectors, distributions, mcmc, state_space_models
+from timing import timed
 
-JOB, N, STEPS, COUNTS = sys.argv[1], *map(json.loads, sys.argv[2:])
+GIVEN = json.load(sys.stdin)
+N, COUNTS = GIVEN["n"], GIVEN["counts"]
 
 
 class Model(state_space_models.StateSpaceModel):
@@ -30,17 +32,29 @@ class Model(state_space_models.StateSpaceModel):
         return distributions.Poisson(5 * np.exp(x))
 
 
-def run_filter(**options):
-    run = particles.SMC(fk=state_space_models.Bootstrap(ssm=Model(), data=COUNTS), N=N, **options)
+class Bootstrap(state_space_models.Bootstrap):
+    def logG(self, t, before, x):
+        """The Poisson density less its constant, which is much faster than through scipy.stats."""
+        return self.data[t] * x - 5 * np.exp(x)
+
+
+def filtered(n, **options):
+    run = particles.SMC(fk=Bootstrap(ssm=Model(), data=COUNTS), N=n, **options)
     run.run()
     return run
 
 
-def run_smoother():
-    run_filter(store_history=True, collect="off").hist.backward_sampling_mcmc(N)
+def run_filter(n):
+    means = collectors.Moments(mom_func=lambda weights, x: weights @ x)
+    return filtered(n, collect=[means]).summaries.moments
 
 
-def run_mcmc(steps=STEPS):
+def run_smoother(n):
+    paths = filtered(n, store_history=True, collect="off").hist.backward_sampling_mcmc(n)
+    return np.mean(paths, axis=1).tolist()
+
+
+def run_mcmc(n, steps=600):
     priors = {
         "speed": distributions.Uniform(0.05, 2.05),
         "level": distributions.Normal(),
@@ -49,19 +63,13 @@ def run_mcmc(steps=STEPS):
     prior = distributions.StructDist(priors)
     first = np.array([(0.0, 0.0, 0.0)], prior.dtype)
     first["speed"], first["sigma"] = 0.5, 0.4
-    mcmc.PMMH(
-        niter=steps, ssm_cls=Model, prior=prior, data=COUNTS, Nx=N, theta0=first, adaptive=True
-    ).run()
+    model = {"ssm_cls": Model, "fk_cls": Bootstrap, "prior": prior, "data": COUNTS}
+    chain = mcmc.PMMH(niter=steps, Nx=n, theta0=first, rw_cov=0.01 * np.eye(3), **model)
+    chain.run()
+    return {name: chain.chain.theta[name][steps // 3 :].tolist() for name in priors}
 
 
-def seconds(job):
-    start = time.process_time()
-    job()
-    return time.process_time() - start
-
-
-if JOB == "mcmc":
-    run_mcmc(3)  # compiles its resampling
-    print(seconds(run_mcmc))
-else:
-    print(min(seconds({"filter": run_filter, "smoother": run_smoother}[JOB]) for _ in range(4)))
+np.random.seed(0)  # noqa: NPY002
+run_smoother(100)  # compiles the resampling
+job = {"filter": run_filter, "smoother": run_smoother, "mcmc": run_mcmc}[GIVEN["job"]]
+print(json.dumps([version("particles"), *timed(lambda: job(N))]))

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.timing import timed
 from pycmc import Curve, credit
 from tests.credit.calibration.test_awkward_quotes import RATE, STRESSED, cdx_45
-
-pytestmark = pytest.mark.benchmark(min_rounds=1, warmup=False)
 
 
 def quietly(*args, **options):
@@ -28,13 +27,13 @@ def five_quotes(data, market):
 
 
 @pytest.mark.parametrize("market", ["CDX 45", "stressed", "mixed recoveries"])
-def test_five_quotes(race, data, market):
+def test_five_quotes(rows, data, market):
     arguments = five_quotes(data, market)
-    race(lambda: quietly(*arguments), {"2 s": (2.0, 1)})
+    rows.time(f"Calibrate five quotes: {market}", timed(lambda: quietly(*arguments)), 2)
 
 
 @pytest.mark.parametrize("market", ["CDX 45", "stressed"])
-def test_restart(race, data, market):
+def test_restart(rows, data, market):
     pool, tranches, rate = five_quotes(data, market)
     before = quietly(pool, tranches, rate)
     hazards = Curve(pool.hazards.times, 1.01 * pool.hazards.rates)
@@ -43,9 +42,11 @@ def test_restart(race, data, market):
         replace(t, upfront=1.01 * t.upfront) if t.upfront else replace(t, spread=1.01 * t.spread)
         for t in tranches
     ]
-    race(lambda: quietly(pool, moved, rate, start=before), {"0.1 s": (0.1, 1)})
+    ours = timed(lambda: quietly(pool, moved, rate, start=before))
+    rows.time(f"Restart a calibration after a 1% move: {market}", ours, 0.1)
 
 
-def test_twenty_quotes(race, data):
+def test_twenty_quotes(rows, data):
     pool, tranches = cdx_45(data, (3, 5, 7, 10))
-    race(lambda: quietly(pool, tranches, RATE), {"10 s": (10.0, 1)})
+    ours = timed(lambda: quietly(pool, tranches, RATE))
+    rows.time("Calibrate CDX 45's twenty quotes from 3 to 10 years", ours, 10)

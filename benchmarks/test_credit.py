@@ -1,32 +1,17 @@
-import json
-import os
-import subprocess
-from functools import partial
-from pathlib import Path
-from timeit import repeat
+from datetime import date
+from importlib.metadata import version
 
 import numpy as np
 import pytest
 import QuantLib as ql
 from fast_poibin import PoiBin
+from numpy.testing import assert_allclose
 
+from benchmarks.credit_jobs import nested_model
+from benchmarks.timing import timed
 from pycmc import Curve, credit
 
-
-def nested_model(n):
-    hazards = np.geomspace(0.05, 0.004, n)[:, None] * [0.8, 1.0, 1.1, 1.2]
-    sizes = np.array([6, 19, 25, 61, 125]) * n // 125
-    shocks = [credit.Shock(5e-4, range(size)) for size in sizes]
-    return credit.CommonShockModel(credit.Portfolio(Curve([3, 5, 7, 10], hazards)), shocks)
-
-
-@pytest.fixture(scope="module")
-def financepy(data):
-    if not (python := os.environ.get("PEERS_PYTHON")):
-        pytest.skip("PEERS_PYTHON does not name a Python that has FinancePy")
-    script = Path(__file__).with_name("financepy_peer.py")
-    output = subprocess.check_output([python, script, data / "credit/cdx_ig7_spreads.csv"])
-    return json.loads(output.splitlines()[-1])
+QUARTERS = np.arange(1, 21) / 4
 
 
 def cdx(data, series):
@@ -35,15 +20,29 @@ def cdx(data, series):
     return quotes, credit.read_tranches(folder / f"cdx_ig{series}_tranches.csv")
 
 
-@pytest.mark.parametrize(("n", "target"), [(125, 8), (10_000, 5)])
-def test_default_counts(race, n, target):
-    model, times = nested_model(n), np.arange(1, 21) / 4
-    chances = np.ascontiguousarray(1 - model.own_rates.factor(times).T)
-    peer = {"fast-poibin": (lambda: [PoiBin(p).pmf for p in chances], target)}
-    race(lambda: model.default_counts(times), peer)
+@pytest.mark.parametrize(("n", "target"), [(125, 25), (10_000, 5)])
+def test_default_counts(rows, n, target):
+    model = nested_model(n, n_groups=0)
+    hazards = model.pool.hazards
+    starts = np.append(0, hazards.times[:-1])
+
+    def fast_poibin():
+        years = np.clip(QUARTERS[:, None] - starts, 0, hazards.times - starts)
+        return [PoiBin(chances).pmf for chances in -np.expm1(-years @ hazards.rates.T)]
+
+    ours, theirs = timed(lambda: model.default_counts(QUARTERS)), timed(fast_poibin)
+    assert_allclose(ours.result, theirs.result, rtol=0, atol=1e-13)
+    job = f"Default counts of {n:,} independent names at 20 dates"
+    rows.peer(job, ours, f"fast-poibin {version('fast-poibin')}", theirs, target)
 
 
-def test_memory_of_10_000_names(peak_megabytes):
+def test_default_counts_with_groups(rows):
+    grouped, alone = nested_model(125), nested_model(125, n_groups=0)
+    ours, other = (timed(lambda m=m: m.default_counts(QUARTERS)) for m in (grouped, alone))
+    rows.ourselves("Default counts of 125 names in five nested groups", ours, "No groups", other)
+
+
+def test_memory_of_10_000_names(rows):
     code = """
 import numpy as np
 from pycmc import Curve, credit
@@ -51,34 +50,51 @@ pool = credit.Portfolio(Curve([5], np.full((10_000, 1), 0.01)))
 shocks = [credit.Shock(5e-4, range(2000 * k)) for k in range(1, 6)]
 credit.CommonShockModel(pool, shocks).default_counts(np.arange(1, 21) / 4)
 """
-    assert peak_megabytes(code) < 100
+    rows.memory("Default counts of 10,000 names in five groups", code, 100)
 
 
-def test_bootstrap(race, data):
-    quotes = cdx(data, 7)[0]
-    today = ql.Settings.instance().evaluationDate = ql.Date(1, 3, 2007)
-    discount = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, ql.Actual365Fixed()))
-    terms = (0, ql.WeekendsOnly(), ql.Quarterly, ql.Following, ql.DateGeneration.TwentiethIMM)
+def test_bootstrap(rows, data):
+    """Both follow the ISDA model. QuantLib's contracts are built once, outside the timing."""
+    quotes, today, rate = cdx(data, 45)[0], date(2025, 11, 19), 0.0335
+    start = ql.Settings.instance().evaluationDate = ql.Date.from_date(today)
+    discount = ql.YieldTermStructureHandle(ql.FlatForward(start, rate, ql.Actual365Fixed()))
+    terms = 0, ql.WeekendsOnly(), ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015
+    isda = True, True, ql.Date(), ql.Actual360(True), True, ql.CreditDefaultSwap.ISDA
+    spreads = [ql.SimpleQuote(0.01) for _ in quotes.tenors]
+    tenors = [ql.Period(round(12 * years), ql.Months) for years in quotes.tenors]
+
+    def curve(recovery):
+        market = ql.Actual360(), recovery, discount
+        helpers = [
+            ql.SpreadCdsHelper(ql.QuoteHandle(spread), tenor, *terms, *market, *isda)
+            for spread, tenor in zip(spreads, tenors, strict=True)
+        ]
+        return ql.PiecewiseFlatHazardRate(start, helpers, ql.Actual365Fixed())
+
+    curves = {recovery: curve(recovery) for recovery in set(quotes.recovery.tolist())}
 
     def quantlib():
-        for spreads in quotes.spreads.tolist():
-            helpers = [
-                ql.SpreadCdsHelper(s, ql.Period(t, ql.Years), *terms, ql.Actual360(), 0.4, discount)
-                for s, t in zip(spreads, (3, 5, 7, 10), strict=True)
-            ]
-            ql.PiecewiseFlatHazardRate(today, helpers, ql.Actual365Fixed()).nodes()
+        found = []
+        for row, recovery in zip(quotes.spreads.tolist(), quotes.recovery.tolist(), strict=True):
+            for spread, value in zip(spreads, row, strict=True):
+                spread.setValue(value)
+            found.append(curves[recovery].nodes())
+        return found
 
-    race(lambda: credit.bootstrap(quotes, 0.05), {"QuantLib": (quantlib, 30)})
+    ours, theirs = timed(lambda: credit.bootstrap(quotes, rate, today)), timed(quantlib)
+    times = [(day - start) / 365 for day, _ in theirs.result[0][1:]]
+    hazards = Curve(times, [[hazard for _, hazard in nodes[1:]] for nodes in theirs.result])
+    # QuantLib changes a hazard a day or more after the maturity, so compare what the curves price.
+    twin = credit.Portfolio(hazards, quotes.recovery, trade_date=today)
+    for years in quotes.tenors:
+        end = credit.standard_maturity(today, years)
+        found, expected = (pool.par_spreads(end, rate) for pool in (ours.result, twin))
+        assert_allclose(found, expected, rtol=0, atol=1e-8)
+    job = "Dated bootstrap of CDX 45's 125 names at 8 tenors"
+    rows.peer(job, ours, f"QuantLib {ql.__version__}", theirs, 30)
 
 
-def test_deltas(race, data, financepy):
-    quotes, tranches = cdx(data, 7)
-    model = credit.calibrate(credit.bootstrap(quotes, 0.05), tranches, 0.05).model
-    peer = {"FinancePy": (financepy["deltas"], 2000)}
-    race(lambda: credit.sensitivities(model, tranches[1], 0.05), peer)
-
-
-def test_cdx_7_from_quotes_to_hedges(race, data, financepy):
+def test_cdx_7_from_quotes_to_hedges(rows, data):
     quotes, tranches = cdx(data, 7)
 
     def job():
@@ -86,7 +102,7 @@ def test_cdx_7_from_quotes_to_hedges(race, data, financepy):
         model = credit.calibrate(pool, tranches, 0.05, "nested").model
         return credit.hedge(model, tranches, pool.par_cds(5, 0.05), 0.05)
 
-    race(job, {"FinancePy": (financepy["pricing"], 1)})
+    rows.time("CDX 7: bootstrap, nested calibration and all hedges", timed(job), 0.5)
 
 
 def numpy_state_law(chances, groups, group_chances):
@@ -104,18 +120,20 @@ def numpy_state_law(chances, groups, group_chances):
 
 
 @pytest.mark.parametrize("kind", ["nested", "overlapping"])
-def test_law_on_a_million_states(race, kind):
+def test_law_on_a_million_states(rows, kind):
     groups = [
         range(4 * k) if kind == "nested" else range(3 * k - 3, 3 * k + 5) for k in range(1, 6)
     ]
     pool = credit.Portfolio(Curve([5], np.full((20, 1), 0.02)))
     model = credit.CommonShockModel(pool, [credit.Shock(0.002, group) for group in groups])
     arguments = 1 - model.own_rates.factor(5), groups, [-np.expm1(-0.01)] * 5
-    np.testing.assert_allclose(model.state_probabilities(5), numpy_state_law(*arguments))
-    race(lambda: model.state_probabilities(5), {"NumPy": (lambda: numpy_state_law(*arguments), 2)})
+    ours = timed(lambda: model.state_probabilities(5))
+    theirs = timed(lambda: numpy_state_law(*arguments))
+    assert_allclose(ours.result, theirs.result, rtol=1e-11)
+    rows.peer(f"The law on 2²⁰ default states, {kind} groups", ours, "NumPy", theirs, 2)
 
 
-def test_memory_of_26_names(peak_megabytes):
+def test_memory_of_26_names(rows):
     code = """
 import numpy as np
 from pycmc import Curve, credit
@@ -123,16 +141,4 @@ shocks = [credit.Shock(0.001, range(k, k + 4)) for k in range(0, 22, 2)]
 pool = credit.Portfolio(Curve([5], np.full((26, 1), 0.02)))
 credit.CommonShockModel(pool, shocks).state_probabilities(5)
 """
-    assert peak_megabytes(code) < 700
-
-
-@pytest.mark.benchmark(min_rounds=1, warmup=False)
-def test_backtest(race):
-    model, tranche = nested_model(125), credit.Tranche(0.03, 0.07, 5, 0.02)
-    swaps = model.pool.par_cds(5, 0.03)
-    calls = [
-        min(repeat(partial(credit.hedge, model, tranche, swaps, 0.03, k / 4), number=1, repeat=20))
-        for k in range(20)
-    ]
-    peer = {"20,000 hedge calls": (1000 * sum(calls), 1 / 1.5)}
-    race(lambda: credit.backtest(model, tranche, swaps, 1000, 0.03, rng=0), peer)
+    rows.memory("The law on 2²⁶ default states", code, 700)

@@ -1,14 +1,11 @@
-import json
-import os
-import subprocess
 from functools import partial
-from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.timing import Timing, timed
 from pycmc.filtering import (
     Counts,
     Exponential,
@@ -21,56 +18,110 @@ from pycmc.filtering import (
 N, TIMES, SIGNAL = 100_000, np.arange(1.0, 101), OrnsteinUhlenbeck(0.5, 0, 0.4, 0)
 COUNTS = np.random.default_rng(0).poisson(5 * np.exp(SIGNAL.simulate(1, TIMES, rng=0)[0]))
 KEEP, SEEN = np.exp(-0.5), Counts(Exponential(5))
+NOISE, FILTER = 0.4 * np.sqrt(1 - KEEP**2), "Particle filter, 100,000 particles, 100 steps"
 
 
-def peer(job, n, steps=0, target=10):
-    """The seconds that `particles` takes on the same model, particles and steps."""
-    if not (python := os.environ.get("PEERS_PYTHON")):
-        return {}
-    script, arguments = Path(__file__).with_name("particles_peer.py"), (n, steps, COUNTS.tolist())
-    output = subprocess.check_output([python, script, job, *map(json.dumps, arguments)])
-    return {"particles": (float(output), target)}
+@pytest.fixture
+def particles(peer_script):
+    """The package's name and timing, on the same model, particles and steps."""
+
+    def run(job, n):
+        version, *timing = peer_script("particles_peer.py", job=job, n=n, counts=COUNTS.tolist())
+        return f"particles {version}", Timing(*timing)
+
+    return run
 
 
-def plain_filter(rng, counts):
-    """The same filter: means, the likelihood, and systematic resampling at half the particles."""
-    x, logs, means, total = np.zeros(N), np.zeros(N), np.empty(len(counts)), 0.0
+def numpy_filter(rng, counts):
+    """The same filter, in place: means, and systematic resampling at half the particles."""
+    (x, logs, work, weights), means = np.zeros((4, N)), np.empty(len(counts))
     for k, count in enumerate(counts):
         x *= KEEP
-        x += 0.4 * np.sqrt(1 - KEEP**2) * rng.standard_normal(N)
-        logs += count * x - 5 * np.exp(x)
-        top = logs.max()
-        weights = np.exp(logs - top)
-        mass = weights.sum()
+        x += np.multiply(rng.standard_normal(out=work), NOISE, out=work)
+        logs += np.multiply(x, count, out=work)
+        logs -= np.multiply(np.exp(x, out=work), 5, out=work)
+        logs -= logs.max()
+        mass = np.exp(logs, out=weights).sum()
         means[k] = weights @ x / mass
         if mass**2 < N / 2 * (weights @ weights):
-            reached = np.minimum(np.cumsum(weights) * (N / mass) + rng.random(), N).astype(np.int64)
-            reached[-1] = N
-            x = np.repeat(x, np.diff(np.append(0, reached)))
-            total += top + np.log(mass / N)
+            np.cumsum(weights, out=work)
+            work *= N / mass
+            work += rng.random()
+            # Particle j's ancestor is the number of particles whose copies end by j.
+            x = x[np.bincount(work[:-1].astype(np.intp), minlength=N)[:N].cumsum()]
             logs[:] = 0
-    return means, total
+    return means
 
 
-def test_filter(race):
-    rng, compiled = np.random.default_rng(0), numba.njit(plain_filter)
-    peers = {
-        "NumPy": (lambda: plain_filter(rng, COUNTS), 2.5),
-        "numba": (lambda: compiled(rng, COUNTS), 2.5),
-    }
-    peers |= peer("filter", N, target=6)
-    race(lambda: particle_filter(SIGNAL, SEEN, TIMES, COUNTS, N, 1, rng=0), peers)
+@numba.njit(fastmath=True)
+def numba_filter(rng, counts):
+    x, spare, logs, weights = np.zeros(N), np.empty(N), np.zeros(N), np.empty(N)
+    means = np.empty(len(counts))
+    for k, count in enumerate(counts):
+        for i in range(N):
+            x[i] = KEEP * x[i] + NOISE * rng.standard_normal()
+            logs[i] += count * x[i] - 5 * np.exp(x[i])
+        top, mass, squares, first = logs.max(), 0.0, 0.0, 0.0
+        for i in range(N):
+            weights[i] = w = np.exp(logs[i] - top)
+            mass, squares, first = mass + w, squares + w * w, first + w * x[i]
+        means[k] = first / mass
+        if mass**2 < N / 2 * squares:
+            reached, j = rng.random(), 0
+            for i in range(N):
+                reached += weights[i] * (N / mass)
+                while j < N and (j + 1 <= reached or i == N - 1):
+                    spare[j] = x[i]
+                    j += 1
+            x, spare = spare, x
+            logs[:] = 0
+    return means
+
+
+def assert_same_means(ours, theirs):
+    """The peer's error is taken to be ours, so the scores should have a deviation of 1."""
+    scores = (ours.mean - theirs) / (np.sqrt(2) * ours.standard_error)
+    assert np.sqrt(np.mean(scores**2)) < 2
+
+
+@pytest.fixture(scope="module")
+def our_filter():
+    return timed(lambda: particle_filter(SIGNAL, SEEN, TIMES, COUNTS, N, 1, rng=0))
+
+
+def test_filter(rows, our_filter):
+    rng = np.random.default_rng(0)
+    numba_filter(rng, COUNTS[:1])
+    peers = ("NumPy", numpy_filter, 5), (f"numba {numba.__version__}", numba_filter, 2.5)
+    for name, job, target in peers:
+        theirs = timed(partial(job, rng, COUNTS))
+        assert_same_means(our_filter.result, theirs.result)
+        rows.peer(FILTER, our_filter, name, theirs, target)
+
+
+def test_filter_beside_particles(rows, our_filter, particles):
+    name, theirs = particles("filter", N)
+    assert_same_means(our_filter.result, theirs.result)
+    rows.peer(FILTER, our_filter, name, theirs, 6)
 
 
 @pytest.mark.parametrize("n", [1000, 10_000])
-def test_smoother(race, n):
-    job = partial(particle_smoother, SIGNAL, SEEN, TIMES, COUNTS, n, substeps=1, rng=0)
-    race(job, peer("smoother", n))
+def test_smoother(rows, particles, n):
+    name, theirs = particles("smoother", n)
+    ours = timed(partial(particle_smoother, SIGNAL, SEEN, TIMES, COUNTS, n, substeps=1, rng=0))
+    assert_same_means(ours.result, theirs.result)
+    rows.peer(f"Particle smoother, {n:,} paths of 100 steps", ours, name, theirs, 10)
 
 
 @pytest.mark.filterwarnings("ignore::pycmc.filtering.MixingWarning")
-@pytest.mark.parametrize("n", [200, 1000])
-def test_mcmc(race, n):
+def test_mcmc(rows, particles):
+    n = 1000
+    name, theirs = particles("mcmc", n)
     signal = OrnsteinUhlenbeck(stats.uniform(0.05, 2), stats.norm(), stats.uniform(0.05, 1), 0)
     chain = {"n_draws": 400, "n_warmup": 200, "n_chains": 1, "substeps": 1, "rng": 0}
-    race(partial(particle_mcmc, signal, SEEN, TIMES, COUNTS, n, **chain), peer("mcmc", n, 600))
+    ours = timed(partial(particle_mcmc, signal, SEEN, TIMES, COUNTS, n, **chain))
+    for parameter, draws in theirs.result.items():
+        batches = np.reshape(draws, (5, -1)).mean(axis=1)
+        error = np.hypot(ours.result.standard_error[parameter], stats.sem(batches))
+        assert abs(ours.result.mean[parameter] - batches.mean()) < 4 * error
+    rows.peer(f"Particle MCMC, 600 steps with {n:,} particles", ours, name, theirs, 10)

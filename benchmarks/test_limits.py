@@ -4,8 +4,8 @@ The arithmetic limit is a large BLAS product, and the memory limit a large copy.
 least that its method could do, so shares are lower bounds. The thread gain is in throughput, with
 the job running on two threads at once.
 
-Each is held to a floor that follows from its figure in docs/performance.md. A broken gain is 1, so
-its floor is the geometric mean of 1 and the documented gain. A gain of 1.2 or less is within the
+Each is held to a floor that follows from its figure in `JOBS`. A broken gain is 1, so
+its floor is the geometric mean of 1 and the usual gain. A gain of 1.2 or less is within the
 noise of a timing, and sets no such floor.
 """
 
@@ -21,6 +21,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from benchmarks.tables import Row, judged
+from benchmarks.timing import timed
 from pycmc import Curve, chains, copulas, counterparty, credit, filtering, termstructure
 from pycmc._native import cpu
 
@@ -90,40 +92,36 @@ def surface_paths():
     return partial(paths.losses, 10), 1024 * 50 * 780 * 10, 0
 
 
-class Documented(NamedTuple):
+class Usual(NamedTuple):
+    kernel: str
     vectors: float  # AVX-512 over the baseline
     threads: float
     share: float
 
 
 JOBS = {
-    default_counts: Documented(1.6, 1.1, 0.18),
-    bootstrap: Documented(1.9, 0.9, 0.025),
-    state_law: Documented(1.6, 1.2, 0.87),
-    product_integral: Documented(4.1, 2.0, 0.13),
-    chain_paths: Documented(1.2, 1.9, 0.018),
-    joint_law: Documented(1.2, 2.0, 0.36),
-    particle_filter: Documented(4.4, 1.9, 0.23),
-    gbm_density: Documented(4.6, 1.9, 0.019),
-    surface_paths: Documented(2.0, 1.4, 0.17),
+    default_counts: Usual("Default counts, 125 names", 1.6, 1.1, 0.18),
+    bootstrap: Usual("Bootstrap", 1.9, 0.9, 0.025),
+    state_law: Usual("The law on 2²⁰ states", 1.6, 1.2, 0.87),
+    product_integral: Usual("Product integral, 8 states", 4.1, 2.0, 0.13),
+    chain_paths: Usual("Paths of a chain", 1.2, 1.9, 0.018),
+    joint_law: Usual("A law on ten components", 1.2, 2.0, 0.36),
+    particle_filter: Usual("Particle filter", 4.4, 1.9, 0.23),
+    gbm_density: Usual("Density of a GBM and its integral", 4.6, 1.9, 0.019),
+    surface_paths: Usual("Paths of a surface", 2.0, 1.4, 0.17),
 }
 NOISE = 1.2
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 
 
-@pytest.fixture
-def report(capsys, request):
-    def show(text):
-        with capsys.disabled():
-            print(f"\n{request.node.name}: {text}")
-
-    return show
+def best(job):
+    return timed(job, seconds=0.05).seconds
 
 
 def gain(slow, fast):
     """The ratio of two best timings, taken in turns so that a busy spell meets both."""
-    best = np.min([(slow(), fast()) for _ in range(3)], axis=0)
-    return best[0] / best[1]
+    least = np.min([(slow(), fast()) for _ in range(2)], axis=0)
+    return least[0] / least[1]
 
 
 def test_the_widest_vectors_of_the_processor_are_used():
@@ -137,70 +135,71 @@ def test_the_widest_vectors_of_the_processor_are_used():
     assert cpu.current() == widest
 
 
-@pytest.mark.skipif(len(cpu.supported) < 2, reason="there is only the baseline build")
-@pytest.mark.parametrize("make", JOBS)
-def test_gain_from_vectors(make, timed, report):
-    job, chosen, documented = make()[0], cpu.current(), JOBS[make].vectors
+def against_floor(found, floor, style=".2f"):
+    return judged(f"{found:{style}} (floor {floor:{style}})", found > floor)
+
+
+def from_vectors(job, usual):
+    if len(cpu.supported) < 2:
+        return "only the baseline build"
+    chosen = cpu.current()
 
     def on(variant):
         cpu.use(variant)
         try:
-            return timed(job, 0.2)
+            return best(job)
         finally:
             cpu.use(chosen)
 
     # From the baseline's two lanes, AVX2 is one doubling and AVX-512 is two.
-    expected = documented if cpu.supported[-1] == "avx512" else documented**0.5
-    floor = expected**0.5 if documented > NOISE else 0.8
-    found = gain(partial(on, "baseline"), partial(on, chosen))
-    report(f"{found:.2f} on {chosen}, at least {floor:.2f}")
-    assert found > floor
+    expected = usual if cpu.supported[-1] == "avx512" else usual**0.5
+    floor = expected**0.5 if usual > NOISE else 0.8
+    return against_floor(gain(partial(on, "baseline"), partial(on, chosen)), floor)
 
 
-def gain_from_threads(job, timed):
-    repeats = int(0.02 / timed(job, 0.1)) + 1
+def gain_from_threads(job):
+    repeats = int(0.02 / best(job)) + 1
 
     def several(_=None):
         for _ in range(repeats):
             job()
 
     with ThreadPoolExecutor(2) as pool:
-        return gain(
-            lambda: 2 * timed(several, 0.2),
-            lambda: timed(lambda: list(pool.map(several, "ab")), 0.3),
-        )
+        return gain(lambda: 2 * best(several), lambda: best(lambda: list(pool.map(several, "ab"))))
 
 
-@pytest.mark.skipif(CORES < 2, reason="there is only one core")
-@pytest.mark.parametrize("make", JOBS)
-def test_gain_from_threads(make, timed, report):
-    found, documented = gain_from_threads(make()[0], timed), JOBS[make].threads
+def from_threads(job, usual):
+    if CORES < 2:
+        return "only one core"
     # Short calls hold the GIL and gain nothing, but a second thread must not halve their speed.
-    floor = documented**0.5 if documented > NOISE else 0.5
-    for _ in range(3):  # a neighbour on the machine can only lower the gain
+    found, floor = gain_from_threads(job), usual**0.5 if usual > NOISE else 0.5
+    for _ in range(2):  # a neighbour on the machine can only lower the gain
         if found <= floor:
-            found = gain_from_threads(make()[0], timed)
-    report(f"{found:.2f}, at least {floor:.2f}")
+            found = gain_from_threads(job)
     # Hashing releases the GIL and shares nothing, so it shows what the machine has to give.
-    if found <= floor and gain_from_threads(partial(hashlib.sha256, bytes(2**22)), timed) < 1.7:
-        pytest.skip("the second core is busy")
-    assert found > floor
+    if found <= floor and gain_from_threads(partial(hashlib.sha256, bytes(2**22))) < 1.7:
+        return "the second core was busy"
+    return against_floor(found, floor)
 
 
-@pytest.mark.parametrize("make", JOBS)
-def test_share_of_the_limit(make, timed, report):
-    job, operations, n_bytes = make()
+def share_of_the_limit(job, operations, n_bytes, usual):
     square, large, copy = RNG.random((600, 600)), np.ones(2**24), np.empty(2**24)
 
     def least():
         if operations:
-            return operations * timed(lambda: square @ square, 0.1) / (2 * 600**3)
-        return n_bytes * timed(lambda: np.copyto(copy, large), 0.1) / (2 * large.nbytes)
+            return operations * best(lambda: square @ square) / (2 * 600**3)
+        return n_bytes * best(lambda: np.copyto(copy, large)) / (2 * large.nbytes)
 
     # Machines differ in the balance of their arithmetic and their memory.
-    found, floor = gain(least, partial(timed, job, 0.2)), JOBS[make].share / 3
-    report(f"{found:.1%} of {'arithmetic' if operations else 'memory'}, at least {floor:.1%}")
-    assert found > floor
+    share = against_floor(gain(least, partial(best, job)), usual / 3, ".1%")
+    return f"{'Arithmetic' if operations else 'Memory'}: {share}"
+
+
+@pytest.mark.parametrize("make", JOBS)
+def test_kernel(rows, make):
+    (job, *work), usual = make(), JOBS[make]
+    gains = from_vectors(job, usual.vectors), from_threads(job, usual.threads)
+    rows.append(Row("kernels", (usual.kernel, *gains, share_of_the_limit(job, *work, usual.share))))
 
 
 def test_import_loads_no_large_library_but_numpy():
@@ -209,9 +208,9 @@ def test_import_loads_no_large_library_but_numpy():
     assert not {"scipy", "pandas", "matplotlib", "tqdm", "distributed"} & set(loaded)
 
 
-def test_import(race):
+def test_import(rows):
     ours, theirs = (
-        partial(subprocess.check_call, [sys.executable, "-c", f"import {name}"])
+        timed(partial(subprocess.check_call, [sys.executable, "-c", f"import {name}"]))
         for name in ("pycmc", "numpy")
     )
-    race(ours, {"import numpy": (theirs, 0.67)})
+    rows.ourselves("`import pycmc` in a new process", ours, "Its `import numpy`", theirs, 0.67)

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from benchmarks.timing import timed
 from pycmc import Curve, chains, copulas, counterparty, credit, filtering, life, processes
 from pycmc import termstructure as ts
 
@@ -83,10 +84,10 @@ def peak_bytes(job):
 
 
 @pytest.mark.parametrize("name", GROWTH)
-def test_growth(name, timed):
+def test_growth(name):
     make, in_time, in_memory = GROWTH[name]
     usual, large = make(1), make(10)
-    assert timed(large, 0.3) < 2.5 * 10**in_time * timed(usual, 0.3)
+    assert timed(large, seconds=0).seconds < 2.5 * 10**in_time * timed(usual, seconds=0).seconds
     assert peak_bytes(large) < 2 * 10**in_memory * peak_bytes(usual)
 
 
@@ -95,7 +96,7 @@ LONG = {
     "default counts": lambda: partial(model(20_000).default_counts, np.linspace(1, 50, 2000)),
     "hedge": lambda: hedge(10_000),
     "state law": lambda: partial(struck_in_part(27).state_probabilities, 5),
-    "backtest": lambda: backtest(10_000),
+    "backtest": lambda: backtest(200_000),
     "scenarios on threads": lambda: scenarios(10**8, 2),
     "large products": lambda: partial(
         chains.product_integral, np.broadcast_to(generator(300), (300, 300, 300)), np.ones(300)

@@ -1,6 +1,7 @@
 import numpy as np
 from scipy import stats
 
+from benchmarks.timing import timed
 from pycmc.termstructure import ForwardSurface, LossMarket, Proportional
 
 TIMES, LEVELS = np.arange(1, 41) / 4, np.arange(50) / 100
@@ -38,22 +39,25 @@ def numpy_bonds(n_paths, sigma=0.5, decay=0.1, chunk=32):
     return np.hstack(bonds).T
 
 
-def test_surface_paths(race):
+def test_surface_paths(rows):
     market = LossMarket(SURFACE, Proportional(0.5, 0.1))
-    twin = numpy_bonds(2048)[:, 20]
-    assert abs(twin.mean() - SURFACE.bond(10, 0.2)) < 4 * twin.std() / 2048**0.5
-    race(
-        lambda: market.simulate(10, 2048, 0).discounted_bond(9.75, 10, LEVELS),
-        {"NumPy": (lambda: numpy_bonds(2048), 5)},
-    )
+    ours = timed(lambda: market.simulate(10, 2048, 0).discounted_bond(9.75, 10, LEVELS))
+    theirs = timed(lambda: numpy_bonds(2048))
+    for level in (15, 20, 25):
+        found, twin = ours.result[:, level], theirs.result[:, level]
+        for bonds in (found, twin):
+            assert abs(bonds.mean() - SURFACE.bond(10, LEVELS[level])) < 4 * stats.sem(bonds)
+        assert stats.ks_2samp(found, twin).pvalue > 1e-4
+    rows.peer("2,048 paths of a 40 by 50 surface", ours, "NumPy", theirs, 5)
 
 
-def test_memory_of_100_000_paths(peak_megabytes):
+def test_memory_of_100_000_paths(rows):
     code = """
 import numpy as np
+from benchmarks.timing import timed
 from pycmc.termstructure import ForwardSurface, LossMarket, Proportional
 levels = np.arange(50) / 100
 surface = ForwardSurface(np.arange(1, 41) / 4, levels, np.tile(0.5 - levels, (40, 1)))
 LossMarket(surface, Proportional(0.5, 0.1)).simulate(10, 100_000).bond(5, 10, levels)
 """
-    assert peak_megabytes(code) < 500
+    rows.memory("100,000 paths of a 40 by 50 surface", code, 500)
