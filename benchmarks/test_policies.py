@@ -9,7 +9,7 @@ from pycmc import life
 
 def test_100000_policies(rows, tmp_path):
     data = life.synthetic_population().select(ages=(55, 100))
-    forecast, rng = life.fit(data, rng=1).forecast(65, 500, rng=2), np.random.default_rng(0)
+    forecast, rng = life.fit(data, rng=1).forecast(65, 1000, rng=2), np.random.default_rng(0)
     ages, amounts = rng.integers(60, 95, 100_000), rng.lognormal(8, 1, 100_000)
     lines = (
         f"{age},{amount:.2f},12," + (f"{age - k % 5},50" if k % 2 else ",")
@@ -32,4 +32,4 @@ def test_100000_policies(rows, tmp_path):
     ours, theirs = timed(lambda: life.value_policies(path, forecast, 0.03)), timed(grouped)
     np.testing.assert_allclose(ours.result.total.values, theirs.result, rtol=1e-9)
     other = "pandas, and an annuity for each distinct pair of ages"
-    rows.ourselves("A file of 100,000 policies on 500 paths", ours, other, theirs, 2)
+    rows.ourselves("A file of 100,000 policies on 1,000 paths", ours, other, theirs, 1)
