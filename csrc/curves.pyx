@@ -1,8 +1,10 @@
-"""Time spent in each piece of a curve."""
+"""Time spent in each piece of a curve, and integrals over it."""
 
 from libc.math cimport INFINITY
 
 import numpy as np
+
+include "legs.pxi"
 
 
 def exposures(const double[::1] knots, double now, const double[:] times):

@@ -1,6 +1,7 @@
 # The combinations of shock counts that matter. See credit/_engine/scenarios.py.
 
 from libc.math cimport exp, expm1, lgamma, log
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -91,13 +92,14 @@ def scenario_weights(
     cdef Py_ssize_t m, s, j, t, n_dates = laws.shape[3]
     cdef const double *factor
     cdef double *row
-    result = np.ones((n_weightings, counts.shape[0], n_dates))
+    result = np.empty((n_weightings, counts.shape[0], n_dates))
     cdef double[:, :, ::1] weights = result
     with nogil:
         for m in range(n_weightings):
             for s in range(counts.shape[0]):
                 row = &weights[m, s, 0]
-                for j in range(counts.shape[1]):
+                memcpy(row, &laws[0, m == 1, counts[s, 0], 0], n_dates * sizeof(double))
+                for j in range(1, counts.shape[1]):
                     factor = &laws[j, m == j + 1, counts[s, j], 0]
                     for t in range(n_dates):
                         row[t] *= factor[t]

@@ -152,7 +152,7 @@ def as_curve(value: Curve | float, name: str) -> Curve:
 def as_discount(value: Curve | float, horizon: float) -> Curve:
     """Return `value` as a discount curve that is usable up to `horizon`."""
     curve = as_curve(value, "discount")
-    worst = float(curve.rates[np.abs(curve.rates).argmax()])
+    worst = max(curve.rates.tolist(), key=abs)
     if abs(worst) > 1:
         raise ValueError(
             f"discount has a rate of {worst:g}, beyond 100% a year; "

@@ -141,5 +141,5 @@ def pooled(parts: Iterable[Moments]) -> Estimate:
 def batch_error(batches: Floats) -> Floats:
     """Return the standard error of the mean over the first axis; 0 for one exact batch."""
     if len(batches) == 1:
-        return np.zeros_like(batches[0])
+        return np.zeros(batches.shape[1:])
     return batches.std(axis=0, ddof=1) / np.sqrt(len(batches))

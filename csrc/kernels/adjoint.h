@@ -25,7 +25,7 @@ static vec record(Work *w, vec *tape, vec negligible)
         tape = keep_law(step, &law, tape);
         if (step->kind == STEP_REST) {
             *(step->rest = tape++) = rest;
-            rest *= w->q[step->row];
+            rest *= q_of(w, step->row);
         } else {
             advance(w, &law, step, &depth);
             trim(&law, negligible);
@@ -75,7 +75,7 @@ static void sweep_back(Work *w, double strike, vec rest, vec *room, isize width,
     }
     for (isize j = w->n_steps - 1; j >= 0; j--) {
         const Step *step = &w->steps[j];
-        vec p = w->p[step->row], q = w->q[step->row], *jump = &out[1 + step->row];
+        vec p = p_of(w, step->row), q = q_of(w, step->row), *jump = &out[1 + step->row];
         if (step->kind == STEP_NAME) {
             *jump = q * back_over_step(value, 0, cap, step, p);
         } else if (step->kind == STEP_REST) {

@@ -104,7 +104,20 @@ INLINE void add_batch(Band *b, isize u, const vec *p, const vec *q)
     widen(b, BATCH * u);
     vec c[BATCH + 1], *a = b->at;
     batch_law(p, q, c);
-    for (isize k = b->high, step = b->stride; k >= b->low; k -= step)
+    isize k = b->high;
+    if (u == b->stride && k - 3 * u >= b->low) {
+        /* Four points a turn, so that each is loaded once and not five times. */
+        vec x0 = a[k], x1 = a[k - u], x2 = a[k - 2 * u], x3 = a[k - 3 * u];
+        for (; k - 3 * u >= b->low; k -= 4 * u) {
+            vec *at = a + k - 4 * u, x4 = at[0], x5 = at[-u], x6 = at[-2 * u], x7 = at[-3 * u];
+            at[4 * u] = c[4] * x4 + c[3] * x3 + c[2] * x2 + c[1] * x1 + c[0] * x0;
+            at[3 * u] = c[4] * x5 + c[3] * x4 + c[2] * x3 + c[1] * x2 + c[0] * x1;
+            at[2 * u] = c[4] * x6 + c[3] * x5 + c[2] * x4 + c[1] * x3 + c[0] * x2;
+            at[u] = c[4] * x7 + c[3] * x6 + c[2] * x5 + c[1] * x4 + c[0] * x3;
+            x0 = x4, x1 = x5, x2 = x6, x3 = x7;
+        }
+    }
+    for (isize step = b->stride; k >= b->low; k -= step)
         a[k] = c[4] * a[k - 4 * u] + c[3] * a[k - 3 * u] + c[2] * a[k - 2 * u] + c[1] * a[k - u] +
                c[0] * a[k];
 }

@@ -58,7 +58,7 @@ static void sort_names(const Work *w, Division *d, vec negligible)
 {
     d->n_divided = d->n_swept = 0;
     for (const Step *step = w->steps + d->n_groups; step < w->steps + w->n_steps; step++) {
-        vec p = w->p[step->row], q = w->q[step->row];
+        vec p = p_of(w, step->row), q = q_of(w, step->row);
         if (step->shift.whole == d->size && step->shift.part == 0 && !any_less(q, p))
             d->odds[d->n_divided] = -p / q, d->rows[d->n_divided++] = step->row;
         else
@@ -67,12 +67,12 @@ static void sort_names(const Work *w, Division *d, vec negligible)
     isize n = d->n_divided;
     for (isize i = n; i % CHAINS; i++)
         d->odds[i] = d->odds[n - 1], d->rows[i] = d->rows[n - 1];
-    double digits = log(MAX(-lane_max(-negligible), 1e-18));
+    double digits = -log(MAX(-lane_max(-negligible), 1e-17));
     for (isize i = 0; i < n; i += CHAINS) {
         vec most = splat(1e-9);
         for (int b = 0; b < CHAINS; b++)
             most = vmax(most, vabs(d->odds[i + b]));
-        d->terms[i / CHAINS] = 1 + (isize)(digits / MIN(log(lane_max(most)), -1e-6));
+        d->terms[i / CHAINS] = 1 + (isize)lane_max(digits / vmax(-vlog(most), splat(1e-6)));
     }
 }
 
@@ -84,21 +84,18 @@ static void record_for_division(Work *w, Division *d, vec *tape, vec negligible)
     sort_names(w, d, negligible);
     isize i = 0;
     for (; i + BATCH <= d->n_divided; i += BATCH) {
-        vec p[BATCH], q[BATCH];
-        for (int b = 0; b < BATCH; b++)
-            p[b] = w->p[d->rows[i + b]], q[b] = w->q[d->rows[i + b]];
-        add_batch(&law, d->size, p, q);
+        add_rows(w, &law, d->size, d->rows + i);
         trim(&law, negligible);
     }
     for (; i < d->n_divided; i++)
-        add_name(&law, (Shift){d->size, 0}, w->p[d->rows[i]], w->q[d->rows[i]]);
+        add_name(&law, (Shift){d->size, 0}, p_of(w, d->rows[i]), q_of(w, d->rows[i]));
     d->low = law.low;
     isize reach = law.high;
     for (Step *step = d->swept; step < d->swept + d->n_swept; step++) {
         step->reach = reach, step->stride = law.stride;
         reach = MIN(reach + step->shift.whole + 1, law.cap);
         tape = keep_law(step, &law, tape);
-        add_name(&law, step->shift, w->p[step->row], w->q[step->row]);
+        add_name(&law, step->shift, p_of(w, step->row), q_of(w, step->row));
         trim(&law, negligible);
     }
     vec sum = splat(0);
@@ -135,7 +132,7 @@ static int divide_out(Work *w, const Division *d, double strike, vec *room, isiz
         Shift all = w->steps[j].shift;
         double short_of = (double)all.whole - strike;
         wiped = (1 - all.part) * MIN(short_of, 0) + all.part * MIN(short_of + 1, 0);
-        rest *= w->q[w->steps[j].row];
+        rest *= q_of(w, w->steps[j].row);
     }
     if (!n_terms && wiped == 0)
         return 0;
@@ -157,7 +154,7 @@ static int divide_out(Work *w, const Division *d, double strike, vec *room, isiz
         value[k] = rest * MIN((double)k - strike, 0);
     for (isize j = d->n_swept - 1; j >= 0; j--) {
         const Step *step = &d->swept[j];
-        vec p = w->p[step->row], q = w->q[step->row];
+        vec p = p_of(w, step->row), q = q_of(w, step->row);
         out[1 + step->row] = q * back_over_step(value, d->low, cap, step, p);
     }
     return 1;

@@ -11,15 +11,12 @@ static void add_scenario_law(Work *w, vec weight, vec *total)
     for (isize j = 0, depth = 0; j < w->n_steps && (depth || !is_empty(&law)); j++) {
         const Step *step = &w->steps[j];
         if (step->kind == STEP_REST) {
-            add_shifted(total, &law, step->shift, rest * w->p[step->row]);
-            rest *= w->q[step->row];
+            add_shifted(total, &law, step->shift, rest * p_of(w, step->row));
+            rest *= q_of(w, step->row);
             continue;
         }
         if (step->batched) {
-            vec p[BATCH], q[BATCH];
-            for (int b = 0; b < BATCH; b++)
-                p[b] = w->p[step[b].row], q[b] = w->q[step[b].row];
-            add_batch(&law, step->shift.whole, p, q);
+            add_rows(w, &law, step->shift.whole, step->rows);
             j += BATCH - 1;
         } else {
             advance(w, &law, step, &depth);
@@ -36,32 +33,30 @@ int KERNEL(loss_law)(const Pool *pool, isize cap, double *law)
     if (start(&w, pool, cap, cap))
         return -1;
     unsigned mode = flush_denormals();
-    for (isize first = 0; first < pool->n_dates; first += LANES) {
-        load_dates(&w, first);
+    while (load_dates(&w)) {
         clear_vecs(w.spare, cap);
         for (isize s = 0; s < pool->n_scenarios; s++) {
-            vec weight = weight_of(pool, 0, s, first);
+            vec weight = weight_of(&w, 0, s);
             if (load_scenario(&w, s, weight))
                 add_scenario_law(&w, weight, w.spare);
         }
-        for (isize l = 0; l < MIN(LANES, pool->n_dates - first); l++)
-            for (isize k = 0; k < cap; k++)
-                law[(first + l) * cap + k] = LANE(w.spare[k], l);
+        for (isize k = 0; k < cap; k++)
+            scatter(law + w.first * cap + k, cap, w.n_lanes, w.spare[k]);
     }
     restore_denormals(mode);
     finish(&w);
     return 0;
 }
 
-static void add_scenario_sweep(Work *w, Division *division, isize scenario, isize first,
-                               const double *strikes, isize n_strikes, vec *totals)
+static void add_scenario_sweep(Work *w, Division *division, isize scenario, const double *strikes,
+                               isize n_strikes, vec *totals)
 {
     const Pool *pool = w->pool;
     isize rows = 1 + pool->n_rows, width = w->law.cap + w->margin + 1;
     vec *one = totals + n_strikes * pool->n_weightings * rows, *room = one + rows;
     vec *tape = room + (pool->depth + 2) * width, largest = splat(0);
     for (isize m = 0; m < pool->n_weightings; m++)
-        largest = vmax(largest, weight_of(pool, m, scenario, first));
+        largest = vmax(largest, weight_of(w, m, scenario));
     if (!load_scenario(w, scenario, largest))
         return;
     vec negligible = pool->negligible / vmax(largest, splat(pool->negligible)), rest = splat(1);
@@ -75,7 +70,7 @@ static void add_scenario_sweep(Work *w, Division *division, isize scenario, isiz
         else if (!divide_out(w, division, strikes[c], room, width, one))
             continue;
         for (isize m = 0; m < pool->n_weightings; m++) {
-            vec weight = weight_of(pool, m, scenario, first);
+            vec weight = weight_of(w, m, scenario);
             vec *total = totals + (c * pool->n_weightings + m) * rows;
             if (any_less(splat(pool->negligible), weight * w->below[scenario]))
                 for (isize row = 0; row < rows; row++)
@@ -100,13 +95,12 @@ int KERNEL(loss_sweep)(const Pool *pool, const double *strikes, isize n_strikes,
         return -1;
     }
     unsigned mode = flush_denormals();
-    for (isize first = 0; first < pool->n_dates; first += LANES) {
-        load_dates(&w, first);
+    while (load_dates(&w)) {
         clear_vecs(w.spare, n_totals + rows);
         for (isize s = 0; s < pool->n_scenarios; s++)
-            add_scenario_sweep(&w, &division, s, first, strikes, n_strikes, w.spare);
+            add_scenario_sweep(&w, &division, s, strikes, n_strikes, w.spare);
         for (isize row = 0; row < n_totals; row++)
-            store_some(out + row * pool->n_dates + first, pool->n_dates - first, w.spare[row]);
+            store_some(out + row * pool->n_dates + w.first, w.n_lanes, w.spare[row]);
     }
     restore_denormals(mode);
     finish_division(&division);

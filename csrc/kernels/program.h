@@ -8,7 +8,7 @@
 
 /* A step of the program with its loss, and what the backward sweep needs to know of it. */
 typedef struct {
-    int kind, row, batched;
+    int kind, row, batched, rows[BATCH]; /* `rows` are those of a batch that starts here */
     Shift shift;
     double done;         /* the loss of all the names before the step */
     isize reach, stride; /* before the step, the law lies on multiples of stride up to reach */
@@ -20,9 +20,11 @@ typedef struct {
     const Pool *pool;
     Step *steps;
     isize n_steps, margin, padded;
+    isize first, n_lanes;       /* the dates in hand */
     Band law, *stack;
-    vec *own_p, *own_q, *p, *q; /* by row: chances of default and survival, and in a scenario */
+    vec *own_p, *own_q;         /* by row: the chances of default and of survival */
     double *hit, *spared;       /* (scenarios, padded names): the chances that a scenario adds */
+    const double *now_hit, *now_spared; /* those of the scenario in hand, or NULL for none */
     double *below;              /* by scenario: a bound on P(loss < cap), or -1 if not yet known */
     vec *room, *memory;         /* `room` is for the stack; `memory` owns every vector here */
     vec *spare;                 /* what the caller asked for on top */
@@ -68,6 +70,8 @@ static void plan(Work *w, isize cap, Step **opened)
             run = run && step[-1].shift.whole == shift.whole ? run + 1 : 1;
         if (run == BATCH) {
             step[1 - BATCH].batched = 1, run = 0;
+            for (int b = 0; b < BATCH; b++)
+                step[1 - BATCH].rows[b] = step[1 - BATCH + b].row;
             w->margin = MAX(w->margin, BATCH * shift.whole);
         }
     }
@@ -91,7 +95,7 @@ static int start(Work *w, const Pool *pool, isize cap, isize n_spare)
     w->stack = malloc((size_t)(depth + 1) * (sizeof(Band) + sizeof(Step *)));
     if (w->steps && w->stack) {
         plan(w, cap, (Step **)(w->stack + depth + 1));
-        w->memory = new_vecs(w->margin + cap + 4 * rows + depth * cap + 2 * n_table +
+        w->memory = new_vecs(w->margin + cap + 2 * rows + depth * cap + 2 * n_table +
                              n_bounds + n_spare);
     }
     if (!w->memory) {
@@ -101,9 +105,7 @@ static int start(Work *w, const Pool *pool, isize cap, isize n_spare)
     clear_vecs(w->memory, w->margin + cap);
     w->law = (Band){w->memory + w->margin, 0, -1, 0, cap};
     w->own_p = w->law.at + cap, w->own_q = w->own_p + rows;
-    w->p = pool->extra ? w->own_q + rows : w->own_p;
-    w->q = w->p + rows;
-    w->room = w->own_p + 4 * rows;
+    w->room = w->own_q + rows;
     vec *tables = w->room + depth * cap;
     w->hit = (double *)tables, w->spared = (double *)(tables + n_table);
     w->below = (double *)(tables + 2 * n_table);
@@ -113,15 +115,19 @@ static int start(Work *w, const Pool *pool, isize cap, isize n_spare)
     return 0;
 }
 
-static void load_dates(Work *w, isize first)
+/* Moves on to the next dates, if there are any. The odd ones come first, where few scenarios are
+ * likely yet. */
+static int load_dates(Work *w)
 {
     const Pool *pool = w->pool;
+    if ((w->first += w->n_lanes) >= pool->n_dates)
+        return 0;
+    w->n_lanes = (pool->n_dates - w->first - 1) % LANES + 1;
     for (isize row = 0; row < pool->n_rows; row++) {
-        const double *integrals = pool->integrals + row * pool->n_dates + first;
-        chances(load_some(integrals, pool->n_dates - first), &w->own_p[row], &w->own_q[row]);
+        const double *integrals = pool->integrals + row * pool->n_dates + w->first;
+        chances(load_some(integrals, w->n_lanes), &w->own_p[row], &w->own_q[row]);
     }
-    for (isize row = pool->n_names; row < pool->n_rows; row++)
-        w->p[row] = w->own_p[row], w->q[row] = w->own_q[row];
+    return 1;
 }
 
 /* Sizes from name i on, with 0 past the last name. */
@@ -179,32 +185,54 @@ INLINE int load_scenario(Work *w, isize scenario, vec weight)
     if (!any_less(negligible, weight * w->below[scenario]))
         return 0;
     if (w->pool->extra) {
-        const double *hit = w->hit + scenario * w->padded;
-        const double *spared = w->spared + scenario * w->padded;
-        const vec *own_p = w->own_p, *own_q = w->own_q;
-        vec *p = w->p, *q = w->q;
-        for (isize i = 0, n = w->pool->n_names; i < n; i++) {
-            vec alive = own_q[i];
-            p[i] = own_p[i] + alive * hit[i], q[i] = alive * spared[i];
-        }
+        w->now_hit = w->hit + scenario * w->padded;
+        w->now_spared = w->spared + scenario * w->padded;
     }
     clear(&w->law);
     w->law.high = w->law.stride = 0;
     return 1;
 }
 
-INLINE vec weight_of(const Pool *pool, isize weighting, isize scenario, isize first)
+/* A row's chances of default and of survival in the scenario in hand. Groups have their own. */
+INLINE vec p_of(const Work *w, isize row)
 {
+    if (!w->now_hit || row >= w->pool->n_names)
+        return w->own_p[row];
+    return w->own_p[row] + w->own_q[row] * w->now_hit[row];
+}
+
+INLINE vec q_of(const Work *w, isize row)
+{
+    if (!w->now_hit || row >= w->pool->n_names)
+        return w->own_q[row];
+    return w->own_q[row] * w->now_spared[row];
+}
+
+/* Adds BATCH names of one whole size. */
+INLINE void add_rows(const Work *w, Band *law, isize size, const int *rows)
+{
+    vec p[BATCH], q[BATCH];
+    for (int b = 0; b < BATCH; b++)
+        p[b] = w->own_p[rows[b]], q[b] = w->own_q[rows[b]];
+    if (w->now_hit)
+        for (int b = 0; b < BATCH; b++)
+            p[b] += q[b] * w->now_hit[rows[b]], q[b] *= w->now_spared[rows[b]];
+    add_batch(law, size, p, q);
+}
+
+INLINE vec weight_of(const Work *w, isize weighting, isize scenario)
+{
+    const Pool *pool = w->pool;
     if (!pool->weights)
         return splat(1);
     isize row = weighting * pool->n_scenarios + scenario;
-    return load_some(pool->weights + row * pool->n_dates + first, pool->n_dates - first);
+    return load_some(pool->weights + row * pool->n_dates + w->first, w->n_lanes);
 }
 
 /* Takes any step but STEP_REST on the law. */
 INLINE void advance(Work *w, Band *law, const Step *step, isize *depth)
 {
-    vec p = w->p[step->row], q = w->q[step->row];
+    vec p = p_of(w, step->row), q = q_of(w, step->row);
     if (step->kind == STEP_NAME) {
         add_name(law, step->shift, p, q);
     } else if (step->kind == STEP_OPEN) {

@@ -23,12 +23,13 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from ..._checks import Floats, TooLarge, check_size
 from ..._native import losses
-from .scenarios import CERTAIN, Arrivals, Scenarios
+from .scenarios import CERTAIN, Scenarios
 from .structure import Structure
 
 EXACT = 1e-16  # scenarios less likely than this are left out
@@ -59,13 +60,15 @@ class Recursion:
         self._rows = len(integrals) - len(structure.conditioned)
         self._own = np.ascontiguousarray(integrals[: self._rows])
         self._found: dict[bool, Scenarios] = {}
-        self._negligible = 1e-4 * tolerance if len(structure.conditioned) else _NEGLIGIBLE
 
     def law(self, sizes: Floats, n_points: int) -> Floats:
         """Return (dates, n_points): the chance that the names' `sizes` add up to each point."""
         shape = self.n_dates, n_points
         check_size((shape[0] + _LANES * (self.structure.depth + 3)) * n_points, "the loss law")
-        return self._run(losses.law, False, sizes, n_points, (), shape, axis=0)
+        # A law that is cut off serves for puts, which are rounded at about the tolerance anyway.
+        cut = len(self.structure.conditioned) and n_points <= sizes.sum()
+        options = (self._negligible(1.0 if cut else 1e-4),)
+        return self._run(losses.law, False, sizes, n_points, options, shape, axis=0)
 
     def capped_means(self, sizes: Floats, strikes: Floats) -> Floats:
         """Return E[min(loss, strike)] and its jumps, in lattice units.
@@ -82,7 +85,8 @@ class Recursion:
             )
         shape = len(strikes), 1 + len(structure.conditioned), 1 + self._rows, self.n_dates
         check_size(math.prod(shape), "the sensitivities")
-        means = self._run(losses.sweep, True, sizes, 2 * sum(listed), (strikes,), shape, axis=3)
+        options = self._negligible(1.0), strikes
+        means = self._run(losses.sweep, True, sizes, 2 * sum(listed), options, shape, axis=3)
         # The kernel sweeps min(loss - strike, 0), which is 0 from the strike on, so that the law
         # above the strike is never needed. Adding the strike back gives min(loss, strike).
         means[:, :, 0] += strikes[:, None, None]
@@ -111,10 +115,13 @@ class Recursion:
         hits = self.structure.hits[self.structure.order]
         return self.integrals[: hits.shape[1]] + hits.T @ self.integrals[hits.shape[1] :]
 
+    def _negligible(self, share: float) -> float:
+        """Return the probability under which tails are dropped."""
+        return share * self._tolerance if len(self.structure.conditioned) else _NEGLIGIBLE
+
     def _scenarios(self, one_more: bool) -> Scenarios:
         if one_more not in self._found:
-            arrivals = Arrivals(self.structure.hits[self.structure.conditioned])
-            integrals = self.integrals[self._rows :]
+            arrivals, integrals = self.structure.arrivals, self.integrals[self._rows :]
             self._found[one_more] = Scenarios(arrivals, integrals, self._tolerance, one_more)
         return self._found[one_more]
 
@@ -124,7 +131,7 @@ class Recursion:
         one_more: bool,
         sizes: Floats,
         points: float,
-        further: tuple[Floats, ...],
+        options: tuple[Any, ...],
         shape: tuple[int, ...],
         axis: int,
     ) -> Floats:
@@ -137,7 +144,7 @@ class Recursion:
         # Most jobs fit one call, and are short enough for the general loop's Python to show.
         if n_dates and count <= most and date_work * n_dates * count < _CALL_WORK:
             out, part = np.empty(shape), (None, None) if scenarios is None else scenarios.whole
-            kernel(*program, self._own, *part, self._negligible, *further, out)
+            kernel(*program, self._own, *part, *options, out)
             return out
         out = np.zeros(shape)
         width = _LANES * max(int(_CALL_WORK / date_work / _LANES), 1)
@@ -148,7 +155,7 @@ class Recursion:
                 extra, weights = scenarios.part(start, start + batch)
                 part = extra, np.ascontiguousarray(weights[..., dates])
             total, own = out[(slice(None),) * axis + (dates,)], self._own[:, dates].copy()
-            kernel(*program, own, *part, self._negligible, *further, more := np.empty(total.shape))
+            kernel(*program, own, *part, *options, more := np.empty(total.shape))
             total += more
         return out
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._checks import Bools, Floats, Ints
 from ..._native.losses import CLOSE, NAME, OPEN, REST
+from .scenarios import Arrivals
 
 
 class Structure:
@@ -42,6 +43,14 @@ class Structure:
         self.conditioned = np.delete(np.arange(len(hits)), groups)
         self.order = np.concatenate((self.tree, self.conditioned))
         self.steps, self.depth = _program(*family, sizes)
+        self._arrivals: tuple[Floats, Arrivals] | None = None
+
+    @property
+    def arrivals(self) -> Arrivals:
+        """Those of the conditioned shocks. Calibration gives a copy other `hits` of one pattern."""
+        if (known := self._arrivals) is None or known[0] is not self.hits:
+            known = self._arrivals = self.hits, Arrivals(self.hits[self.conditioned])
+        return known[1]
 
 
 def _family(members: Bools) -> tuple[Ints, Ints] | None:

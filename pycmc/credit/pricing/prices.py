@@ -133,7 +133,7 @@ def price(
     schedules = schedules_of(listed, discount, state.time, trade_date)
     warn_outside_fit(model, listed)
     batches = legs_by_batch(core, listed, schedules, discount, state)
-    protection, annuity, error, outstanding = batches.mean(axis=0)
+    protection, annuity, error, outstanding = batches.sum(axis=0) / len(batches)
     spreads, upfronts = np.array([(c.spread, c.upfront) for c in listed]).reshape(-1, 2).T
     accrued, settlement = np.array([(s.accrued, s.settlement) for s in schedules]).reshape(-1, 2).T
     divisor = np.where(annuity > 0, annuity, np.inf)
@@ -170,10 +170,12 @@ def _legs(
     legs = np.zeros((4, len(contracts)))
     for kind, pricer in _PRICERS.items():
         of_kind = [k for k, contract in enumerate(contracts) if isinstance(contract, kind)]
-        for which in _groups(of_kind, schedules):
+        for which in _groups(of_kind, schedules) if of_kind else ():
             chosen: list[Any] = [contracts[k] for k in which]
             found = pricer(model, chosen, [schedules[k] for k in which], discount, state)
-            legs[:, which] = np.broadcast_arrays(*found)
+            places = slice(None) if len(which) == len(contracts) else which
+            for leg, values in zip(legs, found, strict=True):
+                leg[places] = values
     return legs
 
 
@@ -190,7 +192,7 @@ def _groups(which: list[int], schedules: Sequence[Schedule]) -> Iterator[list[in
         ordered = sorted(alike.values(), key=lambda same: schedules[same[0]].edges[-1])
         for start in range(0, len(ordered), _GROUP):
             yield [k for same in ordered[start : start + _GROUP] for k in same]
-    elif which:
+    else:
         yield which
 
 
