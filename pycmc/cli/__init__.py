@@ -5,14 +5,15 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 from .. import __version__
-from ..credit import CalibrationWarning
-from . import backtest, credit, demo, mortality, panel, ratings
 from ._output import check_outputs
 
 __all__ = ["main"]
+
+_COMMANDS = ("demo", "credit", "ratings", "panel", "mortality", "backtest")  # each is a module
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,8 +23,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"pycmc {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, credit, ratings, panel, mortality, backtest):
-        module.add_commands(commands)
+    argv = sys.argv[1:] if argv is None else argv
+    # Importing every command's packages would take longer than most commands do.
+    for name in [first for first in argv[:1] if first in _COMMANDS] or _COMMANDS:
+        import_module(f"{__name__}.{name}").add_commands(commands)
     args = parser.parse_args(argv)
     categories: set[type] = set()
 
@@ -45,4 +48,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
-    return int(CalibrationWarning in categories)
+    credit = sys.modules.get("pycmc.credit")
+    return int(credit is not None and credit.CalibrationWarning in categories)

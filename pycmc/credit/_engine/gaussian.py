@@ -20,6 +20,7 @@ import numpy as np
 
 from ..._checks import Floats, TooLarge, check_size
 from ..._native import losses
+from ..._native.normal import quantiles
 
 MAX_CORRELATION = 0.999
 _FLOOR = 1e-14  # default and survival probabilities are at least this, so that barriers are finite
@@ -118,7 +119,7 @@ class GaussianRecursion:
 
     @cached_property
     def _barriers(self) -> Floats:
-        return _quantiles(self._chances)
+        return quantiles(self._chances)
 
     @cached_property
     def _quiet(self) -> Floats:
@@ -126,7 +127,7 @@ class GaussianRecursion:
 
         Nodes at which it is less than that are all alike.
         """
-        return _quantiles(np.outer([1.0, 1e-8], self._chances.max(axis=0)))
+        return quantiles(np.outer([1.0, 1e-8], self._chances.max(axis=0)))
 
     def _nodes(self, correlation: float, strike: float | None) -> tuple[float, float, Floats]:
         """Return the first node's shift of the barriers, the step down from it, and the weights."""
@@ -168,12 +169,6 @@ class GaussianRecursion:
             for start in range(0, len(weights), batch):
                 nodes = shift - start * step, step, weights[start : start + batch]
                 yield dates, (self._sizes, barriers, *nodes, quiet[dates])
-
-
-def _quantiles(chances: Floats) -> Floats:
-    from scipy.special import ndtri
-
-    return ndtri(chances)
 
 
 def solve_correlation(excess: Callable[[float], float], guess: float, tolerance: float) -> float:

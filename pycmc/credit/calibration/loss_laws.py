@@ -20,6 +20,7 @@ from ..contracts import Tranche
 from ..market import PoolState
 from ..models import LossModel, TwoRecoveries, follows
 from ..pricing import TrancheLegs
+from .programmes import Programme, Rows
 from .targets import Targets
 
 
@@ -44,8 +45,6 @@ class LossLaws:
         others: Sequence[Tranche] = (),
         most_loss: float | None = None,
     ) -> None:
-        from scipy import sparse
-
         if most_loss is None and follows(model, TwoRecoveries):
             most_loss = model.most_loss
         pool, state = model.pool, PoolState.of(model.pool)
@@ -60,8 +59,7 @@ class LossLaws:
                 pool.weights * pool.recovery, chances, 1 - detach, 1 - attach, most_loss and 1.0
             ),
         ]
-        self._rows = sparse.block_diag([side.rows for side in sides], format="csr")
-        self._low, self._high = np.hstack([side.limits for side in sides])
+        self._rows = sides[0].rows.above(sides[1].rows, sides[0].shares.shape[1] * chances.shape[1])
 
         def per_cell(side: _Cells, by_date: Floats) -> Floats:
             return (side.shares[..., None] * by_date[:, None, 1:]).reshape(len(by_date), -1)
@@ -80,43 +78,49 @@ class LossLaws:
             rows = np.vstack((slopes[among], -slopes[among]))
             rows = np.column_stack((rows, -np.ones(len(rows))))
             limits = np.concatenate((-offsets[among], offsets[among]))
-            found = self._solve(np.eye(1, rows.shape[1], rows.shape[1] - 1)[0], rows, limits)
-            before, annuity = annuity, (self._riskless - self._unpaid @ found.x[:-1])[: len(among)]
+            # No x has a larger error than this.
+            most = np.append(np.ones(slopes.shape[1]), (np.abs(rows).sum(1) + np.abs(limits)).max())
+            programme = Programme(Rows.at_most(rows, limits).above(self._rows), most)
+            if (found := programme.minimum(np.eye(1, len(most), len(most) - 1)[0])) is None:
+                raise ValueError("no law of the loss has the pool's expected losses")
+            x, value = found.x[:-1], float(found.x[-1])
+            before, annuity = annuity, (self._riskless - self._unpaid @ x)[: len(among)]
             annuity = np.maximum(annuity, 1e-3 * before)
-            if found.fun < 1e-9 or np.abs(annuity / before - 1)[among].max() < 0.01:
+            if value < 1e-9 or np.abs(annuity / before - 1)[among].max() < 0.01:
                 break
-        above, below = found.ineqlin.marginals[: len(rows)].reshape(2, -1)
+        above, below = found.duals[: len(rows)].reshape(2, -1)
         pressure = np.zeros(len(among))
         pressure[among] = above - below
-        return Floor(max(float(found.fun), 0.0), pressure)
+        return Floor(value, pressure)
 
-    def spread_range(self, low: Floats, high: Floats) -> tuple[float, float]:
-        """Return the least and greatest par spread of the last of `others`.
+    def spread_ranges(self, low: Floats, high: Floats, guesses: Floats) -> Floats:
+        """Return (others, 2): the least and greatest par spreads, sought from `guesses`.
 
         The quotes are held between `low` and `high`, in their own units.
         """
-        targets, c = self._targets, -1
+        targets = self._targets
         rows, limits = [], []
         for sign, quotes in ((1, high), (-1, low)):
             spreads = np.where(targets.by_upfront, targets.spreads, quotes)
             slopes, offsets = self._values(spreads, np.where(targets.by_upfront, quotes, 0.0))
             rows.append(sign * slopes / targets.protection[:, None])
             limits.append(-sign * offsets / targets.protection)
-        ends = []
-        for sign in (1, -1):
+        quoted = Rows.at_most(np.vstack(rows), np.concatenate(limits))
+        programme = Programme(quoted.above(self._rows), np.ones(self._unpaid.shape[1]))
+        ends = np.empty((len(guesses), 2))
+        for k, end in np.ndindex(ends.shape):
             # Dinkelbach's method for a ratio: the best value at the last spread gives the next.
-            spread = 0.0
+            c, spread = len(low) + k, guesses[k]
             for _ in range(8):
-                cost = sign * (self._protection[c] + spread * self._unpaid[c])
-                found = self._solve(cost, np.vstack(rows), np.concatenate(limits))
-                if found.x is None:
-                    raise ValueError(f"no law of the loss fits the quotes: {found.message}")
+                cost = (-1) ** end * (self._protection[c] + spread * self._unpaid[c])
+                if (found := programme.minimum(cost)) is None:
+                    raise ValueError("no law of the loss fits the quotes")
                 annuity = max(self._riskless[c] - self._unpaid[c] @ found.x, 1e-12)
                 before, spread = spread, max(self._protection[c] @ found.x / annuity, 0.0)
                 if abs(spread - before) <= 1e-3 * spread:  # the error left is about its square
                     break
-            ends.append(spread)
-        return ends[0], ends[1]
+            ends[k, end] = spread
+        return ends
 
     def _values(self, spreads: Floats, upfronts: Floats) -> tuple[Floats, Floats]:
         """Return the quotes' values on these terms, as ``slopes @ x + offsets``."""
@@ -129,23 +133,6 @@ class LossLaws:
         slopes, offsets = self._values(targets.spreads, targets.quotes * targets.by_upfront)
         units = targets.scales * np.where(targets.by_upfront, targets.settlement, annuity)
         return slopes / units[:, None], offsets / units - targets.allowances
-
-    def _solve(self, cost: Floats, rows: Floats, limits: Floats) -> Any:
-        """Minimise ``cost @ x`` with ``rows @ x <= limits``. Columns past the cells are free."""
-        from scipy import sparse
-        from scipy.optimize import linprog
-
-        n, extra = self._rows.shape[1], len(cost) - self._rows.shape[1]
-        own = sparse.hstack((self._rows, sparse.csr_matrix((self._rows.shape[0], extra)))).tocsr()
-        equal = self._low == self._high
-        return linprog(
-            cost,
-            sparse.vstack((sparse.csr_matrix(rows), own[~equal])),
-            np.concatenate((limits, self._high[~equal])),
-            own[equal],
-            self._high[equal],
-            [(0, 1)] * n + [(0, None)] * extra,
-        )
 
 
 def with_allowances(model: LossModel, targets: Targets, least: float, **options: Any) -> Targets:
@@ -169,15 +156,13 @@ class _Cells:
     ----------
     shares : ndarray, shape (tranches, cells)
         What a cell, when passed, takes of each tranche.
-    rows, limits
-        ``limits[0] <= rows @ x <= limits[1]``, for x of shape (cells, dates), flattened.
+    rows : Rows
+        On x of shape (cells, dates), flattened.
     """
 
     def __init__(
         self, amounts: Floats, chances: Floats, low: Floats, high: Floats, reach: float | None
     ) -> None:
-        from scipy import sparse
-
         total, lattice = reach or float(amounts.sum()), find_lattice(amounts, None)
         strikes = np.concatenate((low, high))
         if lattice.exact and reach is None:
@@ -188,13 +173,17 @@ class _Cells:
         widths, n_dates = np.diff(edges), chances.shape[1]
         overlap = np.minimum(high[:, None], edges[1:]) - np.maximum(low[:, None], edges[:-1])
         self.shares = np.maximum(overlap, 0.0) / (high - low)[:, None]
-        if not (n := len(widths)):
-            self.rows, self.limits = sparse.csr_matrix((0, 0)), np.empty((2, 0))
-            return
-        same_date, same_cell = sparse.eye(n_dates), sparse.eye(n)
-        falling = sparse.kron(np.diff(np.eye(n), axis=0), same_date)
-        rising = sparse.kron(same_cell, -np.diff(np.eye(n_dates), axis=0))
-        mean = sparse.kron(widths[None] / total, same_date)
-        self.rows = sparse.vstack((falling, rising, mean))
-        ordered, means = falling.shape[0] + rising.shape[0], amounts @ chances / total
-        self.limits = np.hstack((np.tile([[-np.inf], [0.0]], ordered), [means, means]))
+        cells = np.arange(len(widths) * n_dates).reshape(-1, n_dates)
+        # x falls from cell to cell and rises from date to date: each row is smaller - larger <= 0.
+        smaller = np.append(cells[1:], cells[:, :-1])
+        larger = np.append(cells[:-1], cells[:, 1:])
+        count = len(smaller)
+        self.rows = Rows(
+            np.tile(np.arange(count), 2), np.append(smaller, larger), np.repeat([1.0, -1.0], count),
+            np.full(count, -np.inf), np.zeros(count),
+        )  # fmt: skip
+        if len(widths):
+            means, shares = amounts @ chances / total, np.repeat(widths / total, n_dates)
+            self.rows = self.rows.above(
+                Rows(cells.ravel() % n_dates, cells.ravel(), shares, means, means)
+            )

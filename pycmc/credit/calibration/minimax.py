@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats
+from .programmes import Programme, Rows
 
 SOLVED = 1e-7
 _OTHERS = 0.01  # weight of the mean error beside the worst, so that the rest are fitted too
@@ -71,8 +72,6 @@ def linear_step(
     A slight cost on the step's length picks, among equally good steps, one that moves few
     variables. The problem is in units of the worst error, so the solver's tolerances follow it.
     """
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     #   minimise    worst + _OTHERS * mean(size) + 1e-4 * sum(up + down)
     #   subject to  -size <= errors + jacobian @ step <= size,  size <= worst,
     #               x + step in the region,  0 <= up, down <= radius
@@ -93,16 +92,12 @@ def linear_step(
     slack = np.maximum(region.limit - region.matrix @ x, 0.0)
     limit = np.concatenate((-errors, errors, np.zeros(m), slack)) / unit
     cost = np.concatenate((np.full(len(room), 1e-4), np.full(m, _OTHERS / m), [1.0]))
-    upper = np.append(np.minimum(room, radius) / unit, np.full(m + 1, np.inf))
-    # With no integer variables this is HiGHS on a linear programme, without linprog's overhead.
-    solution = milp(
-        cost,
-        bounds=Bounds(0, upper),
-        constraints=LinearConstraint(matrix, ub=limit),
-        options={"presolve": False},
-    ).x
-    if solution is None:
+    # No step at all is feasible, which bounds the errors at the optimum.
+    largest = np.full(m + 1, 2 * np.abs(errors).max())
+    most = np.append(np.clip(room, 0.0, radius), largest) / unit
+    if (found := Programme(Rows.at_most(matrix, limit), most).minimum(cost)) is None:
         return np.zeros(n)
+    solution = found.x
     step = solution[:n].copy()
     step[down] -= solution[n : len(room)]
     return unit * step

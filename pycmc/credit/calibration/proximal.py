@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Floats
+from ..._native.programmes import nonnegative
 from .minimax import Region
 from .work import Work
 
@@ -84,15 +85,12 @@ def _step(
     damping: float,
 ) -> Floats:
     """Minimise the linearised merit plus ``damping * |step|^2``, over z = (step, worst error)."""
-    from scipy.linalg import cho_solve, solve_triangular
-    from scipy.optimize import nnls
-
     m, n = jacobian.shape
     hessian, gradient = np.eye(n + 1), np.zeros(n + 1)
     hessian[:n, :n] = _OTHERS / m * jacobian.T @ jacobian + (pull + damping) * np.eye(n)
     gradient[:n] = _OTHERS / m * errors @ jacobian + pull * (x - anchor)
-    root = np.linalg.cholesky(hessian)
-    free = -cho_solve((root, True), gradient)
+    inverse = np.linalg.inv(np.linalg.cholesky(hessian))  # of the root: hessian = root @ root.T
+    free = -(inverse @ gradient) @ inverse
 
     # The constraints, as rows @ z >= least.
     rows = np.vstack((-jacobian, jacobian, np.eye(n), -np.eye(n), -region.matrix))
@@ -103,17 +101,20 @@ def _step(
 
     # With y = root.T (z - free), this asks for the shortest y in a polyhedron, which is the dual of
     # non-negative least squares (Lawson and Hanson 1974, chapter 23).
-    normals = solve_triangular(root, rows[used].T, lower=True)
-    lengths = np.linalg.norm(normals, axis=0)
+    normals = rows[used] @ inverse.T
+    lengths = np.linalg.norm(normals, axis=1)
     distances = (least[used] - rows[used] @ free) / lengths
     if (unit := distances.max()) <= 0:
         return free[:n]
-    dual, target = np.vstack((normals / lengths, distances / unit)), np.eye(n + 2)[-1]
-    try:
-        residual = dual @ nnls(dual, target, maxiter=10 * dual.shape[1])[0] - target
-    except (RuntimeError, np.linalg.LinAlgError):  # some versions of SciPy cycle at a tie
+    dual, target = (
+        np.column_stack((normals / lengths[:, None], distances / unit)),
+        np.eye(n + 2)[-1],
+    )
+    columns = np.vstack((dual / (sizes := np.hypot(1, dual[:, -1:])), target))
+    if (weights := nonnegative(columns, 10 * len(dual))) is None:
         return np.zeros(n)
+    residual = weights / sizes[:, 0] @ dual - target
     if residual[-1] > -1e-14:
         return np.zeros(n)
     shortest = -unit * residual[:-1] / residual[-1]
-    return (free + solve_triangular(root.T, shortest))[:n]
+    return (free + shortest @ inverse)[:n]

@@ -121,11 +121,19 @@ def price_range(fit: Calibration, tranches: Iterable[Tranche] | Tranche) -> Pric
         if tranche.bid is not None and tranche.ask is not None:
             low[c], high[c] = min(low[c], tranche.bid), max(high[c], tranche.ask)
     pool, core = fit.model.pool, core_of(on_survivors(fit.model))
-    ends = np.array(
-        [
-            LossLaws(core, targets, [tranche]).spread_range(low, high)
-            for tranche in progress(restruck(pool, listed), len(listed), "price ranges")
-        ]
+    # Tranches with the quotes' own strikes and dates add no unknowns, so they share a programme.
+    restated, strikes = (
+        restruck(pool, listed),
+        {k for t in targets.tranches for k in (t.attach, t.detach)},
     )
+    maturities = {t.maturity for t in targets.tranches}
+    alike: dict[tuple, list[int]] = {}
+    for k, t in enumerate(restated):
+        new = frozenset({t.attach, t.detach} - strikes), t.maturity in maturities or str(t.maturity)
+        alike.setdefault(new, []).append(k)
+    ends = np.empty((len(listed), 2))
+    for which in progress(alike.values(), len(alike), "price ranges"):
+        laws = LossLaws(core, targets, [restated[k] for k in which])
+        ends[which] = laws.spread_ranges(low, high, np.nan_to_num(own[which], posinf=0.0))
     ends[notionals_left(pool, listed) == 0] = 0.0
     return PriceRange(listed, own, np.fmin(ends[:, 0], own), np.fmax(ends[:, 1], own), fit)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..._checks import Floats, common_shape, finite
 from ..._dates import as_date, is_date
 from ..._notices import warn_user
+from ..._roots import root_between
 from ...curves import Curve, as_curve, as_discount
 from ..contracts import (
     Holidays,
@@ -155,7 +156,6 @@ def _warn_of_second_root(
     schedule: Schedule, curve: Curve, spreads: Floats, paid: Floats, coupons: Floats, losses: Floats
 ) -> None:
     """Warn if the upfront, which rises through `paid` at `spreads`, falls back through it later."""
-    from scipy.optimize import brentq
 
     def legs(hazards: Floats) -> Floats:
         return cds_legs(schedule, schedule.edges[-1:], hazards.reshape(-1, 1), curve)
@@ -176,7 +176,7 @@ def _warn_of_second_root(
 
             # Two roots within one step of the grid leave no bracket; its node is then near enough.
             if gap(hazards[j - 1]) > 0:
-                other = brentq(gap, hazards[j - 1], other)
+                other = root_between(gap, hazards[j - 1], other)
             protection, annuity = legs(np.array(other))[:, 0]
             warn_user(
                 f"under these negative rates a clean upfront of {paid[k]:.4%} belongs to two "

@@ -13,13 +13,14 @@ The only holidays are weekends.
 import calendar
 from collections.abc import Sequence
 from datetime import date, timedelta
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..._checks import Floats
 from ..._dates import DAYS
+from ..._roots import root_between
 from ...curves import Curve
 from ..contracts import following
 
@@ -49,11 +50,11 @@ def ois_curve(terms: Sequence[Term | date], rates: Floats, trade_date: date | No
         times, rate = schedules[k], rates[k]
         if (step := times[-1] - knots[-1]) <= 0:
             raise ValueError(f"two swaps end together, or one has ended, at {times[-1]:.4g} years")
-        known = times, rate, [*knots, times[-1]], logs
+        value = partial(_value, times=times, rate=rate, knots=[*knots, times[-1]], logs=logs)
         low, high = logs[-1] - step, logs[-1] + step  # forward rates of 100% and -100%
-        if _value(low, *known) * _value(high, *known) > 0:
+        if value(low) * value(high) > 0:
             raise ValueError(f"no curve fits the par rate of {rate:.4%} at {times[-1]:.4g} years")
-        logs.append(brentq(_value, low, high, known, xtol=1e-16))
+        logs.append(root_between(value, low, high, 1e-16))
         knots.append(times[-1])
     return Curve(knots[1:], -np.diff(logs) / np.diff(knots))
 

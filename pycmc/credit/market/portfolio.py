@@ -22,6 +22,7 @@ from ..._checks import (
 from ..._dates import as_years
 from ..._frozen import Frozen, changed
 from ..._labels import Lookup, numbered, positions
+from ..._roots import root_between
 from ...curves import Curve, as_discount, integral_to, rate_at
 from ..contracts import (
     CDS,
@@ -240,8 +241,6 @@ class Portfolio(Frozen):
         discount: Curve,
     ) -> float:
         """Solve for the factor at which hazards ``settled + factor * scaled`` give `spread`."""
-        from scipy.optimize import brentq
-
         schedule = premium_schedule(maturity, True, discount, 0.0, self.trade_date)
         weights = live_weights(self)
 
@@ -255,7 +254,7 @@ class Portfolio(Frozen):
                 f"no factor on the hazards gives an index spread of {1e4 * spread:g} bp "
                 f"at {maturity_label(maturity)}"
             )
-        return brentq(value, 0.0, most, xtol=1e-300, rtol=1e-15, maxiter=500)
+        return root_between(value, 0.0, most)
 
     def _legs(self, maturity: Maturity, discount: Curve | float, index: bool = False) -> Floats:
         maturity = end_on(self, maturity, index)

@@ -1,0 +1,3 @@
+from .._checks import Floats
+
+def quantiles(chances: Floats) -> Floats: ...

@@ -1,0 +1,6 @@
+from .._checks import Floats, Ints
+
+def simplex(
+    tableau: Floats, basic: Ints, held: Ints, low: Floats, high: Floats, value: Floats, most: int
+) -> int: ...
+def nonnegative(columns: Floats, most: int) -> Floats | None: ...
