@@ -37,6 +37,7 @@ _TENOR = re.compile(
     r"(?:(?P<months>[0-9]+)[ -]?(?:m|mos?|mths?|months?))?"
 )
 _WORD = re.compile(r"(?<!\w)\.[0-9]+|[0-9]+(?:[.,][0-9]+)?|[^\W\d_]+|%")
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -164,8 +165,10 @@ def _match_number(cell: str) -> re.Match[str] | None:
 
 
 def _plain(cell: str) -> str:
-    return cell.translate(_TO_ASCII).lower() if len(cell) <= _LONGEST else ""
+    if len(cell) > _LONGEST:
+        return ""
+    return (cell if cell.isascii() else cell.translate(_TO_ASCII)).lower()
 
 
 def _all_words(header: str) -> list[str]:
-    return _WORD.findall(_plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
+    return _WORD.findall(_plain(_CAMEL.sub(" ", header)))

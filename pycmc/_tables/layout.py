@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from functools import cache
 from itertools import takewhile, zip_longest
 from typing import NamedTuple, TypeAlias
 
@@ -33,7 +32,6 @@ def find_header(rows: list[Row], known: Known) -> tuple[int, tuple[int, int]]:
     The first cell does not count as filled, since a matrix may leave its corner empty.
     """
     merits = []
-    known = known and cache(known)
     for row in rows[:HEADER_WITHIN]:
         filled = [cell for cell in row.cells[:MAX_COLUMNS] if cell]
         n_known = sum(map(known, filled)) if known else 0

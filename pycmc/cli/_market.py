@@ -11,6 +11,7 @@ from .. import credit
 from .._checks import number
 from .._dates import as_date
 from .._notices import warn_user
+from .._parallel import check_workers
 from .._results import Columns
 from .._tables import SharedRenames, tenor_years
 from ..curves import Curve
@@ -64,6 +65,8 @@ def add_market_options(parser: argparse.ArgumentParser, may_load: bool) -> None:
     about = "such as 2025-11-19: the day of dated files, and of the ISDA standard contracts"
     parser.add_argument("--trade-date", metavar="DATE", help=about)
     add_input_options(parser)
+    about = "threads for pools of 400 names or more; -1 for all cores"
+    parser.add_argument("--workers", type=int, default=1, metavar="N", help=about)
     _add_fit_options(parser)
 
 
@@ -132,6 +135,7 @@ def load_market(args: argparse.Namespace, may_load: bool = True, match: bool = F
 
     With `match`, quotes of the index among the tranches stand in for ``--index``.
     """
+    check_workers(args.workers)
     saved = credit.load_saved(args.source) if may_load and _holds_json(args.source) else None
     given = [n.replace("_", "-") for n in (*_FIT_OPTIONS, *TERMS) if getattr(args, n) is not None]
     if saved and given:
@@ -208,7 +212,7 @@ def _fitted(
     fit = credit.calibrate(
         pool, tranches, discount, args.structure or "auto", args.groups,
         tolerance=tolerance, exempt=args.exempt or 0,
-        shock_recovery=lowest,
+        shock_recovery=lowest, workers=args.workers,
     )  # fmt: skip
     return Market(fit.model, tranches, discount, fit, scaling)
 

@@ -22,7 +22,11 @@ def tranche_sections(market: Market, args: argparse.Namespace) -> Iterator[Secti
         yield _scaling(market.scaling)
     yield _fit(market)
     terms = market.discount, args.now, args.defaulted
-    risks = {_OURS: credit.deltas(market.model, market.tranches, *terms, args.elasticity)}
+    risks = {
+        _OURS: credit.deltas(
+            market.model, market.tranches, *terms, args.elasticity, workers=args.workers
+        )
+    }
     if skews := _skews(market):
         yield _skew(skews)
         reach = {market.years(t.maturity): t.detach for t in skews["market"].tranches}

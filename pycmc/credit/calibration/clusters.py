@@ -6,18 +6,22 @@ again into clusters of similar names. Every name then carries shocks of many siz
 sharp, and the rates are free to change with time. A tree needs no scenarios, so it is fast too.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
 from ..._checks import Floats, Ints
+from ..._frozen import assembled
+from ..._native.clusters import best_order, net_slopes, rooms
 from ..._native.curves import exposures
 from ...curves import Curve, rate_at
 from ..market import Portfolio
 from ..models import CommonShockModel, Shock
 from .family import Recipe
 from .minimax import Region
-from .objective import ROUGH, Objective
+from .objective import ROUGH, Objective, idle_shocks
 from .proximal import Solution, nearest_fit
 from .targets import Targets
 from .work import Work
@@ -60,45 +64,42 @@ class ClusterFit:
         self.shape = len(ladder), len(ends)
         self._rows = ladder.searchsorted([len(group) for group in groups], "right") - 1
         self._hits, owner = np.zeros((len(groups), len(pool))), np.full(len(pool), -1)
-        self._parents = []
+        self._parents = np.empty(len(groups), np.intp)
         for g, group in enumerate(groups):
-            self._parents.append(int(owner[group[0]]))
+            self._parents[g] = owner[group[0]]
             self._hits[g, group], owner[group] = 1.0, g
-        hazards = rate_at(pool.hazards, self._knots)
-        self._least = np.array([hazards[group].min(axis=0) for group in groups])
-        idle = Curve(self._knots, 0 * self._knots)
-        template = CommonShockModel(pool, [Shock(idle, hit=hits) for hits in self._hits])
-        self._objective = Objective(template, targets, ROUGH, work)
+        hazards = rate_at(pool.hazards, self._knots)[np.concatenate(groups)]
+        firsts = np.cumsum([0, *map(len, groups[:-1])])
+        self._least = np.ascontiguousarray(np.minimum.reduceat(hazards, firsts))
+        self._in_row = np.eye(len(ladder))[self._rows].T
+        template = idle_shocks(pool, self._knots, self._hits)
+        self._objective = Objective(template, targets, ROUGH, work, ends)
         size = len(ladder) * len(ends)
         self.region = Region(np.zeros(size), np.ones(size), np.empty((0, size)), np.empty(0))
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         shares, room = self._shares_and_room(x)
         errors, slopes = self._objective(self._hits, shares * room)
-        per_rate = (slopes.shocks - self._hits @ slopes.names).transpose(1, 0, 2)
-        # Backwards through the tree: a higher rate also leaves the descendants less room.
-        per_total = np.zeros((len(shares) + 1, *per_rate.shape[1:]))
-        per_share = np.zeros((self.shape[0], *per_rate.shape[1:]))
-        for g in reversed(range(len(shares))):
-            whole = per_rate[g] + per_total[g]
-            per_share[self._rows[g]] += whole * room[g]
-            per_total[self._parents[g]] += per_total[g] - whole * shares[g]
-        return errors, (per_share @ self._periods).transpose(1, 0, 2).reshape(len(errors), -1)
+        net = net_slopes(self._parents, shares, slopes.shocks - self._hits @ slopes.names)
+        return errors, (self._in_row @ (net * room) @ self._periods).reshape(len(errors), -1)
 
     def model(self, x: Floats) -> CommonShockModel:
         names, rates = self._pool.names, np.multiply(*self._shares_and_room(x))
         shocks = [
-            Shock(
-                Curve(self._knots, rate),
-                None if len(group) == len(names) else [names[i] for i in sorted(group)],
+            assembled(
+                Shock,
+                rate=assembled(Curve, times=self._knots, rates=rates[g]),
+                names=None
+                if len(group) == len(names)
+                else tuple(names[i] for i in sorted(group.tolist())),
+                hit=1.0,
             )
-            for group, rate in zip(self._groups, rates, strict=True)
-            if rate.max() > 1e-14
+            for g, group in compress(enumerate(self._groups), rates.max(axis=1) > 1e-14)
         ]
         return CommonShockModel(self._pool, shocks)
 
     def recipe(self, x: Floats) -> Recipe:
-        groups = [[self._pool.names[i] for i in group] for group in self._groups]
+        groups = [[self._pool.names[i] for i in group.tolist()] for group in self._groups]
         shares = x.reshape(self.shape)
         return {
             "structure": "clusters",
@@ -111,15 +112,11 @@ class ClusterFit:
     def use(self, x: Floats) -> Floats:
         """Return the expected defaults in the shocks of each size."""
         rates = np.multiply(*self._shares_and_room(x)) @ np.diff(self._knots, prepend=0)
-        return (rates * self._hits.sum(axis=1)) @ np.eye(len(self.ladder))[self._rows]
+        return (rates * self._hits.sum(axis=1)) @ self._in_row.T
 
     def _shares_and_room(self, x: Floats) -> tuple[Floats, Floats]:
         shares = x.reshape(self.shape)[self._rows] @ self._periods.T
-        total, room = np.zeros((len(shares) + 1, shares.shape[1])), np.empty_like(shares)
-        for g, parent in enumerate(self._parents):  # the root's parent is the row of zeros, at -1
-            room[g] = np.maximum(self._least[g] - total[parent], 0.0)
-            total[g] = total[parent] + shares[g] * room[g]
-        return shares, room
+        return shares, rooms(self._parents, self._least, shares)
 
 
 def merged_knots(knots: Floats, ends: Floats) -> Floats:
@@ -213,17 +210,12 @@ def cluster_tree(pool: Portfolio, horizon: float, ladder: Ints) -> list[Ints]:
     whichever ranking of the names wastes the least.
     """
     spans = exposures(pool.hazards.times, 0.0, np.array([horizon]))[:, 0]
-    exposed = (pool.hazards.rates * spans)[:, spans > 0]
+    exposed = np.ascontiguousarray((pool.hazards.rates * spans)[:, spans > 0])
+    keys, sizes = np.column_stack((exposed.cumsum(axis=1)[:, ::-1], exposed)), ladder.tolist()
     groups: list[Ints] = [np.arange(len(exposed))]
     for group in groups:
-        if len(group) > ladder[0]:
-            size, own = int(ladder[ladder < len(group)][-1]), exposed[group]
-            keys = np.column_stack((own.cumsum(axis=1)[:, ::-1], own))
-            orders = np.argsort(-keys, axis=0, kind="stable").T
-            ranked = own[orders]
-            usable = size * ranked[:, :size].min(axis=1) + (len(own) - size) * ranked[:, size:].min(
-                axis=1
-            )
-            parts = np.split(group[orders[usable.sum(axis=1).argmax()]], [size])
-            groups += [part for part in parts if len(part) >= ladder[0]]
+        if len(group) > sizes[0]:
+            size = sizes[bisect_left(sizes, len(group)) - 1]
+            order = best_order(group, keys, exposed, size)
+            groups += [part for part in (order[:size], order[size:]) if len(part) >= sizes[0]]
     return groups

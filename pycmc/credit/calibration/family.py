@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..._checks import Floats
+from ..._parallel import Workers
 from ..models import CommonShockModel
 from .minimax import Region
 from .objective import implied_quotes
@@ -38,9 +39,9 @@ class Candidate(NamedTuple):
     worst: float
 
 
-def judged(family: Family, x: Floats, targets: Targets) -> Candidate:
+def judged(family: Family, x: Floats, targets: Targets, workers: Workers = 1) -> Candidate:
     model = family.model(x)
-    implied = implied_quotes(model, targets)
+    implied = implied_quotes(model, targets, workers)
     return Candidate(model, family.recipe(x), implied, float(np.abs(targets.errors(implied)).max()))
 
 
@@ -56,19 +57,26 @@ def corrected(family: Family, start: Floats, offset: Floats | float, most_steps:
 
 
 def finished(
-    family: Family, x: Floats, targets: Targets, offset: Floats | None = None, rounds: int = 1
+    family: Family,
+    x: Floats,
+    targets: Targets,
+    offset: Floats | None = None,
+    rounds: int = 1,
+    workers: Workers = 1,
+    enough: float = 0.0,
 ) -> Candidate:
     """Correct `x` for the error of the rough rule, which hardly changes over a few small steps.
 
-    `offset` is that error as far as it has been allowed for already.
+    `offset` is that error as far as it has been allowed for already. A worst error under
+    `enough` needs no correction.
     """
-    best = judged(family, x, targets)
-    for _ in range(rounds):
+    best = judged(family, x, targets, workers)
+    for _ in range(rounds if best.worst >= enough else 0):
         known, offset = offset, targets.errors(best.implied) - family.evaluate(x)[0]
         if known is not None and np.abs(offset - known).max() < max(best.worst / 20, 2e-5):
             break
         x = corrected(family, x, offset, most_steps=4)
-        if (found := judged(family, x, targets)).worst >= best.worst:
+        if (found := judged(family, x, targets, workers)).worst >= best.worst:
             break
         best = found
     return best._replace(recipe=best.recipe | {"offset": offset})

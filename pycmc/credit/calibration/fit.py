@@ -21,6 +21,7 @@ from ..._checks import (
 )
 from ..._frozen import core_of
 from ..._notices import warn_user
+from ..._parallel import Workers, check_workers
 from ...curves import Curve
 from ..contracts import Tranche, discount_for, some_tranches, years_to
 from ..market import Portfolio, by_risk, living, notionals_left, positions_of, restruck, survivors
@@ -51,6 +52,7 @@ def calibrate(
     weights: ArrayLike | None = None,
     start: Calibration | None = None,
     shock_recovery: float | None = None,
+    workers: Workers = 1,
 ) -> Calibration:
     """Fit common shocks to tranche quotes, making the worst error as small as it can.
 
@@ -87,6 +89,9 @@ def calibrate(
     shock_recovery : float, optional
         Add a shock on all names with this `Shock.recovery`, so that tranches above the pool's
         ordinary loss can be fitted. Every name's expected loss is kept.
+    workers : int or Executor
+        Threads (-1 for all cores) or an executor, which share the dates of each evaluation for a
+        pool of 400 names or more. The result does not depend on it.
 
     Warns
     -----
@@ -108,6 +113,7 @@ def calibrate(
         raise ValueError(f"past defaults have wiped out {listing(list(map(str, tranches)))}")
     integer(len(tranches), "the number of tranches", 1, MAX_QUOTES)
     one_of(structure, "structure", ("auto", "nested", "partial", "clusters"))
+    check_workers(workers)
     tolerance = positive(tolerance, "tolerance")
     exempt = integer(exempt, "exempt", 0, len(pool) - 1)
     if structure in ("partial", "clusters") and groups is not None:
@@ -133,7 +139,7 @@ def calibrate(
     members, kind = None, ""
     if groups is not None:
         members, kind = _members(whole, groups, by_risk(whole, targets.maturities[-1]))
-    settings = Settings(structure, members, exempt, tolerance)
+    settings = Settings(structure, members, exempt, tolerance, workers)
 
     kept = np.isfinite(targets.scales) & ~gone
     # Contradictions are sought with the looser of the two scales: a tight market is not one.
@@ -162,7 +168,7 @@ def calibrate(
     model = CommonShockModel(
         found.model.pool, found.model.shocks, fitted_maturities=np.unique(targets.years[kept])
     )
-    implied = found.implied if kept.all() else implied_quotes(model, targets)
+    implied = found.implied if kept.all() else implied_quotes(model, targets, workers)
     implied = np.where(gone, 0.0, implied)
     conflicts += [
         Conflict((c,), "past defaults have wiped it out")
@@ -195,7 +201,7 @@ def _conflicts(
 
 def _resumed(search: Search, start: Calibration) -> Candidate | None:
     """Return the fit nearest to `start`, if that is about as good as `start` was."""
-    recipe, (structure, members, _, tolerance) = core_of(start), search.settings
+    recipe, (structure, members, _, tolerance, _) = core_of(start), search.settings
     if recipe is None or structure not in ("auto", recipe["structure"]):
         return None
     if members is not None:  # the groups given take the place of the earlier ones

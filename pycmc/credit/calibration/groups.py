@@ -10,7 +10,7 @@ from ..market import Portfolio, with_hazards
 from ..models import CommonShockModel, Shock
 from .family import Recipe
 from .minimax import SOLVED, Region, merit, minimax
-from .objective import FINE, ROUGH, Objective
+from .objective import FINE, ROUGH, Objective, idle_shocks
 from .targets import Targets
 from .work import Work
 
@@ -34,9 +34,7 @@ class GroupFit:
         self.n_pieces = int(self._knots.searchsorted(targets.maturities[-1])) + 1
         self._unit = np.maximum(self._hazards[:, : self.n_pieces].mean(axis=0), 1e-12)
         self._hits = members * 1.0
-        idle = Curve(self._knots, 0 * self._knots)
-        shocks = [Shock(idle, hit=hits) for hits in self._hits]
-        self._template = CommonShockModel(pool, shocks)
+        self._template = idle_shocks(pool, self._knots, self._hits)
         self.region = self._constraints()
 
     def start(self, chosen: Bools) -> Floats:

@@ -1,16 +1,21 @@
 """Scaled errors on tranche quotes, and their gradients."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._checks import Floats
+from ..._checks import Floats, check_size
 from ..._frozen import core_of
 from ..._native.curves import exposures
+from ..._parallel import Workers, run
+from ...curves import Curve, rate_at
 from .._engine import n_points
 from ..market import PoolState, Portfolio
-from ..models import CommonShockModel, Slopes
+from ..models import CommonShockModel, ShockCore, Slopes, WriteDowns
 from ..pricing import TrancheLegs
+from ..risk import SharedSweep, date_blocks, joined
+from .few_dates import at_few_dates, n_few_dates
 from .targets import Targets
 from .work import Work
 
@@ -19,27 +24,42 @@ ROUGH, FINE = (2, 1e-5), (4, 1e-10)
 
 
 class Objective:
-    """Evaluates trial hits and rates for the shocks of `template`."""
+    """Evaluates trial hits and rates for shocks on the same groups as those of `template`.
+
+    If the shocks keep their shares of the hazards between `ends`, a search needs few dates.
+    """
 
     def __init__(
-        self, template: CommonShockModel, targets: Targets, accuracy: tuple[int, float], work: Work
+        self,
+        template: ShockCore,
+        targets: Targets,
+        accuracy: tuple[int, float],
+        work: Work,
+        ends: Floats | None = None,
     ) -> None:
         self._work = work
         self._last: tuple[bytes, Any] = b"", None  # a search ends where the next step starts
         order, self._tolerance = accuracy
         pool = template.pool
         if accuracy == ROUGH and has_fine_lattice(template):
-            template = CommonShockModel(pool, template.shocks, max_points=_rough_points(pool))
-        self._template, self._targets = core_of(template), targets
-        self._legs = TrancheLegs.of(
-            self._template, targets.tranches, targets.discount, PoolState.of(pool), order
+            shocks = template.hits, template.shock_rates
+            template = ShockCore(pool, template.own_rates, *shocks, _rough_points(pool))
+        self._template, self._targets = template, targets
+        legs = TrancheLegs.of(
+            template, targets.tranches, targets.discount, PoolState.of(pool), order
         )
+        self._legs = legs
+        if accuracy == ROUGH and ends is not None and 1.5 * n_few_dates(ends) < len(legs.times):
+            # A finer rule in time now costs nothing.
+            fine = TrancheLegs.of(template, legs.tranches, targets.discount, legs.state, 3).weights
+            self._legs = TrancheLegs(legs.tranches, at_few_dates(fine, pool, ends), legs.state)
         # The lattice points below the highest strike, against those of a standard index.
         losses = self._template.losses
         strikes = [
             t.detach for t in targets.tranches if t.detach < losses.unit * losses.sizes.sum()
         ]
-        self._density = sum(strikes) / losses.unit / len(pool) / len(targets.maturities) + 0.3
+        density = sum(strikes) / losses.unit / len(pool) / len(targets.maturities) + 0.3
+        self._cost = len(legs.times) * density / 600  # of a scenario, in units of `Work`
         self._basis = exposures(template.own_rates.times, 0.0, self._legs.times)
 
     def __call__(self, hits: Floats, rates: Floats) -> tuple[Floats, Slopes]:
@@ -51,8 +71,8 @@ class Objective:
     def _evaluate(self, hits: Floats, rates: Floats) -> tuple[Floats, Slopes]:
         targets, legs = self._targets, self._legs
         model = self._template.trial(hits, rates, self._tolerance)
-        sweep = model.sweep(legs.tranches, legs.state, legs.times)
-        self._work.spend(1 + sweep.n_scenarios * len(legs.times) * self._density / 600)
+        sweep: Any = SharedSweep(model, legs.tranches, legs.state, legs.times, self._work.workers)
+        self._work.spend(1 + max(part.n_scenarios for part in sweep.parts) * self._cost)
         protection, annuity = legs.values(sweep.write_downs())
         implied = targets.implied(protection, annuity)
         # A par spread moves as the value at that spread does, over the annuity.
@@ -64,17 +84,29 @@ class Objective:
         return targets.errors(implied), Slopes(*((slope.T / scale).T for slope in slopes))
 
 
-def implied_quotes(model: CommonShockModel, targets: Targets) -> Floats:
+def idle_shocks(pool: Portfolio, knots: Floats, hits: Floats) -> ShockCore:
+    """Return the template with these `hits` (shocks, names), and rates of 0 between `knots`."""
+    check_size(len(pool) * (len(hits) + len(knots)), "the model")
+    own = Curve(knots, rate_at(pool.hazards, knots))
+    return ShockCore(pool, own, hits, np.zeros((len(hits), len(knots))), None)
+
+
+def implied_quotes(model: CommonShockModel, targets: Targets, workers: Workers = 1) -> Floats:
     """Return the model's counterpart of each quote, as `price` gives it to about 1e-10."""
     core, state = core_of(model), PoolState.of(model.pool)
     legs = TrancheLegs.of(core, targets.tranches, targets.discount, state)
-    write_downs = core.revaluation(legs.tranches, 0.0, legs.times, 1e-12)(state)
-    return targets.implied(*legs.values(write_downs))
+    dates = [legs.times[block] for block in date_blocks(core, len(legs.times))]
+    parts = run(partial(_write_downs, core, legs), dates, workers if dates[1:] else 1, "prices")
+    return targets.implied(*legs.values(joined(parts)))
 
 
-def has_fine_lattice(model: CommonShockModel) -> bool:
+def _write_downs(core: ShockCore, legs: TrancheLegs, times: Floats) -> WriteDowns:
+    return core.revaluation(legs.tranches, 0.0, times, 1e-12)(legs.state)
+
+
+def has_fine_lattice(model: ShockCore) -> bool:
     """Whether the losses need so many points that a search is better done on a grid."""
-    return n_points(core_of(model).losses.sizes) > _rough_points(model.pool)
+    return n_points(model.losses.sizes) > _rough_points(model.pool)
 
 
 def _rough_points(pool: Portfolio) -> int:

@@ -18,7 +18,7 @@ from ..models import CommonShockModel, Shock
 from .clusters import merged_knots
 from .family import Recipe
 from .minimax import Region, linear_step, merit
-from .objective import ROUGH, Objective
+from .objective import ROUGH, Objective, idle_shocks
 from .proximal import nearest_fit
 from .targets import Targets
 from .work import Work
@@ -62,7 +62,7 @@ class PartialFit:
         ends = np.append([targets.maturities[0] / 2] * split, targets.maturities)
         self._pool, self._targets, self._n_periods = pool, targets, len(ends)
         self.split, self._work, self.n_shocks = split, work, len(_FIRST_HITS)
-        self._knots = merged_knots(pool.hazards.times, ends)
+        self._ends, self._knots = ends, merged_knots(pool.hazards.times, ends)
         self._hazards = rate_at(pool.hazards, self._knots)
         self._profile = _profile(self._hazards, exposures(self._knots, 0.0, ends[-1:])[:, 0])
         self._floor = self._hazards.min(axis=0)
@@ -188,11 +188,10 @@ class PartialFit:
 
     def _objective(self, n_shocks: int, accuracy: tuple[int, float]) -> Objective:
         if (n_shocks, accuracy) not in self._objectives:
-            idle = Curve(self._knots, 0 * self._knots)
-            shocks = [Shock(idle), *[Shock(idle, hit=0.5)] * n_shocks]
-            template = CommonShockModel(self._pool, shocks)
+            hits = np.repeat([[1.0], *[[0.5]] * n_shocks], len(self._pool), axis=1)
+            template = idle_shocks(self._pool, self._knots, hits)
             self._objectives[n_shocks, accuracy] = Objective(
-                template, self._targets, accuracy, self._work
+                template, self._targets, accuracy, self._work, self._ends
             )
         return self._objectives[n_shocks, accuracy]
 

@@ -9,11 +9,11 @@ from ..._checks import Floats, instance, integer
 from ..._frozen import core_of
 from ..._parallel import progress
 from ..._results import Columns, Result, result
-from ..contracts import Tranche, some_tranches
+from ..contracts import Tranche, discount_for, some_tranches
 from ..market import notionals_left, restruck, survivors
 from ..models import CommonShockModel, quietly_at_any_maturity
 from ..pricing import price
-from ..risk import deltas
+from ..risk import index_deltas
 from .loss_laws import LossLaws
 from .result import Calibration, fitted, targets_of
 from .search import Search, Settings
@@ -52,9 +52,8 @@ class PriceRange(Result):
         search = Search(
             survivors(fit.model.pool), targets, Settings("auto", None, 0, fit.tolerance)
         )
-        others = search.others(core_of(fit))
-        good = (f.model for f in others if f.worst <= worst + fit.tolerance / 4)
-        return fit.model, *(on_whole_pool(model, fit.model.pool) for model in good)
+        others = search.others(core_of(fit), worst)
+        return fit.model, *(on_whole_pool(other.model, fit.model.pool) for other in others)
 
     @cached_property
     def index_deltas(self) -> Floats:
@@ -62,8 +61,10 @@ class PriceRange(Result):
 
         These are a sample of the fits, so the true range is at least as wide.
         """
-        models = map(quietly_at_any_maturity, self.models)
-        return np.array([deltas(m, self.tranches, self.fit.discount or 0.0).index for m in models])
+        discount = discount_for(
+            self.tranches, self.fit.discount or 0.0, self.fit.model.pool.trade_date
+        )
+        return index_deltas(list(map(core_of, self.models)), self.tranches, discount)
 
     def _title(self) -> str:
         return (

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._checks import Bools, Floats
 from ..._frozen import core_of
+from ..._parallel import Workers
 from ..market import Portfolio, by_risk, name_lookup
 from ..models import CommonShockModel
 from .clusters import ClusterFit, cluster_tree, first_ladders, fit_clusters
@@ -30,6 +31,7 @@ class Settings(NamedTuple):
     members: Bools | None  # (groups, names), where the groups were given
     exempt: int
     tolerance: float
+    workers: Workers = 1
 
 
 class Search:
@@ -39,41 +41,54 @@ class Search:
         self.pool, self.settings = pool, settings
         self._order = by_risk(pool, targets.maturities[-1])
         self._bound = self._order.argsort() < len(pool) - settings.exempt
-        self._independent = CommonShockModel(pool)
+        self._independent = core_of(CommonShockModel(pool))
         units = _UNITS + _UNITS_A_MATURITY * min(len(targets.maturities), 6)
         # On a fine lattice, the last corrections take about a third of the time.
-        self.work = Work(units * (0.7 if has_fine_lattice(self._independent) else 1))
-        self.targets = with_allowances(core_of(self._independent), targets, settings.tolerance / 5)
+        self.work = Work(
+            units * (0.7 if has_fine_lattice(self._independent) else 1), settings.workers
+        )
+        self.targets = with_allowances(self._independent, targets, settings.tolerance / 5)
 
     @cached_property
     def floor(self) -> float:
         """The least worst scaled error of any model."""
-        laws = LossLaws(core_of(self._independent), self.targets)
+        laws = LossLaws(self._independent, self.targets)
         return laws.floor(np.ones(len(self.targets.quotes), bool)).value
 
     def fresh(self) -> Candidate:
         """Return the fit of the structure asked for. 'auto' takes the simplest that is good."""
-        structure, members, _, tolerance = self.settings
+        structure, members, _, tolerance, workers = self.settings
         if members is not None:
             fit, x = fit_given_groups(self.pool, self.targets, members, self._bound, self.work)
-            return judged(fit, x, self.targets)
+            return judged(fit, x, self.targets, workers)
         if structure != "auto":
             return {"nested": self._nested, "partial": self._partial, "clusters": self._clusters}[
                 structure
             ]()
-        found = [self._nested(hopeless=0.03)]
-        if found[0].worst < tolerance / 10 or len(self.pool) < 3:
-            return found[0]
+        nested = self._nested(hopeless=0.03)
+        if nested.worst < tolerance / 10 or len(self.pool) < 3:
+            return nested
+        best = self._beyond(nested)
+        return best._replace(recipe=best.recipe | {"nested_worst": nested.worst})
+
+    def _beyond(self, nested: Candidate) -> Candidate:
+        """Return the best fit, where nested groups are not good."""
+        found, tolerance = [nested], self.settings.tolerance
         if len(self.targets.maturities) < 3 and not has_fine_lattice(self._independent):
             found.append(self._partial(thorough=False))
-            # Partial shocks treat similar names alike, which hedges by name gain from. So where
-            # the names differ, they are not given up for a small gain.
-            near = (
-                self.floor + tolerance / 4 if np.ptp(self.pool.hazards.rates, axis=0).any() else 0
-            )
-            if found[-1].worst < max(self._good_enough(), min(near, tolerance)):
+            if found[-1].worst < tolerance / 5 or found[-1].worst < self._good_for_partial():
                 return min(found, key=lambda each: each.worst)
         return min([*found, self._clusters()], key=lambda each: each.worst)
+
+    def _good_for_partial(self) -> float:
+        # Partial shocks treat similar names alike, which hedges by name gain from. So where the
+        # names differ, they are not given up for a small gain, unless that could turn a miss into
+        # a success. No family comes close enough to a floor of nearly the tolerance for that.
+        if not np.ptp(self.pool.hazards.rates, axis=0).any():
+            return self._good_enough()
+        tolerance = self.settings.tolerance
+        most = tolerance if self.floor < 0.95 * tolerance else np.inf
+        return max(self._good_enough(), min(self.floor + tolerance / 4, most))
 
     def resumed(self, recipe: Recipe) -> Candidate | None:
         """Return the fit nearest to an earlier one, or None if that was of another market."""
@@ -84,7 +99,7 @@ class Search:
         offset = recipe.get("offset")
         offset = offset if offset is not None and len(offset) == len(self.targets.quotes) else None
         x = corrected(family, start, 0.0 if offset is None else offset, most_steps=20)
-        return finished(family, x, self.targets, offset=offset)
+        return finished(family, x, self.targets, offset=offset, workers=self.settings.workers)
 
     def polished(self, found: Candidate) -> Candidate:
         """Hold large upfronts within the tolerance of their own size too, if that costs little."""
@@ -104,29 +119,36 @@ class Search:
         worst = float(np.abs(targets.errors(other.implied)).max())
         return other._replace(worst=worst) if worst < 1.1 * found.worst else found
 
-    def others(self, recipe: Recipe | None) -> Iterator[Candidate]:
-        """Yield fits of each family from starts that lie far apart."""
+    def others(self, recipe: Recipe | None, worst: float) -> Iterator[Candidate]:
+        """Yield the fits, from starts that lie far apart, that are about as good as `worst`."""
+        most = worst + self.settings.tolerance / 4
+        found = (
+            [self._nested(hopeless=0.03)] if (recipe or {}).get("nested_worst", 0) <= most else []
+        )
+        # The last digits of a fit take most of its steps, and hardly move its deltas.
+        aim = worst + self.settings.tolerance / 20
+        for family, start in self._starts(recipe or {}):
+            x = nearest_fit(family.evaluate, start, start, family.region, Work(_UNITS), 40, aim).x
+            found.append(finished(family, x, self.targets, enough=(aim + most) / 2))
+        return (each for each in found if each.worst <= most)
+
+    def _starts(self, recipe: Recipe) -> Iterator[tuple[Family, Floats]]:
         pool, targets = self.pool, self.targets
-        yield self._nested(hopeless=0.03)
         if len(pool) < 3:
             return
         if len(targets.maturities) < 3 and not has_fine_lattice(self._independent):
+            fit = PartialFit(pool, targets, False, Work(np.inf))
             for hits in ([0.03, 0.12, 0.35], [0.015, 0.06, 0.2], [0.06, 0.2, 0.6]):
-                fit = PartialFit(pool, targets, False, Work(_UNITS))
-                shares = np.full((4, len(targets.maturities)), 0.15)
-                yield self._from(fit, fit.resumed(np.array(hits), shares))
-        parts = (recipe := recipe or {}).get("parts", 1)
+                yield fit, fit.resumed(np.array(hits), np.full((4, len(targets.maturities)), 0.15))
         ladders = list(first_ladders(len(pool)))
         if "ladder" in recipe:
             ladders.append(recipe["ladder"])
         for ladder, share in zip(ladders, cycle((0.02, 0.4))):
             groups = cluster_tree(pool, targets.maturities[-1], ladder)
-            clusters = ClusterFit(pool, targets, ladder, groups, parts, Work(np.inf))
-            yield self._from(clusters, np.full(clusters.shape, share).ravel())
-
-    def _from(self, family: Family, start: Floats) -> Candidate:
-        steps = nearest_fit(family.evaluate, start, start, family.region, Work(_UNITS), 40, 1e-4)
-        return finished(family, steps.x, self.targets)
+            clusters = ClusterFit(
+                pool, targets, ladder, groups, recipe.get("parts", 1), Work(np.inf)
+            )
+            yield clusters, np.full(clusters.shape, share).ravel()
 
     def resumed_groups(self, recipe: Recipe) -> tuple[Family, Floats] | None:
         if not (groups := self._positions(recipe["groups"])):
@@ -166,16 +188,16 @@ class Search:
             similar = (sizes > targets.scales / 2) & (sizes < targets.scales)
             targets = targets.scaled(np.where(similar, sizes, targets.scales))
         fit, x = fit_nested(self.pool, targets, self._order, self._bound, hopeless, self.work)
-        return judged(fit, x, self.targets)
+        return judged(fit, x, self.targets, self.settings.workers)
 
     def _partial(self, thorough: bool = True) -> Candidate:
         goal = max(self.settings.tolerance / 5, 1.5 * self.floor) if thorough else 0.0
         fit, x = fit_partial(self.pool, self.targets, goal, self.work, thorough)
-        return finished(fit, x, self.targets)
+        return finished(fit, x, self.targets, workers=self.settings.workers)
 
     def _clusters(self) -> Candidate:
         fit, x = fit_clusters(self.pool, self.targets, self._good_enough(), self.work)
-        return finished(fit, x, self.targets, rounds=2)
+        return finished(fit, x, self.targets, rounds=2, workers=self.settings.workers)
 
 
 _RESUMERS: dict[str, Callable[[Search, Recipe], tuple[Family, Floats] | None]] = {

@@ -1,6 +1,6 @@
-"""A bound on a fit's work, which does not depend on the clock."""
+"""A bound on a fit's work, which depends neither on the clock nor on who shares the work."""
 
-from ..._parallel import progress
+from ..._parallel import Workers, progress
 
 _STEPS = 100
 
@@ -8,8 +8,8 @@ _STEPS = 100
 class Work:
     """Counts what evaluations cost. A unit is about one sweep of the pool without scenarios."""
 
-    def __init__(self, units: float) -> None:
-        self.units, self.used = units, 0.0
+    def __init__(self, units: float, workers: Workers = 1) -> None:
+        self.units, self.used, self.workers = units, 0.0, workers
         self._bar, self._shown = progress(range(_STEPS), _STEPS, "calibration"), 0
 
     def spend(self, units: float) -> None:

@@ -26,4 +26,5 @@ from .protocols import (
 )
 from .saving import load_model, load_saved, save_model
 from .severe_core import largest_relief, most_severe_loss
+from .shock_core import ShockCore
 from .shocks import Shock

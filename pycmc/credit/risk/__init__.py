@@ -2,6 +2,8 @@
 
 from .by_name import Sensitivities, sensitivities
 from .hedge_ratios import Deltas, Revalued, assumption, deltas, ratio, swept
+from .index_deltas import index_deltas
 from .par_spreads import index_factor, per_spread, pillar_hazards, pillars
+from .shared_sweep import SharedSweep, date_blocks, joined
 from .spread_slopes import ParSlopes, SpreadSlopes, checked_elasticity
 from .valuation import Valuation

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._frozen import Facade
+from ..._parallel import Workers, check_workers
 from ..._results import Columns, Result, result
 from ...curves import Curve, as_discount
 from ...estimate import batch_error
@@ -17,6 +18,7 @@ from ..market import PoolState
 from ..models import AnyModel, Differentiable, as_model, over_batches, warn_outside_fit
 from ..pricing import TrancheLegs
 from .par_spreads import per_spread
+from .shared_sweep import SharedSweep
 from .spread_slopes import SpreadSlopes, checked_elasticity
 from .valuation import Valuation
 
@@ -122,6 +124,8 @@ def deltas(
     now: float | date = 0.0,
     defaulted: object = (),
     elasticity: float = 1.0,
+    *,
+    workers: Workers = 1,
 ) -> Deltas:
     """Return the positions in the index, or in CDS, that track tranches when spreads move.
 
@@ -134,6 +138,9 @@ def deltas(
         When all hazards are multiplied by ``1 + ε``, the shocks' rates are multiplied by
         ``(1 + ε)**elasticity``. Markets have behaved much like 1. At 0 the shocks are held, as in
         `sensitivities`, which overstates the equity tranche's delta up to threefold.
+    workers : int or Executor
+        Threads (-1 for all cores) or an executor, which share the dates of a `CommonShockModel` of
+        400 names or more. The result does not depend on it.
 
     Examples
     --------
@@ -144,6 +151,7 @@ def deltas(
     """
     core = as_model(model, Differentiable, "deltas")
     pool, tranches, elasticity = core.pool, some_tranches(tranches), checked_elasticity(elasticity)
+    check_workers(workers)
     warn_outside_fit(model, tranches)
     state = PoolState.of(pool, now, defaulted)
     discount = as_discount(
@@ -151,9 +159,8 @@ def deltas(
     )
     legs = TrancheLegs.of(core, tranches, discount, state)
     reader = SpreadSlopes(core, legs, discount, elasticity)
-    jumps, slopes = map(
-        np.array, zip(*over_batches(core, partial(swept, legs, reader)), strict=True)
-    )
+    job = partial(swept, legs, reader, workers=workers)
+    jumps, slopes = map(np.array, zip(*over_batches(core, job), strict=True))
     by_piece = slopes.mean(axis=0)
 
     # A name without risk has no proportional move. Its ratio is the limit for a flat, small hazard.
@@ -168,9 +175,11 @@ def deltas(
     )  # fmt: skip
 
 
-def swept(legs: TrancheLegs, reader: SpreadSlopes, model: Differentiable) -> tuple[Floats, Floats]:
+def swept(
+    legs: TrancheLegs, reader: SpreadSlopes, model: Differentiable, workers: Workers = 1
+) -> tuple[Floats, Floats]:
     """Return the jumps to default, and `SpreadSlopes.by_piece`."""
-    sweep = model.sweep(legs.tranches, legs.state, legs.times)
+    sweep = SharedSweep(model, legs.tranches, legs.state, legs.times, workers)
     return legs.jumps(sweep).names, reader.by_piece(sweep)
 
 

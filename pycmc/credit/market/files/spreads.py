@@ -130,6 +130,8 @@ def quotes_in(
 
 
 def _heads_spreads(cell: str) -> bool:
+    if cell.replace(".", "").isdigit():  # most cells are figures, and these are read the quickest
+        return False
     rest, side = tenor_and_side(cell)
     is_side = side != "mid" and not rest
     return is_side or header_key(cell) in _KEYS or tenor_years(rest) is not None
