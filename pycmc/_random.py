@@ -60,12 +60,12 @@ class Stream(NamedTuple):
             out[:, start : start + width] = block
         return out
 
-    def generator(self) -> np.random.Generator:
+    def generator(self) -> "np.random.Generator":
         """Return a NumPy generator of these paths' own, for code that needs one."""
         return np.random.default_rng([self.key, self.first, self.step, int(self.channel)])
 
 
-def as_generator(rng: Any) -> np.random.Generator:
+def as_generator(rng: Any) -> "np.random.Generator":
     """Return the generator that a user's `rng` stands for."""
     try:
         return np.random.default_rng(rng)

@@ -9,16 +9,11 @@
 
 INLINE double dot(const double *a, const double *b, isize n)
 {
-    vec sums = splat(0), x, y;
+    vec sums = splat(0);
     isize j = 0;
-    for (; j + LANES <= n; j += LANES) {
-        memcpy(&x, a + j, sizeof x);
-        memcpy(&y, b + j, sizeof y);
-        sums += x * y;
-    }
-    double sum = 0;
-    for (int l = 0; l < LANES; l++)
-        sum += LANE(sums, l);
+    for (; j + LANES <= n; j += LANES)
+        sums += load(a + j) * load(b + j);
+    double sum = lane_sum(sums);
     for (; j < n; j++)
         sum += a[j] * b[j];
     return sum;
@@ -26,8 +21,14 @@ INLINE double dot(const double *a, const double *b, isize n)
 
 INLINE void add_multiple(double *restrict to, double factor, const double *restrict x, isize n)
 {
-    for (isize j = 0; j < n; j++)
-        to[j] += factor * x[j];
+    /* Stores that straddle two cache lines cost double, so the vectors start where `to` aligns. */
+    isize head = MIN((isize)(-(uintptr_t)to % sizeof(vec) / sizeof *to), n), j = head;
+    if (head)
+        store_some(to, head, load_some(to, head) + factor * load_some(x, head));
+    for (; j + LANES <= n; j += LANES)
+        store(to + j, load(to + j) + factor * load(x + j));
+    if (j < n)
+        store_some(to + j, n - j, load_some(to + j, n - j) + factor * load_some(x + j, n - j));
 }
 
 /* 1 if the quantity held in column j is at its lower bound, and else -1. */

@@ -13,7 +13,9 @@ from .cells import Stored, tidy
 from .layout import Known, Row
 from .limits import MAX_BYTES, MAX_CELLS, check_limit
 from .text import decode, guessed_lines, split
-from .workbooks import is_workbook, read_sheet
+
+
+_WORKBOOK_STARTS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # a zip archive, an old Office file
 
 
 class Frame(Protocol):
@@ -73,7 +75,9 @@ def read_content(
     if _is_frame(source):
         return Content(_frame_rows(source))
     raw = read_bytes(source)
-    if is_workbook(raw):
+    if raw.startswith(_WORKBOOK_STARTS):
+        from .workbooks import read_sheet
+
         return Content(read_sheet(raw, sheet, known))
     return Content(*split(decode(raw, encoding), known), guessed_lines(raw, encoding))
 

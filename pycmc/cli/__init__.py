@@ -1,11 +1,13 @@
 """The ``pycmc`` command. It speaks the market's units: basis points and percent."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from .. import __version__
@@ -16,17 +18,32 @@ __all__ = ["main"]
 _COMMANDS = ("demo", "credit", "ratings", "panel", "mortality", "backtest")  # each is a module
 
 
+def __getattr__(name: str) -> ModuleType:
+    if name in _COMMANDS:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status: 0, 1 for a missed fit, or 2 for bad input."""
+    # Imports make many objects and no garbage, and looking for some takes a fifth of their time.
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000, *usual[1:])
+    try:
+        return _run(sys.argv[1:] if argv is None else argv)
+    finally:
+        gc.set_threshold(*usual)
+
+
+def _run(argv: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="pycmc", description="Conditional Markov chains, and credit and life risk."
     )
     parser.add_argument("--version", action="version", version=f"pycmc {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    argv = sys.argv[1:] if argv is None else argv
     # Importing every command's packages would take longer than most commands do.
     for name in [first for first in argv[:1] if first in _COMMANDS] or _COMMANDS:
-        import_module(f"{__name__}.{name}").add_commands(commands)
+        __getattr__(name).add_commands(commands)
     args = parser.parse_args(argv)
     categories: set[type] = set()
 

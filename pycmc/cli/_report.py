@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from .. import __version__, credit
@@ -15,7 +14,6 @@ from ._hedges import FEW_CDS, add_hedge_options, hedge_options
 from ._index_terms import past_of
 from ._market import Market, file_options, load_market
 from ._output import check_output, picture, show
-from ._page import page
 from ._sections import Section
 from ._tranche_sections import tranche_sections
 
@@ -45,6 +43,8 @@ def run(args: argparse.Namespace) -> None:
     # The files come first, since a reader such as `head` may cut the printing short.
     files = _tables(args, sections) if args.csv else {}
     if args.html:
+        from ._page import page
+
         files[args.html] = page(title, facts, warned, sections)
     if args.plot:
         panels = [section.panel for section in sections if section.panel]
@@ -107,6 +107,8 @@ def _tables(args: argparse.Namespace, sections: Sequence[Section]) -> dict[Path,
 
 @contextmanager
 def _scratch() -> Iterator[Path]:
+    from tempfile import TemporaryDirectory
+
     with TemporaryDirectory() as folder:
         yield Path(folder, "file")
 

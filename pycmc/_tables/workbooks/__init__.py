@@ -4,6 +4,6 @@ python-calamine reads the values. It shows neither a number's format, nor error 
 memory a sheet will take, so each kind of workbook has a survey that looks those up.
 """
 
-from .sheets import is_workbook, read_sheet
+from .sheets import read_sheet
 
-__all__ = ["is_workbook", "read_sheet"]
+__all__ = ["read_sheet"]

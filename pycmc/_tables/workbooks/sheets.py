@@ -15,11 +15,6 @@ from .marks import PERCENTAGE, Survey
 from .xml_books import survey_ods, survey_xlsx
 
 
-def is_workbook(raw: bytes) -> bool:
-    """Whether `raw` starts as a zip archive or an old Office file does."""
-    return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-
-
 def read_sheet(raw: bytes, sheet: str | int | None, known: Known) -> list[Row]:
     """Return the rows of `sheet` that are not empty. None means the only sheet with a table."""
     try:

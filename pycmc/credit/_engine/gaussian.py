@@ -13,7 +13,6 @@ lie too far apart for the steep integrands of a large pool or a high correlation
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from statistics import NormalDist
 from typing import TypeAlias
 
 import numpy as np
@@ -28,7 +27,6 @@ _NEGLIGIBLE = 1e-12
 _CALL_WORK = 1e9  # names x points x dates x nodes in one native call: Ctrl-C waits for it
 _MAX_TAPE = 5e7  # names x points below a strike
 _LANES = 8
-_NORMAL = NormalDist()
 
 _Inputs: TypeAlias = tuple[Floats, Floats, float, float, Floats, Floats]
 
@@ -139,7 +137,8 @@ class GaussianRecursion:
         # that prices are smooth in them.
         n = len(self._names)
         share = 0.5 if strike is None else min((strike / self._sizes.min() + 2) / n, 0.5)
-        blur = math.sqrt(share * (1 - share) / (n + 9)) / _NORMAL.pdf(_NORMAL.inv_cdf(share))
+        density = math.exp(-(quantiles(np.array([share]))[0] ** 2) / 2) / math.sqrt(2 * math.pi)
+        blur = math.sqrt(share * (1 - share) / (n + 9)) / density
         loading = math.sqrt(correlation / (1 - correlation))
         step = 1 / math.hypot(1 / 0.75, loading / (1.3 * blur))
         factor = step * np.arange(math.ceil(7.5 / step), -math.ceil(10 / step) - 1, -1)

@@ -1,6 +1,6 @@
 """Legs from the write-downs at a few dates, for a search.
 
-Expected write-downs are smooth in the pool's expected number of defaults, as long as the shocks keep
+Expected write-downs are smooth in the pool's expected number of defaults, as long as shocks keep
 their shares of the hazards. So a polynomial in that clock stands in for most dates, however many
 names there are. Its error is less than the rough rule's, and is corrected in the same way.
 """

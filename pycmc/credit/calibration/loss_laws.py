@@ -107,20 +107,35 @@ class LossLaws:
             limits.append(-sign * offsets / targets.protection)
         quoted = Rows.at_most(np.vstack(rows), np.concatenate(limits))
         programme = Programme(quoted.above(self._rows), np.ones(self._unpaid.shape[1]))
-        ends = np.empty((len(guesses), 2))
-        for k, end in np.ndindex(ends.shape):
+        ends, seen = np.empty((len(guesses), 2)), list[Floats]()
+        legs, n = np.hstack((self._protection, self._unpaid)), len(low)
+        quoted_at = {legs[c].tobytes(): c for c in np.flatnonzero(~targets.by_upfront)}
+        # Tranches without a quoted spread go first.
+        for k, end in sorted(
+            np.ndindex(ends.shape), key=lambda at: (legs[n + at[0]].tobytes() in quoted_at, at[1])
+        ):
+            c, spread = n + k, guesses[k]
+            # A quoted spread is held to its limits, and an earlier law has most often reached them.
+            if (own := quoted_at.get(legs[c].tobytes())) is not None:
+                limit = (low, high)[end][own]
+                if any(abs(self._par_spread(c, x) - limit) <= 1e-9 * limit for x in seen):
+                    ends[k, end] = limit
+                    continue
             # Dinkelbach's method for a ratio: the best value at the last spread gives the next.
-            c, spread = len(low) + k, guesses[k]
             for _ in range(8):
                 cost = (-1) ** end * (self._protection[c] + spread * self._unpaid[c])
                 if (found := programme.minimum(cost)) is None:
                     raise ValueError("no law of the loss fits the quotes")
-                annuity = max(self._riskless[c] - self._unpaid[c] @ found.x, 1e-12)
-                before, spread = spread, max(self._protection[c] @ found.x / annuity, 0.0)
+                before, spread = spread, self._par_spread(c, found.x)
                 if abs(spread - before) <= 1e-3 * spread:  # the error left is about its square
                     break
             ends[k, end] = spread
+            seen.append(found.x)
         return ends
+
+    def _par_spread(self, c: int, x: Floats) -> float:
+        annuity = max(self._riskless[c] - self._unpaid[c] @ x, 1e-12)
+        return max(self._protection[c] @ x / annuity, 0.0)
 
     def _values(self, spreads: Floats, upfronts: Floats) -> tuple[Floats, Floats]:
         """Return the quotes' values on these terms, as ``slopes @ x + offsets``."""

@@ -51,7 +51,7 @@ class Rebalancing:
             self.parallel = per_spread(each, model.pool, self.tenors, discount, now).sum(axis=2).T
 
     def positions(
-        self, model: Dynamic, alive: Bools, rng: np.random.Generator, last: bool
+        self, model: Dynamic, alive: Bools, rng: "np.random.Generator", last: bool
     ) -> tuple[Floats, Floats, float]:
         """Return the contracts' values, the three strategies' CDS, and the least variance."""
         values, held = np.zeros(len(self.spreads)), np.zeros((3, len(self.names)))

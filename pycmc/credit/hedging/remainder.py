@@ -79,7 +79,7 @@ def partial_shock_remainder(
 
 
 def one_draw_of_remainder(
-    model: Dynamic, legs: TrancheLegs, events: JumpRates, jumps: Slopes, rng: np.random.Generator
+    model: Dynamic, legs: TrancheLegs, events: JumpRates, jumps: Slopes, rng: "np.random.Generator"
 ) -> Floats:
     """Return an unbiased estimate of the variance from one set a shock, to average over paths."""
     variance = np.zeros(len(legs.tranches))
@@ -132,7 +132,7 @@ def _alike(traits: Floats, among: Bools) -> list[np.ndarray]:
     return np.split(order, np.bincount(kind).cumsum()[:-1])
 
 
-def _stratified_sets(hits: Floats, rng: np.random.Generator) -> Iterator[tuple[float, Bools]]:
+def _stratified_sets(hits: Floats, rng: "np.random.Generator") -> Iterator[tuple[float, Bools]]:
     """Yield, for each band of the number of names hit, its probability and sets drawn in it."""
     unsure = (hits > 0) & (hits < 1)
     law = count_law(hits[unsure])
@@ -148,7 +148,7 @@ def _stratified_sets(hits: Floats, rng: np.random.Generator) -> Iterator[tuple[f
         yield chance, sets
 
 
-def _sets_of_size(log_odds: Floats, size: int, n_sets: int, rng: np.random.Generator) -> Bools:
+def _sets_of_size(log_odds: Floats, size: int, n_sets: int, rng: "np.random.Generator") -> Bools:
     """Draw independent hits, given how many there are.
 
     Scaling all odds alike leaves that law unchanged, so scale until `size` is the mean count,
