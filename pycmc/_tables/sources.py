@@ -14,7 +14,6 @@ from .layout import Known, Row
 from .limits import MAX_BYTES, MAX_CELLS, check_limit
 from .text import decode, guessed_lines, split
 
-
 _WORKBOOK_STARTS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # a zip archive, an old Office file
 
 
