@@ -13,7 +13,7 @@ from .cells import (
 )
 from .layout import is_total
 from .reading import Renames, SharedRenames, also_known, read_table, renamed
-from .sources import Source, read_bytes, source_name
+from .sources import Source, is_workbook, read_bytes, source_name
 from .table import Table
 from .writing import atomic_write, write_csv
 
@@ -31,6 +31,7 @@ __all__ = [
     "is_error",
     "is_missing",
     "is_total",
+    "is_workbook",
     "number_readings",
     "read_bytes",
     "read_table",

@@ -14,7 +14,10 @@ from .layout import Known, Row
 from .limits import MAX_BYTES, MAX_CELLS, check_limit
 from .text import decode, guessed_lines, split
 
-_WORKBOOK_STARTS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # a zip archive, an old Office file
+
+def is_workbook(raw: bytes) -> bool:
+    """Whether `raw` starts as a zip archive or an old Office file does."""
+    return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 class Frame(Protocol):
@@ -74,7 +77,7 @@ def read_content(
     if _is_frame(source):
         return Content(_frame_rows(source))
     raw = read_bytes(source)
-    if raw.startswith(_WORKBOOK_STARTS):
+    if is_workbook(raw):
         from .workbooks import read_sheet
 
         return Content(read_sheet(raw, sheet, known))

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats, brief, one_of
-from .._tables import Source, read_bytes, source_name
+from .._tables import Source, is_workbook, read_bytes, source_name
 from .._tables.limits import HEADER_WITHIN
 from .._tables.text import decode
-from .._tables.workbooks import is_workbook
 from ._rows import Layout, arrange
 from ._sheets import read_sheet
 from .data import MortalityData

@@ -83,12 +83,12 @@ class LossLaws:
             programme = Programme(Rows.at_most(rows, limits).above(self._rows), most)
             if (found := programme.minimum(np.eye(1, len(most), len(most) - 1)[0])) is None:
                 raise ValueError("no law of the loss has the pool's expected losses")
-            x, value = found.x[:-1], float(found.x[-1])
+            x, value, duals = found.x[:-1], float(found.x[-1]), found.duals
             before, annuity = annuity, (self._riskless - self._unpaid @ x)[: len(among)]
             annuity = np.maximum(annuity, 1e-3 * before)
             if value < 1e-9 or np.abs(annuity / before - 1)[among].max() < 0.01:
                 break
-        above, below = found.duals[: len(rows)].reshape(2, -1)
+        above, below = duals[: len(rows)].reshape(2, -1)
         pressure = np.zeros(len(among))
         pressure[among] = above - below
         return Floor(value, pressure)
@@ -114,7 +114,7 @@ class LossLaws:
         for k, end in sorted(
             np.ndindex(ends.shape), key=lambda at: (legs[n + at[0]].tobytes() in quoted_at, at[1])
         ):
-            c, spread = n + k, guesses[k]
+            c, spread = n + k, float(guesses[k])
             # A quoted spread is held to its limits, and an earlier law has most often reached them.
             if (own := quoted_at.get(legs[c].tobytes())) is not None:
                 limit = (low, high)[end][own]
@@ -127,10 +127,10 @@ class LossLaws:
                 if (found := programme.minimum(cost)) is None:
                     raise ValueError("no law of the loss fits the quotes")
                 before, spread = spread, self._par_spread(c, found.x)
+                seen.append(found.x)
                 if abs(spread - before) <= 1e-3 * spread:  # the error left is about its square
                     break
             ends[k, end] = spread
-            seen.append(found.x)
         return ends
 
     def _par_spread(self, c: int, x: Floats) -> float:

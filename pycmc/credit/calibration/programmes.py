@@ -34,7 +34,7 @@ class Rows(NamedTuple):
     def above(self, other: "Rows", first_column: int = 0) -> "Rows":
         """Return these rows, then the `other`, whose variables start at `first_column`."""
         other = other._replace(row=other.row + len(self.low), column=other.column + first_column)
-        return Rows(*map(np.concatenate, zip(self, other, strict=True)))
+        return Rows._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Optimum(NamedTuple):

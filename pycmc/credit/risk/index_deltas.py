@@ -13,7 +13,7 @@ from ..._frozen import changed
 from ...curves import Curve, as_curve
 from ..contracts import Tranche
 from ..market import PoolState
-from ..models import Differentiable
+from ..models import Dynamic
 from ..pricing import TrancheLegs
 from .hedge_ratios import ratio
 from .spread_slopes import SpreadSlopes
@@ -23,7 +23,7 @@ _STEP, _ORDER, _TOLERANCE = 1e-3, 3, 1e-11
 
 
 def index_deltas(
-    models: Sequence[Differentiable], tranches: Sequence[Tranche], discount: Curve
+    models: Sequence[Dynamic], tranches: Sequence[Tranche], discount: Curve
 ) -> Floats:
     """Return (models, tranches): `Deltas.index` today, at elasticity 1."""
     pool, state = models[0].pool, PoolState.of(models[0].pool)
