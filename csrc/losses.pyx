@@ -12,6 +12,8 @@ cdef extern from "losses.h" nogil:
         const int *steps
         const double *sizes
         const double *integrals
+        const double *rates
+        Py_ssize_t n_pieces
         const double *extra
         const double *weights
         double negligible
@@ -49,8 +51,8 @@ cdef Pool describe(
     pool.sizes, pool.n_names = &sizes[0], sizes.shape[0]
     pool.integrals = &integrals[0, 0]
     pool.n_rows, pool.n_dates = integrals.shape[0], integrals.shape[1]
-    pool.negligible = negligible
-    pool.extra = pool.weights = NULL
+    pool.negligible, pool.n_pieces = negligible, 0
+    pool.rates = pool.extra = pool.weights = NULL
     pool.n_weightings = pool.n_scenarios = 1
     if weights is not None:
         pool.extra, pool.weights = &extra[0, 0], &weights[0, 0, 0]
@@ -70,6 +72,25 @@ def law(
 ):
     cdef Pool pool = describe(steps, depth, sizes, integrals, extra, weights, negligible)
     cdef int failed
+    with nogil:
+        failed = loss_law(&pool, out.shape[1], &out[0, 0])
+    if failed:
+        raise MemoryError("no memory for the loss recursion")
+
+
+def law_of_rates(
+    const int[:, ::1] steps,
+    Py_ssize_t depth,
+    const double[::1] sizes,
+    const double[:, ::1] rates,
+    const double[:, ::1] exposures,
+    double negligible,
+    double[:, ::1] out,
+):
+    """As `law` for one scenario, whose integrals are ``rates @ exposures``."""
+    cdef Pool pool = describe(steps, depth, sizes, exposures, None, None, negligible)
+    cdef int failed
+    pool.rates, pool.n_rows, pool.n_pieces = &rates[0, 0], rates.shape[0], rates.shape[1]
     with nogil:
         failed = loss_law(&pool, out.shape[1], &out[0, 0])
     if failed:

@@ -40,7 +40,11 @@ int KERNEL(loss_law)(const Pool *pool, isize cap, double *law)
             if (load_scenario(&w, s, weight))
                 add_scenario_law(&w, weight, w.spare);
         }
-        for (isize k = 0; k < cap; k++)
+        isize top = cap;
+        while (top && !any_less(splat(0), vabs(w.spare[top - 1])))
+            top--;
+        memset(law + w.first * cap, 0, (size_t)(w.n_lanes * cap) * sizeof(double));
+        for (isize k = 0; k < top; k++)
             scatter(law + w.first * cap + k, cap, w.n_lanes, w.spare[k]);
     }
     restore_denormals(mode);

@@ -20,6 +20,9 @@ typedef struct {
     const int *steps;        /* (n_steps, 2): kind, and row of `integrals` */
     const double *sizes;     /* (n_names): losses in lattice units, 0 for a defaulted name */
     const double *integrals; /* (n_rows, n_dates): the names' own rates, then the groups' */
+    /* With `rates` (n_rows, n_pieces), `integrals` holds the years in each piece instead. */
+    const double *rates;
+    ptrdiff_t n_pieces;
     const double *extra;     /* (n_scenarios, n_names): integrated hazard that a scenario adds */
     const double *weights;   /* (n_weightings, n_scenarios, n_dates); NULL for one sure scenario */
     double negligible;       /* probabilities below it are dropped from the tails */

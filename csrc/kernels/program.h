@@ -123,9 +123,28 @@ static int load_dates(Work *w)
     if ((w->first += w->n_lanes) >= pool->n_dates)
         return 0;
     w->n_lanes = (pool->n_dates - w->first - 1) % LANES + 1;
-    for (isize row = 0; row < pool->n_rows; row++) {
-        const double *integrals = pool->integrals + row * pool->n_dates + w->first;
-        chances(load_some(integrals, w->n_lanes), &w->own_p[row], &w->own_q[row]);
+    isize n_rows = pool->n_rows, n_pieces = pool->n_pieces, n_lanes = w->n_lanes;
+    const double *from = pool->integrals + w->first;
+    vec *p = w->own_p, *q = w->own_q, largest = splat(0);
+    if (pool->rates) {
+        clear_vecs(p, n_rows);
+        for (isize k = 0; k < n_pieces; k++) {
+            vec years = load_some(from + k * pool->n_dates, n_lanes);
+            for (isize row = 0, any = any_less(splat(0), years); any && row < n_rows; row++)
+                p[row] += pool->rates[row * n_pieces + k] * years;
+        }
+    } else {
+        for (isize row = 0; row < n_rows; row++)
+            p[row] = load_some(from + row * pool->n_dates, n_lanes);
+    }
+    for (isize row = 0; row < n_rows; row++)
+        largest = vmax(largest, vabs(p[row]));
+    if (any_less(splat(0.34), largest)) {
+        for (isize row = 0; row < n_rows; row++)
+            chances(p[row], &p[row], &q[row]);
+    } else { /* the same numbers, without the reduction by powers of two */
+        for (isize row = 0; row < n_rows; row++)
+            p[row] = 0 - expm1_near_zero(-p[row]), q[row] = 1 - p[row];
     }
     return 1;
 }

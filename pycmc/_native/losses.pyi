@@ -15,6 +15,15 @@ def law(
     negligible: float,
     out: Floats,
 ) -> None: ...
+def law_of_rates(
+    steps: Ints,
+    depth: int,
+    sizes: Floats,
+    rates: Floats,
+    exposures: Floats,
+    negligible: float,
+    out: Floats,
+) -> None: ...
 def sweep(
     steps: Ints,
     depth: int,

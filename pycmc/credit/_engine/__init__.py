@@ -4,7 +4,7 @@ from .clocks import Clocks
 from .gaussian import MAX_CORRELATION, GaussianRecursion, solve_correlation
 from .lattice import MAX_POINTS, Lattice, find_lattice, n_points
 from .layers import Layers
-from .recursion import EXACT, AveragedRecursion, Recursion, count_law
+from .recursion import EXACT, AveragedRecursion, Recursion, count_law, short_law
 from .scenarios import Arrivals, Scenarios
 from .structure import Structure
 from .thinning import Thinning, thinned

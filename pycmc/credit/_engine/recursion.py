@@ -37,6 +37,7 @@ _NEGLIGIBLE = 1e-30  # so are tails below this, where there is one scenario
 _CALL_WORK = 2e9  # names x points x dates x scenarios in one native call: Ctrl-C waits for it
 _CALL_VALUES = 1 << 20  # numbers in one call's scenario arrays
 _MAX_TAPE = 2e8  # steps x points that the adjoint may record
+_SHORT = 50_000  # (rows + points) x dates
 _LANES = 8
 
 
@@ -158,6 +159,21 @@ class Recursion:
             kernel(*program, own, *part, *options, more := np.empty(total.shape))
             total += more
         return out
+
+
+def short_law(
+    structure: Structure, rates: Floats, exposures: Floats, sizes: Floats, n_points: int
+) -> Floats | None:
+    """Return `Recursion.law` of ``rates @ exposures``, if that is a small job without scenarios.
+
+    It then takes some ten microseconds, which the general way's Python would double.
+    """
+    n_dates = exposures.shape[1]
+    if len(structure.conditioned) or (len(rates) + n_points) * n_dates > _SHORT:
+        return None
+    law = np.empty((n_dates, n_points))
+    losses.law_of_rates(structure.steps, structure.depth, sizes, rates, exposures, _NEGLIGIBLE, law)
+    return law
 
 
 def count_law(chances: Floats) -> Floats:

@@ -68,7 +68,8 @@ class Scenarios:
         if counts is None:
             raise ValueError(
                 f"the {len(integrals)} partial or overlapping shocks arrive in more than "
-                f"{MAX_SCENARIOS:,} likely combinations, which is the limit; use fewer or rarer ones"
+                f"{MAX_SCENARIOS:,} likely combinations, which is the limit; use fewer or "
+                "rarer ones"
             )
         self.counts = counts
 

@@ -12,13 +12,23 @@ from ..._frozen import changed
 from ..._native.curves import exposures
 from ..._random import Stream
 from ...curves import Curve, rate_after, rate_at
-from .._engine import EXACT, Clocks, Lattice, Recursion, Structure, find_lattice, n_points
+from .._engine import (
+    EXACT,
+    Clocks,
+    Lattice,
+    Recursion,
+    Structure,
+    find_lattice,
+    n_points,
+    short_law,
+)
 from ..contracts import Tranche
 from ..market import PoolState, Portfolio, live_weights
 from .protocols import JumpRates, Path, WriteDowns
 from .shock_sweep import ShockSweep, tranche_layers
 
 _OF_LOSSES = ("losses", "recoveries", "structure")
+_MOST_EXPOSURES = 10_000  # pieces x dates, of a law that may be short
 
 
 class ShockCore:
@@ -140,7 +150,10 @@ class ShockCore:
         self, now: float, times: Floats, sizes: Floats, count: int
     ) -> tuple[Floats, Floats | None]:
         """Return `Recursion.law`, and its standard error if it was simulated."""
-        return self.recursion(now, times).law(sizes, count), None
+        law = None
+        if len(knots := self.own_rates.times) * len(times) < _MOST_EXPOSURES:
+            law = short_law(self.structure, self._rates, exposures(knots, now, times), sizes, count)
+        return self.recursion(now, times).law(sizes, count) if law is None else law, None
 
     def own_integrals(self, now: float, times: Floats) -> Iterator[Floats]:
         """Yield the own rates' integrals, (names, paths, dates), for all equally likely paths."""
@@ -208,4 +221,5 @@ class ShockCore:
     @cached_property
     def _rates(self) -> Floats:
         """Own rates, then the shocks', in the order of the recursion's rows."""
-        return np.vstack((self.own_rates.rates, self.shock_rates[self.structure.order]))
+        rows = self.own_rates.rates, self.shock_rates[self.structure.order]
+        return np.ascontiguousarray(np.vstack(rows))

@@ -71,9 +71,9 @@ def test_scenarios_past_the_strikes_are_skipped_without_loss(simd):
         expected += weights[:, None, None] * np.column_stack([each[0], *(each[1:] - each[0])])
     found = recursion.capped_means(sizes, strikes)[:, :, [0, 1, 59], 0].swapaxes(0, 1)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12)
-    np.testing.assert_allclose(
-        recursion.law(sizes, 40), recursion.law(sizes, 242)[:, :40], rtol=0, atol=1e-18
-    )
+    finer = Recursion(recursion.structure, recursion.integrals, tolerance=1e-20)
+    cut, whole = finer.law(sizes, 40), finer.law(sizes, 242)
+    np.testing.assert_allclose(cut, whole[:, :40], rtol=0, atol=1e-18)
 
 
 @pytest.mark.parametrize("means", [[0.01, 0.3, 2.0], [900.0]])
