@@ -66,9 +66,8 @@ class Recursion:
         """Return (dates, n_points): the chance that the names' `sizes` add up to each point."""
         shape = self.n_dates, n_points
         check_size((shape[0] + _LANES * (self.structure.depth + 3)) * n_points, "the loss law")
-        # A law that is cut off serves for puts, which are rounded at about the tolerance anyway.
-        cut = len(self.structure.conditioned) and n_points <= sizes.sum()
-        options = (self._negligible(1.0 if cut else 1e-4),)
+        cut = bool(len(self.structure.conditioned)) and n_points <= sizes.sum()
+        options = (self._negligible(cut),)
         return self._run(losses.law, False, sizes, n_points, options, shape, axis=0)
 
     def capped_means(self, sizes: Floats, strikes: Floats) -> Floats:
@@ -86,7 +85,7 @@ class Recursion:
             )
         shape = len(strikes), 1 + len(structure.conditioned), 1 + self._rows, self.n_dates
         check_size(math.prod(shape), "the sensitivities")
-        options = self._negligible(1.0), strikes
+        options = self._negligible(cut=True), strikes
         means = self._run(losses.sweep, True, sizes, 2 * sum(listed), options, shape, axis=3)
         # The kernel sweeps min(loss - strike, 0), which is 0 from the strike on, so that the law
         # above the strike is never needed. Adding the strike back gives min(loss, strike).
@@ -116,9 +115,12 @@ class Recursion:
         hits = self.structure.hits[self.structure.order]
         return self.integrals[: hits.shape[1]] + hits.T @ self.integrals[hits.shape[1] :]
 
-    def _negligible(self, share: float) -> float:
+    def _negligible(self, cut: bool) -> float:
         """Return the probability under which tails are dropped."""
-        return share * self._tolerance if len(self.structure.conditioned) else _NEGLIGIBLE
+        if not len(self.structure.conditioned):
+            return _NEGLIGIBLE
+        # A law that is `cut` off at a strike serves for puts, which rounding limits anyway.
+        return max(1e-4 * self._tolerance, cut * min(self._tolerance, EXACT))
 
     def _scenarios(self, one_more: bool) -> Scenarios:
         if one_more not in self._found:

@@ -96,3 +96,14 @@ def test_a_remote_tranche_keeps_its_digits_under_partial_shocks():
         exact = law.sum(axis=0) @ np.clip(np.arange(101) - low, 0, 5) / 5
         found = credit.price(model, credit.Tranche(low / 100, low / 100 + 0.05, 5)).protection
         assert found == pytest.approx(exact, rel=1e-8, abs=2e-16)
+
+
+def test_a_loose_tolerance_is_not_spent_many_times_over_on_tails():
+    n, sizes, strikes = 125, np.ones(125), np.array([6.0, 31.0])
+    structure = Structure(np.outer([0.08, 0.15], np.geomspace(0.3, 3, n)), sizes)
+    integrals = np.append(np.full(n, 0.015), [0.06, 0.06])[:, None]
+    rough, exact = (
+        Recursion(structure, integrals, tolerance).capped_means(sizes, strikes)[:, 0, 0, 0]
+        for tolerance in (1e-5, 1e-16)
+    )
+    assert (abs(rough - exact) < 1e-5 * strikes).all()
