@@ -7,6 +7,7 @@ import numpy as np
 from ..._checks import Floats
 from ..._parallel import Workers
 from ..models import CommonShockModel
+from ..pricing import ORDER
 from .minimax import Region
 from .objective import implied_quotes
 from .proximal import nearest_fit
@@ -39,9 +40,11 @@ class Candidate(NamedTuple):
     worst: float
 
 
-def judged(family: Family, x: Floats, targets: Targets, workers: Workers = 1) -> Candidate:
+def judged(
+    family: Family, x: Floats, targets: Targets, workers: Workers = 1, order: int = ORDER
+) -> Candidate:
     model = family.model(x)
-    implied = implied_quotes(model, targets, workers)
+    implied = implied_quotes(model, targets, workers, order)
     return Candidate(model, family.recipe(x), implied, float(np.abs(targets.errors(implied)).max()))
 
 
@@ -63,15 +66,13 @@ def finished(
     offset: Floats | None = None,
     rounds: int = 1,
     workers: Workers = 1,
-    enough: float = 0.0,
 ) -> Candidate:
     """Correct `x` for the error of the rough rule, which hardly changes over a few small steps.
 
-    `offset` is that error as far as it has been allowed for already. A worst error under
-    `enough` needs no correction.
+    `offset` is that error as far as it has been allowed for already.
     """
     best = judged(family, x, targets, workers)
-    for _ in range(rounds if best.worst >= enough else 0):
+    for _ in range(rounds):
         known, offset = offset, targets.errors(best.implied) - family.evaluate(x)[0]
         if known is not None and np.abs(offset - known).max() < max(best.worst / 20, 2e-5):
             break

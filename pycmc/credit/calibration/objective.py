@@ -10,10 +10,10 @@ from ..._frozen import core_of
 from ..._native.curves import exposures
 from ..._parallel import Workers, run
 from ...curves import Curve, rate_at
-from .._engine import n_points
+from .._engine import Layers, n_points
 from ..market import PoolState, Portfolio
-from ..models import CommonShockModel, ShockCore, Slopes, WriteDowns
-from ..pricing import TrancheLegs
+from ..models import CommonShockModel, ShockCore, ShockSweep, Slopes, WriteDowns, tranche_layers
+from ..pricing import ORDER, TrancheLegs
 from ..risk import SharedSweep, date_blocks, joined
 from .few_dates import at_few_dates, n_few_dates
 from .targets import Targets
@@ -21,6 +21,7 @@ from .work import Work
 
 # The rule's order, and the probability of scenarios left out: to search, and to finish.
 ROUGH, FINE = (2, 1e-5), (4, 1e-10)
+_FEW_DATES_TOLERANCE = 1e-7  # leaves CDX 45 an error of 1e-4, where the rough rule leaves 3e-3
 
 
 class Objective:
@@ -53,8 +54,11 @@ class Objective:
             # A finer rule in time now costs nothing.
             fine = TrancheLegs.of(template, legs.tranches, targets.discount, legs.state, 3).weights
             self._legs = TrancheLegs(legs.tranches, at_few_dates(fine, pool, ends), legs.state)
+            if len(template.structure.conditioned):  # what that saves pays for more scenarios
+                legs, self._tolerance = self._legs, _FEW_DATES_TOLERANCE
         # The lattice points below the highest strike, against those of a standard index.
         losses = self._template.losses
+        self._layers = tranche_layers(losses, template.recoveries, legs.tranches, legs.state)
         strikes = [
             t.detach for t in targets.tranches if t.detach < losses.unit * losses.sizes.sum()
         ]
@@ -71,7 +75,8 @@ class Objective:
     def _evaluate(self, hits: Floats, rates: Floats) -> tuple[Floats, Slopes]:
         targets, legs = self._targets, self._legs
         model = self._template.trial(hits, rates, self._tolerance)
-        sweep: Any = SharedSweep(model, legs.tranches, legs.state, legs.times, self._work.workers)
+        job = partial(_swept, model, self._layers)
+        sweep: Any = SharedSweep(model, job, legs.times, self._work.workers)
         self._work.spend(1 + max(part.n_scenarios for part in sweep.parts) * self._cost)
         protection, annuity = legs.values(sweep.write_downs())
         implied = targets.implied(protection, annuity)
@@ -84,6 +89,10 @@ class Objective:
         return targets.errors(implied), Slopes(*((slope.T / scale).T for slope in slopes))
 
 
+def _swept(model: ShockCore, layers: tuple[Layers, Layers], times: Floats) -> ShockSweep:
+    return ShockSweep(layers, model.recursion(0.0, times, model.tolerance))
+
+
 def idle_shocks(pool: Portfolio, knots: Floats, hits: Floats) -> ShockCore:
     """Return the template with these `hits` (shocks, names), and rates of 0 between `knots`."""
     check_size(len(pool) * (len(hits) + len(knots)), "the model")
@@ -91,10 +100,15 @@ def idle_shocks(pool: Portfolio, knots: Floats, hits: Floats) -> ShockCore:
     return ShockCore(pool, own, hits, np.zeros((len(hits), len(knots))), None)
 
 
-def implied_quotes(model: CommonShockModel, targets: Targets, workers: Workers = 1) -> Floats:
-    """Return the model's counterpart of each quote, as `price` gives it to about 1e-10."""
+def implied_quotes(
+    model: CommonShockModel, targets: Targets, workers: Workers = 1, order: int = ORDER
+) -> Floats:
+    """Return the model's counterpart of each quote, as `price` gives it to about 1e-10.
+
+    A rule in time of `order` 3 leaves about 1e-6.
+    """
     core, state = core_of(model), PoolState.of(model.pool)
-    legs = TrancheLegs.of(core, targets.tranches, targets.discount, state)
+    legs = TrancheLegs.of(core, targets.tranches, targets.discount, state, order)
     dates = [legs.times[block] for block in date_blocks(core, len(legs.times))]
     parts = run(partial(_write_downs, core, legs), dates, workers if dates[1:] else 1, "prices")
     return targets.implied(*legs.values(joined(parts)))

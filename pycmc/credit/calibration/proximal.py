@@ -41,14 +41,16 @@ def nearest_fit(
     most_steps: int,
     enough: float = 1e-6,
     near: bool = False,
+    patience: float = 2e-4,
 ) -> Solution:
     """Take damped Gauss-Newton steps from `x`, each of which is a quadratic programme.
 
     `evaluate` returns the errors and their Jacobian. It stops early once the worst is under
-    `enough`, or the `work` is used up. From a start that is `near`, it stops as soon as the gains
+    `enough`, the `work` is used up, or a step promises less than the share `patience`.
+    From a start that is `near`, it stops as soon as the gains
     are small: they would only move the point along the directions that the quotes hardly fix.
     """
-    damping, patience = (0.02, 0.02) if near else (0.1, 2e-4)
+    damping, patience = (0.02, 0.02) if near else (0.1, patience)
     errors, jacobian = evaluate(x)
     for _ in range(most_steps):
         if (worst := np.abs(errors).max()) < enough or not work.within():

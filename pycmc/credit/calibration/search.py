@@ -24,6 +24,7 @@ from .targets import Targets
 from .work import Work
 
 _UNITS, _UNITS_A_MATURITY = 150, 300
+_ROUGH_ERROR = 0.05  # more than a correction of the rough rule can take off a scaled error
 
 
 class Settings(NamedTuple):
@@ -128,8 +129,16 @@ class Search:
         # The last digits of a fit take most of its steps, and hardly move its deltas.
         aim = worst + self.settings.tolerance / 20
         for family, start in self._starts(recipe or {}):
-            x = nearest_fit(family.evaluate, start, start, family.region, Work(_UNITS), 40, aim).x
-            found.append(finished(family, x, self.targets, enough=(aim + most) / 2))
+            steps = nearest_fit(
+                family.evaluate, start, start, family.region, Work(_UNITS), 40, aim, patience=0.005
+            )
+            if steps.worst < most + _ROUGH_ERROR:
+                other = judged(family, steps.x, self.targets, order=3)
+                found.append(
+                    other
+                    if other.worst < (aim + most) / 2
+                    else finished(family, steps.x, self.targets)
+                )
         return (each for each in found if each.worst <= most)
 
     def _starts(self, recipe: Recipe) -> Iterator[tuple[Family, Floats]]:

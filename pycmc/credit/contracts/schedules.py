@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Floats
+from ..._checks import Floats, Ints
 from ..._dates import DAYS, as_years
 from ..._notices import warn_user
 from ...curves import Curve, as_discount, integral_to
@@ -114,23 +115,33 @@ def years_to(maturity: Maturity, trade_date: date | None) -> float:
     return float(years)
 
 
+@lru_cache(maxsize=64)  # one report asks for the same dates some hundred times
+def _isda_days(
+    today: date, maturity: date, holidays: frozenset[date]
+) -> tuple[Ints, Ints, Ints, float]:
+    """Return the days to the periods' starts, ends and payments, and the years accrued."""
+    periods = premium_periods(today, maturity, holidays)
+    paid = [end for _, end in periods[:-1]]
+    paid += [following(maturity, holidays), settlement_date(today, holidays)]
+    starts, ends = np.array([[(day - today).days for day in pair] for pair in periods]).T
+    pay_days = np.array([(day - today).days for day in paid])
+    return starts, ends, pay_days, (today + DAY - periods[0][0]).days / 360
+
+
 def _isda_schedule(
     maturity: date, accrual: bool, discount: Curve, now: float, trade_date: date
 ) -> Schedule:
     """Times are the ends of days, so a period from date a to date b covers (a - 1, b - 1]."""
     today = trade_date + DAY * math.floor(now * DAYS + 1e-6)
-    holidays = holidays_of(trade_date)
-    periods = premium_periods(today, maturity, holidays)
-    paid = [end for _, end in periods[:-1]]
-    paid += [following(maturity, holidays), settlement_date(today, holidays)]
-    starts, ends = np.array([[(day - trade_date).days for day in pair] for pair in periods]).T
-    pay_times = np.array([(day - trade_date).days / DAYS for day in paid])
+    starts, ends, pay_days, accrued = _isda_days(today, maturity, holidays_of(trade_date))
+    since = (today - trade_date).days
+    starts, ends, pay_times = starts + since, ends + since, (pay_days + since) / DAYS
     factors = np.exp(integral_to(discount, now) - integral_to(discount, pay_times))
     return Schedule(
         edges=np.append(now, (ends - 1) / DAYS),
         origins=(starts - 1.5) / DAYS,  # with the standard model's half day
         coupons=(ends - starts) / 360 * factors[:-1],
         accruing=accrual * DAYS / 360,
-        accrued=(today + DAY - periods[0][0]).days / 360,
+        accrued=accrued,
         settlement=float(factors[-1]),
     )

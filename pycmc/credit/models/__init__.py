@@ -27,4 +27,5 @@ from .protocols import (
 from .saving import load_model, load_saved, save_model
 from .severe_core import largest_relief, most_severe_loss
 from .shock_core import ShockCore
+from .shock_sweep import ShockSweep, tranche_layers
 from .shocks import Shock

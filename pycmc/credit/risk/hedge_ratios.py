@@ -179,7 +179,7 @@ def swept(
     legs: TrancheLegs, reader: SpreadSlopes, model: Differentiable, workers: Workers = 1
 ) -> tuple[Floats, Floats]:
     """Return the jumps to default, and `SpreadSlopes.by_piece`."""
-    sweep = SharedSweep(model, legs.tranches, legs.state, legs.times, workers)
+    sweep = SharedSweep(model, partial(model.sweep, legs.tranches, legs.state), legs.times, workers)
     return legs.jumps(sweep).names, reader.by_piece(sweep)
 
 

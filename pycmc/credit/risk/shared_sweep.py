@@ -1,15 +1,13 @@
 """A sweep that workers share, in blocks of dates."""
 
-from collections.abc import Iterable, Sequence
-from functools import partial, reduce
+from collections.abc import Callable, Iterable
+from functools import reduce
 
 import numpy as np
 
 from ..._checks import Floats
 from ..._parallel import Workers, run
-from ..contracts import Tranche
-from ..market import PoolState
-from ..models import Differentiable, ShockCore, Slopes, Sweep, WriteDowns
+from ..models import ShockCore, Slopes, Sweep, WriteDowns
 
 _NAMES = 400  # below this a block is about a millisecond's work, which threads only slow down
 _LANES, _BLOCKS = 8, 8
@@ -29,18 +27,13 @@ def joined(parts: Iterable[WriteDowns]) -> WriteDowns:
 
 
 class SharedSweep:
-    """The `Sweep` of a model, from those of its `date_blocks`."""
+    """The `Sweep` of a model, from those that `job` makes of its `date_blocks`."""
 
     def __init__(
-        self,
-        model: Differentiable,
-        tranches: Sequence[Tranche],
-        state: PoolState,
-        times: Floats,
-        workers: Workers,
+        self, model: object, job: Callable[[Floats], Sweep], times: Floats, workers: Workers
     ) -> None:
         self._blocks = date_blocks(model, len(times))
-        job, dates = partial(model.sweep, tranches, state), [times[block] for block in self._blocks]
+        dates = [times[block] for block in self._blocks]
         self.parts: list[Sweep] = (
             list(run(job, dates, workers, "sweep")) if len(dates) > 1 else [job(times)]
         )
