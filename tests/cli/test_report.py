@@ -130,12 +130,12 @@ def test_bad_input_writes_nothing(files, capsys, options, message):
     assert {path: path.read_bytes() for path in files.iterdir()} == before
 
 
-def test_text_and_tables_need_neither_matplotlib_nor_pandas(request):
+def test_text_and_tables_need_no_slow_import(request):
     code = (
         f"import sys; sys.path.insert(0, {str(request.config.rootpath)!r})\n"
         "from pycmc.cli import main\n"
         "assert main('credit report s.csv t.csv --book b.csv --csv r.csv'.split()) == 0\n"
-        "assert not {'matplotlib', 'pandas'} & set(sys.modules)"
+        "assert not {'matplotlib', 'pandas', 'scipy', 'pycmc.life'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 

@@ -76,7 +76,9 @@ def finished(
         known, offset = offset, targets.errors(best.implied) - family.evaluate(x)[0]
         if known is not None and np.abs(offset - known).max() < max(best.worst / 20, 2e-5):
             break
-        x = corrected(family, x, offset, most_steps=4)
+        before, x = x, corrected(family, x, offset, most_steps=4)
+        if x is before:
+            break
         if (found := judged(family, x, targets, workers)).worst >= best.worst:
             break
         best = found

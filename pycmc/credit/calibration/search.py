@@ -202,6 +202,9 @@ class Search:
     def _partial(self, thorough: bool = True) -> Candidate:
         goal = max(self.settings.tolerance / 5, 1.5 * self.floor) if thorough else 0.0
         fit, x = fit_partial(self.pool, self.targets, goal, self.work, thorough)
+        if np.abs(fit.evaluate(x)[0]).max() > self.settings.tolerance / 2:
+            # The pull towards the start costs about 1% of the error, which now may matter.
+            x = nearest_fit(fit.evaluate, x, x, fit.region, self.work, 6, patience=1e-3).x
         return finished(fit, x, self.targets, workers=self.settings.workers)
 
     def _clusters(self) -> Candidate:
