@@ -47,7 +47,7 @@ def correlations(curves):
 
 def deltas(curves, skew):
     def values(pool):
-        return np.array([value(pool, k, *skew[k : k + 2]) for k in range(len(QUOTES))])
+        return np.array([value(pool, k, *skew[k : k + 2]) for k in MARKET["bumped"]])
 
     base, spreads = values(curves), np.array(MARKET["spreads"])
     bumped = ([*curves[:i], curve(row + 1e-5), *curves[i + 1 :]] for i, row in enumerate(spreads))

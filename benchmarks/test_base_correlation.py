@@ -22,6 +22,7 @@ def test_base_correlations_and_deltas(rows, data, peer_script):
         "pillars": [day.timetuple()[:3] for day in PILLARS],
         "maturity": PILLARS[1].timetuple()[:3],
         "rate": RATE,
+        "bumped": [1],  # all five would take FinancePy minutes
         "recovery": 0.4,
         "spreads": spreads.tolist(),
         "tranches": [(t.attach, t.detach, t.upfront, t.spread) for t in tranches],
@@ -36,14 +37,13 @@ def test_base_correlations_and_deltas(rows, data, peer_script):
     np.testing.assert_allclose(ours.result.correlations, theirs.result, atol=2e-3)
     rows.peer("Base correlations of CDX 7's tranches", ours, name, theirs)
 
-    ours = timed(lambda: credit.deltas(solve(), tranches, RATE).spread_delta)
+    ours = timed(lambda: credit.deltas(solve(), tranches[1], RATE).spread_delta)
     bumped = Timing(*peer["deltas"])
     gaps = np.abs(ours.result - bumped.result).max(axis=1) / np.abs(ours.result).max(axis=1)
     assert gaps.max() < 0.02
     both = bumped._replace(seconds=theirs.seconds + bumped.seconds)
-    job = "Base correlations and every name's delta, CDX 7"
+    job = "Base correlations of CDX 7, and the 125 deltas of its 3-7% tranche"
     rows.peer(job, ours, f"{name}, which has to bump", both, 50)
-    rows.time(job, ours, 0.05)
 
 
 def test_base_correlations_and_deltas_on_cdx_45(rows, data):
