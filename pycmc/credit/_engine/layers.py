@@ -9,6 +9,15 @@ from .recursion import Recursion
 _REMOTE = 1e-5  # of the highest strike: a layer that takes more keeps eight digits
 
 
+def layer_bounds(amounts: Floats, unit: float, room: Floats | float) -> Floats:
+    """Return the lower and upper `amounts` (2, ...) in units, with inf for one past the `room`."""
+    bounds = amounts / unit
+    bounds[bounds < 1e-10] = 0.0
+    bounds[:, bounds[0] >= room - 1e-10] = 0.0  # out of reach, even if all names default
+    bounds[(bounds >= room - 1e-10) & (bounds > 0)] = np.inf
+    return bounds
+
+
 class Layers:
     """The layers between `low` and `high`, of which the amount `past` is already used up.
 
@@ -31,11 +40,7 @@ class Layers:
     ) -> None:
         self.sizes = lattice.sizes * alive
         self.scale = lattice.unit / (high - low)
-        bounds = (np.array([low, high]) - past) / lattice.unit
-        bounds[bounds < 1e-10] = 0.0
-        room = self.sizes.sum()
-        bounds[:, bounds[0] >= room - 1e-10] = 0.0  # out of reach, even if all names default
-        bounds[(bounds >= room - 1e-10) & (bounds > 0)] = np.inf
+        bounds = layer_bounds(np.array([low, high]) - past, lattice.unit, self.sizes.sum())
         self._bounds = bounds
         self.strikes = np.unique(bounds[(bounds > 0) & (bounds < np.inf)])
         self.low, self.high = np.where(bounds > 0, self.strikes.searchsorted(bounds), -1)

@@ -16,9 +16,14 @@ from ...estimate import Estimate, Moments, Sample, pooled
 from ..contracts import CDS, Schedule, Tranche, discount_for, schedules_of, years_to
 from ..market import living, years_on
 from ..models import AnyModel, Dynamic, FactorDriven, Path, TwoRecoveries, as_model, follows
+from ..pricing import swap_names
 from ..risk import index_factor
-from .rebalancing import Rebalancing, cash_paid
+from .cash import Cash
+from .rebalancing import Positions, Rebalancing
 from .spread_risk import SpreadRisk, multipliers
+
+_DRAWN = 16  # paths drawn from one run of random numbers, which is part of what a seed means
+_CHUNK_PATHS, _CHUNK_NUMBERS = 512, 1 << 20  # the second bounds the memory of a large pool
 
 
 @result
@@ -136,13 +141,20 @@ def backtest(
     discount = discount_for((tranche, *swaps), discount, pool.trade_date)
     discount = as_discount(discount, pool.hazards.times[-1])
     schedules = schedules_of((tranche, *swaps), discount, 0.0, pool.trade_date)
+    names = swap_names(pool, swaps)
     dates = [
-        Rebalancing(core, tranche, swaps, schedules, discount, t, spread_risk)
+        Rebalancing(core, tranche, swaps, names, schedules, discount, t, spread_risk)
         for t in times.tolist()
     ]
     job = partial(_chunk, core, dates, schedules, discount)
+    # Where only defaults are random, the paths of a chunk share the work of the states they share.
+    chunk = _DRAWN
+    if spread_risk is None and not follows(core, FactorDriven):
+        numbers = (len(pool) + len(swaps)) * (1 + len(core.hits))
+        numbers *= 1 + len(pool.hazards.times) // 16  # each piece has its slopes
+        chunk = _DRAWN * max(min(_CHUNK_NUMBERS // numbers, _CHUNK_PATHS) // _DRAWN, 1)
     figures = stacked(
-        run(job, streams(rng, n_paths, 16), workers, "backtest"), n_paths, "the backtest"
+        run(job, streams(rng, n_paths, chunk), workers, "backtest"), n_paths, "the backtest"
     )
     samples = (Sample(figures[:, k].copy()) for k in range(3))
     return Backtest(
@@ -190,27 +202,40 @@ def _chunk(
 ) -> Floats:
     """Return (paths, 4): each strategy's tracking error, and the formula's variance."""
     times, rng = np.array([date.now for date in dates]), stream.at(0, Channel.MOVES).generator()
-    out, factors, seen = np.empty((stream.n, 4)), discount.factor(times), {}
-    paths: Iterable[Path]
     if (risk := dates[0].spread_risk) is None:
-        paths = model.paths(times, stream)
+        paths, end = [], stream.first + stream.n
+        for first in range(stream.first, end, _DRAWN):
+            paths += model.paths(times, stream._replace(first=first, n=min(_DRAWN, end - first)))
     else:
-        paths = _moving_paths(model, risk, times, schedules[0], discount, stream)
-    for p, (default_times, models, recovery) in enumerate(paths):
-        steps = []
-        for k, (date, then) in enumerate(zip(dates, models, strict=True)):
-            alive = default_times > date.now
-            # Where only defaults are random, paths with the same defaults hold the same hedge.
-            if (key := (k, alive.tobytes())) not in seen or then is not model:
-                seen[key] = date.positions(then, alive, rng, last=k == len(dates) - 1)
-            steps.append(seen[key])
-        values, held, variances = map(np.array, zip(*steps, strict=True))
-        paid = cash_paid(model.pool, dates[0], schedules, discount, times, default_times, recovery)
-        # A gain is the change in discounted value plus the cash of the step, (steps, contracts).
-        gains = np.diff(factors[:, None] * values + paid, axis=0)
-        out[p, :3] = gains[:, 0].sum() - np.einsum("ksc,kc->s", held[:-1], gains[:, 1:])
-        rates = factors**2 * variances
-        if dates[-1].weights is None:  # at the maturity, there is no variance to read
-            rates[-1] = rates[-2]
-        out[p, 3] = np.diff(times) @ (rates[:-1] + rates[1:]) / 2
+        paths = list(_moving_paths(model, risk, times, schedules[0], discount, stream))
+    defaults = np.array([path.default_times for path in paths])
+    recovery = np.array([model.pool.recovery if r is None else r for *_, r in paths])
+    cash = Cash(model.pool, dates[0], schedules, discount, defaults, recovery)
+    # Each path samples the partial shocks' remainder for itself, so that paths stay independent.
+    # A few dates are enough for that, evenly spaced from a random start.
+    stride = min(max(len(dates) // 5, 1), 4)
+    phases = rng.integers(stride, size=stream.n)
+    unchanging = all(then is model for path in paths for then in path.models)
+
+    factors, out = discount.factor(times), np.zeros((stream.n, 4))
+    variances, worth, held = np.empty((len(dates), stream.n)), 0.0, None
+    for k, date in enumerate(dates):
+        alive, sampled = defaults > date.now, stride * (phases == k % stride)
+        if unchanging:
+            found = date.positions(model, alive, sampled, rng)
+        else:
+            each = zip(paths, alive[:, None], sampled[:, None], strict=True)
+            parts = [date.positions(path.models[k], a, s, rng) for path, a, s in each]
+            found = Positions(*map(np.concatenate, zip(*parts, strict=True)))
+        # A gain is the change in discounted value plus the cash of the step.
+        before, worth = worth, factors[k] * found.swaps + cash.of_swaps(date.now)
+        if held is None:
+            out[:, :3] -= found.tranche[:, None]
+        else:
+            out[:, 1:3] -= np.einsum("psc,pc->ps", held, worth - before)
+        held, variances[k] = found.held, factors[k] ** 2 * found.variance
+    out[:, :3] += (factors[-1] * found.tranche + cash.of_tranche(times[-1]))[:, None]
+    if dates[-1].weights is None:  # at the maturity, there is no variance to read
+        variances[-1] = variances[-2]
+    out[:, 3] = np.diff(times) @ (variances[:-1] + variances[1:]) / 2
     return out

@@ -4,10 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Floats
+from ..._checks import Floats, Ints
 from ..models import JumpRates, Slopes
 from ..pricing import SwapMoves
 from .spread_risk import SpreadRisk, exposures_to
+
+
+def summed_by_name(figures: Floats, names: Ints, n_names: int) -> Floats:
+    """Return (rows, names) from `figures` (rows, cds) on the CDS of these `names`."""
+    places = n_names * np.arange(len(figures))[:, None] + names
+    sums = np.bincount(places.ravel(), figures.ravel(), len(figures) * n_names)
+    return sums.astype(float, copy=False).reshape(len(figures), n_names)
 
 
 class Sources(NamedTuple):
@@ -87,8 +94,7 @@ class Covariance(NamedTuple):
         """Return that of the positions with `notionals` (positions, cds) of CDS protection more."""
 
         def by_name(per_unit: Floats) -> Floats:
-            n = len(self.sources.name_rates)
-            return np.array([np.bincount(moves.names, row * per_unit, n) for row in notionals])
+            return summed_by_name(notionals * per_unit, moves.names, len(self.sources.name_rates))
 
         cover, (_, loadings, noise, spread_risk, severe) = by_name(moves.jumps), self.sources
         shock_jumps = self.shock_jumps + cover @ loadings.T

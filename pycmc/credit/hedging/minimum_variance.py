@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._checks import Floats, check_size, flag, instance, instances, integer, refuse_where
 from ..._notices import warn_user
+from ..._parallel import Workers, check_workers
 from ...curves import Curve
 from ...estimate import batch_error
 from ..contracts import CDS, Tranche, discount_for, schedules_of, some_tranches
@@ -19,7 +20,7 @@ from ..risk import SpreadSlopes
 from .books import Book
 from .covariance import Covariance
 from .positions import Hedge
-from .remainder import partial_shock_remainder
+from .remainder import partial_shock_remainder, sweep_accuracy
 from .spread_risk import SpreadRisk
 from .tracking import Limits, instrument_rows, own_shares, tracking_notionals
 
@@ -38,6 +39,7 @@ def hedge(
     spread_risk: SpreadRisk | None = None,
     long_only: bool = False,
     max_cds: int | None = None,
+    workers: Workers = 1,
 ) -> Hedge:
     """Find the positions that minimise the variance of each tranche's tracking error.
 
@@ -65,6 +67,9 @@ def hedge(
         it allows no positive one.
     max_cds : int, optional
         The most CDS in each hedge. They are chosen one by one, each the most useful next.
+    workers : int or Executor
+        Threads, -1 for all cores, or an executor, to revalue the sets of names that partial shocks
+        hit. The result does not depend on it.
 
     Examples
     --------
@@ -80,6 +85,7 @@ def hedge(
     limits = Limits(
         flag(long_only, "long_only"), None if max_cds is None else integer(max_cds, "max_cds")
     )
+    check_workers(workers)
     if spread_risk is not None:
         instance(spread_risk, "spread_risk", SpreadRisk)
     targets: tuple[Any, ...]
@@ -104,28 +110,28 @@ def hedge(
     weights = np.zeros((len(amounts), len(swept)))
     weights[:, : is_tranche.sum()] = amounts[:, is_tranche]
     picks = np.eye(len(swept))[len(swept) - len(offered.tranches) :]
-    legs = TrancheLegs.of(core, swept, discount, state)
+    order, tolerance = sweep_accuracy(core, events := core.jump_rates(state))
+    legs = TrancheLegs.of(core, swept, discount, state, order)
     reader = SpreadSlopes(core, legs, discount, spread_risk.elasticity) if spread_risk else None
-    batches = over_batches(core, partial(_jumps_and_slopes, legs, reader))
+    batches = over_batches(core.within(tolerance), partial(_jumps_and_slopes, legs, reader))
     mean = [np.mean(parts, axis=0) for parts in zip(*batches, strict=True)]
-    remainder = partial_shock_remainder(core, legs, discount, Slopes(*mean[:-1]), rng)
-    events = core.jump_rates(state)
+    remainder = partial_shock_remainder(core, legs, discount, Slopes(*mean[:-1]), rng, workers)
     own_swaps = _moves(core, [c for c in held if isinstance(c, CDS)], discount, state)
     moves = _moves(core, offered.swaps, discount, state)
 
     def solved(figures: Sequence[Floats]) -> tuple[Floats, Covariance, Covariance]:
         """Return the notionals, and the covariance before and after the hedge."""
         units = Covariance.of(events, Slopes(*figures[:-1]), spread_risk, figures[-1])
-        units = units.with_scatter(remainder.columns())
+        units = units.with_scatter(remainder.columns)
         before = units.mixed(weights).plus(own_swaps, amounts[:, ~is_tranche])
         side = np.where(before.name_jumps.sum(axis=1) < 0, -1.0, 1.0)
         side = side if isinstance(tranches, Book) else np.abs(side)
         others = units.mixed(picks) if offered.tranches else None
         rows = offered.checked_rows(before, others, moves, limits)
         notionals = side[:, None] * tracking_notionals(
-            before.mixed(np.diag(side)), others, moves, limits
+            before.mixed(np.diag(side)), rows, moves, limits
         )
-        if figures is mean:
+        if figures is mean and rows is not None:
             offered.warn_of_offsets(rows, notionals, before, limits)
         after = units.mixed(weights - notionals[:, : len(picks)] @ picks)
         after = after.plus(own_swaps, amounts[:, ~is_tranche])
@@ -163,10 +169,10 @@ class _Offered:
 
     def checked_rows(
         self, like: Covariance, tranches: Covariance | None, moves: SwapMoves, limits: Limits
-    ) -> Floats:
+    ) -> Floats | None:
         """Return the instruments' exposures, if each tranche among them brings something new."""
         if tranches is None:
-            return np.empty((0, 0))
+            return None
         rows, count = instrument_rows(like, tranches, moves), len(self.tranches)
         refuse_where(
             (rows[:count] ** 2).sum(axis=1) < 1e-24,
@@ -174,9 +180,8 @@ class _Offered:
             lambda k: f"{self.tranches[k]} has no risk left",
         )
         # Where the CDS are a list to choose from, they may well add up to the index.
-        rows = rows if limits == Limits() else rows[:count]
         refuse_where(
-            own_shares(rows, count) < 1e-10,
+            own_shares(rows if limits == Limits() else rows[:count], count) < 1e-10,
             "the instruments are singular, so that many hedges are equally good",
             lambda k: f"{self.tranches[k]} is a combination of the others; leave it out",
         )
@@ -187,8 +192,9 @@ class _Offered:
     ) -> None:
         """Warn where an instrument is so near the others that the hedge plays them off."""
         count = len(self.tranches)
-        if not count or limits.long_only:
+        if limits.long_only:
             return
+        rows = rows if limits == Limits() else rows[:count]
         carried = notionals[:, :count] ** 2 * (rows[:count] ** 2).sum(axis=1)
         large = (carried > 9 * targets.variances().sum(axis=0)[:, None]).any(axis=0)
         if not large.any():

@@ -6,164 +6,157 @@ variance takes a revaluation for each set of names hit.
 """
 
 import math
-from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import Bools, Floats
+from ..._checks import Bools, Floats, Ints
+from ..._parallel import Workers, run
 from ..._random import as_generator
 from ...curves import Curve
 from .._engine import EXACT, count_law
-from ..market import PoolState
-from ..models import Dynamic, JumpRates, Slopes, recoveries_at
-from ..pricing import ORDER, TrancheLegs
+from ..models import Dynamic, JumpRates, Slopes
+from ..pricing import ORDER, StateLegs, TrancheLegs
+from .hit_sets import stratified_sets
 
 MOST_SETS = 4096
-_STRATA, _EXTRA_DRAWS = 40, 40  # for each shock
-_SAMPLING_ORDER, _SAMPLING_TOLERANCE = 3, 1e-7
+# Sampled sets are revalued on few dates and scenarios. On CDX 45, that moves the variance by
+# a few hundredths of its standard error.
+_SAMPLING_ORDER, _ROUGH, SAMPLING_TOLERANCE = 3, 3e-5, 1e-6
+_LARGE = 50  # names
+_CHUNK = 1 << 16  # sets x names in one task
 
 
 class Remainder(NamedTuple):
     """Remainders on sets of names hit, each scaled so that its square adds to the variance."""
 
-    exact: Floats  # (tranches, sets)
-    strata: list[Floats]  # each (tranches, draws), where the sets were sampled
-
-    def columns(self) -> Floats:
-        return np.hstack((self.exact, *self.strata))
+    columns: Floats  # (tranches, sets)
+    draws: Ints | None = None  # (strata,): how many of the sets each has, if they were sampled
 
     def standard_error(self, weights: Floats) -> Floats:
         """Return that of the variance of ``weights @ tranches``."""
-        squares = [(weights @ draws) ** 2 for draws in self.strata]
-        noise = sum(each.var(axis=1, ddof=1) * each.shape[1] for each in squares)
-        return np.sqrt(noise + np.zeros(len(weights)))
+        if (draws := self.draws) is None:
+            return np.zeros(len(weights))
+        squares = (weights @ self.columns) ** 2
+        means = np.add.reduceat(squares, draws.cumsum() - draws, axis=1) / draws
+        deviations = squares - means.repeat(draws, axis=1)
+        return np.sqrt(deviations**2 @ (draws / (draws - 1)).repeat(draws))
+
+
+def sweep_accuracy(model: Dynamic, events: JumpRates) -> tuple[int, float]:
+    """Return the order of the legs and the scenarios' tolerance for a hedge's own sweep.
+
+    Beside a sampled variance, a large pool's notionals can do with Simpson's rule. That keeps
+    ten digits on CDX 45, and six or seven where hazards are several percent.
+    """
+    if len(model.pool) >= _LARGE and (shocks := _partial(events)):
+        hit = events.hits[events.conditioned[shocks]].max(axis=0) > 0
+        if not _alike(model.traits, hit):
+            return _SAMPLING_ORDER, 1e-10
+    return ORDER, EXACT
 
 
 def partial_shock_remainder(
-    model: Dynamic, legs: TrancheLegs, discount: Curve, jumps: Slopes, rng: Any
+    model: Dynamic, legs: TrancheLegs, discount: Curve, jumps: Slopes, rng: Any, workers: Workers
 ) -> Remainder:
     """Return the remainders of all the partial shocks, summed exactly if there are few sets."""
-    nothing = np.empty((len(legs.tranches), 0))
-    unexplained = _Unexplained(model.jump_rates(legs.state), jumps)
-    rates, hits, partial = unexplained.rates, unexplained.hits, unexplained.partial
-    if not partial:
-        return Remainder(nothing, [])
-    # Among names that are alike, only the number hit matters.
-    classes = _alike(model.traits, hits[partial].max(axis=0) > 0)
-    exact = math.prod(len(members) + 1 for members in classes) <= MOST_SETS
-    order, tolerance = (ORDER, EXACT) if exact else (_SAMPLING_ORDER, _SAMPLING_TOLERANCE)
-    legs = TrancheLegs.of(model, legs.tranches, discount, legs.state, order)
-    revalue = _Revaluation(model, legs, tolerance)
+    explained = _Explained(model.jump_rates(legs.state), jumps)
+    rates, hits, shocks = explained.rates, explained.hits, explained.partial
+    if not shocks:
+        return Remainder(np.empty((len(legs.tranches), 0)))
 
-    if exact:
+    # Among names that are alike, only the number hit matters.
+    if classes := _alike(model.traits, hits[shocks].max(axis=0) > 0):
         counts = np.array(list(product(*(range(len(members) + 1) for members in classes))))
         sets = np.zeros((len(counts), hits.shape[1]), dtype=bool)
         for members, count in zip(classes, counts.T, strict=True):
             sets[:, members] = np.arange(len(members)) < count[:, None]
-        changes, columns = revalue.jumps(sets), []
-        for j in partial:
+        exact = StateLegs(model, legs.tranches, legs.weights, legs.state, EXACT)
+        changes, columns = _jumps(exact, sets, workers), []
+        for j in shocks:
             chance = np.ones(len(sets))
             for members, count in zip(classes, counts.T, strict=True):
                 chance *= count_law(hits[j, members])[count]
-            columns.append(np.sqrt(rates[j] * chance) * unexplained(j, sets, changes).T)
-        return Remainder(np.hstack(columns), [])
-    generator = as_generator(rng)
-    strata = [
-        np.sqrt(rates[j] * weight / len(sets)) * unexplained(j, sets, revalue.jumps(sets)).T
-        for j in partial
-        for weight, sets in _stratified_sets(hits[j], generator)
-    ]
-    return Remainder(nothing, strata)
+            columns.append(np.sqrt(rates[j] * chance) * (changes - explained.on_sets(j, sets)).T)
+        return Remainder(np.hstack(columns))
+
+    if len(model.pool) < _LARGE:
+        legs = TrancheLegs.of(model, legs.tranches, discount, legs.state, _SAMPLING_ORDER)
+    sampled = StateLegs(model, legs.tranches, legs.weights, legs.state, SAMPLING_TOLERANCE)
+    chances, draws, drawn = zip(*stratified_sets(hits[shocks], as_generator(rng)), strict=True)
+    sets, counts = np.vstack(drawn), np.concatenate(draws)
+    fewer = sampled.rougher(np.vstack((legs.state.alive, ~sets)), _ROUGH)
+    left = _jumps(fewer, sets, workers) - np.vstack(list(map(explained.on_sets, shocks, drawn)))
+    shares = np.concatenate([rates[j] * each for j, each in zip(shocks, chances, strict=True)])
+    return Remainder(np.sqrt(shares / counts).repeat(counts) * left.T, counts)
 
 
 def one_draw_of_remainder(
-    model: Dynamic, legs: TrancheLegs, events: JumpRates, jumps: Slopes, rng: "np.random.Generator"
+    legs: StateLegs,
+    events: JumpRates,
+    jumps: Slopes,
+    alive: Bools,
+    rows: Ints,
+    rng: "np.random.Generator",
 ) -> Floats:
-    """Return an unbiased estimate of the variance from one set a shock, to average over paths."""
-    variance = np.zeros(len(legs.tranches))
-    if len(events.conditioned) and (unexplained := _Unexplained(events, jumps)).partial:
-        revalue = _Revaluation(model, legs, _SAMPLING_TOLERANCE)
-        for j in unexplained.partial:
-            sets = rng.random((1, len(events.own))) < unexplained.hits[j]
-            variance += unexplained.rates[j] * unexplained(j, sets, revalue.jumps(sets))[0] ** 2
+    """Return an unbiased estimate of one tranche's variance, from one set a shock, for each row.
+
+    `alive` and `jumps` are by state, and `rows` lists states, which may be repeated.
+    """
+    variance = np.zeros(len(rows))
+    if not (len(rows) and (explained := _Explained(events, jumps)).partial):
+        return variance
+    distinct, places = np.unique(rows, return_inverse=True)
+    hits = explained.hits[explained.partial, None]
+    drawn = rng.random((len(hits), len(rows), alive.shape[1])) < hits
+    states = np.vstack((alive[distinct], *(alive[rows] & ~drawn)))
+    gains = legs.rougher(states, _ROUGH).gains(states)[:, 0]
+    after = gains[len(distinct) :].reshape(len(hits), -1)
+    for j, sets, changes in zip(explained.partial, drawn, after - gains[places], strict=True):
+        variance += explained.rates[j] * (changes - explained.by_row(j, sets, rows)) ** 2
     return variance
 
 
-class _Unexplained:
-    """The remainders of the `changes` in value when conditioned shock j hits `sets`."""
+class _Explained:
+    """The mean of the jumps when conditioned shock j hits `sets`, plus the sum over their names."""
 
     def __init__(self, events: JumpRates, jumps: Slopes) -> None:
         self.rates, self.hits = events.shocks[events.conditioned], events.hits[events.conditioned]
-        unsure = ((self.hits > 0) & (self.hits < 1)).any(axis=1)
-        self.partial: list[int] = np.flatnonzero((self.rates > 0) & unsure).tolist()
+        self.partial = _partial(events)
         self._means = jumps.shocks[:, events.conditioned]
         self._luck = jumps.names_after / np.where(self.hits < 1, 1 - self.hits, np.inf)
 
-    def __call__(self, j: int, sets: Bools, changes: Floats) -> Floats:
-        return changes - self._means[:, j] - (sets - self.hits[j]) @ self._luck[:, j].T
+    def on_sets(self, j: int, sets: Bools) -> Floats:
+        """Return (sets, positions)."""
+        return self._means[:, j] + (sets - self.hits[j]) @ self._luck[:, j].T
+
+    def by_row(self, j: int, sets: Bools, rows: Ints) -> Floats:
+        """Return (sets,), where set k is for position ``rows[k]``."""
+        return self._means[rows, j] + ((sets - self.hits[j]) * self._luck[rows, j]).sum(axis=1)
 
 
-class _Revaluation:
-    def __init__(self, model: Dynamic, legs: TrancheLegs, tolerance: float) -> None:
-        self._pool, self._legs = model.pool, legs
-        self._write_downs = model.revaluation(legs.tranches, legs.state.time, legs.times, tolerance)
-        self._before = self._gains(state := legs.state)
-        ordinary = recoveries_at(model, state.time)[0]
-        self._state = state._replace(recovery=np.where(state.alive, ordinary, state.recovery))
-
-    def jumps(self, sets: Bools) -> Floats:
-        """Return (sets, tranches): the payment plus the change in value if a set defaults now."""
-        gains = [self._gains(self._state.after(self._pool, hit)) for hit in sets]
-        return np.array(gains) - self._before
-
-    def _gains(self, state: PoolState) -> Floats:
-        legs = TrancheLegs(self._legs.tranches, self._legs.weights, state)
-        protection, annuity = legs.values(self._write_downs(state))
-        annuity += legs.weights.stubs * (1 - legs.outstanding)
-        return legs.written + protection - legs.spreads * annuity
+def _partial(events: JumpRates) -> list[int]:
+    """Return which of the conditioned shocks can arrive now, and leave who is hit to chance."""
+    rates, hits = events.shocks[events.conditioned], events.hits[events.conditioned]
+    return np.flatnonzero((rates > 0) & ((hits > 0) & (hits < 1)).any(axis=1)).tolist()
 
 
-def _alike(traits: Floats, among: Bools) -> list[np.ndarray]:
-    """Group the names `among` that nothing in the model tells apart."""
-    kind = np.unique(traits[among], axis=0, return_inverse=True)[1].ravel()
-    order = np.flatnonzero(among)[kind.argsort(kind="stable")]
-    return np.split(order, np.bincount(kind).cumsum()[:-1])
+def _jumps(legs: StateLegs, sets: Bools, workers: Workers) -> Floats:
+    """Return (sets, tranches): the payment plus the change in value if a set defaults now."""
+    alive = np.vstack((legs.state.alive, ~sets))
+    chunks = np.array_split(alive, min(math.ceil(alive.size / _CHUNK), len(alive)))
+    gains = np.vstack(list(run(legs.gains, chunks, workers, "sets of names")))
+    return gains[1:] - gains[0]
 
 
-def _stratified_sets(hits: Floats, rng: "np.random.Generator") -> Iterator[tuple[float, Bools]]:
-    """Yield, for each band of the number of names hit, its probability and sets drawn in it."""
-    unsure = (hits > 0) & (hits < 1)
-    law = count_law(hits[unsure])
-    log_odds = np.log(hits[unsure]) - np.log1p(-hits[unsure])
-    likely = np.flatnonzero(law > 1e-9)
-    for band in np.array_split(likely, min(_STRATA, len(likely))):
-        chance = law[band].sum()
-        counts = rng.choice(band, 2 + round(_EXTRA_DRAWS * chance), p=law[band] / chance)
-        sets = np.tile(hits == 1, (len(counts), 1))
-        for count in np.unique(counts):
-            rows = np.flatnonzero(counts == count)
-            sets[np.ix_(rows, unsure)] = _sets_of_size(log_odds, count, len(rows), rng)
-        yield chance, sets
-
-
-def _sets_of_size(log_odds: Floats, size: int, n_sets: int, rng: "np.random.Generator") -> Bools:
-    """Draw independent hits, given how many there are.
-
-    Scaling all odds alike leaves that law unchanged, so scale until `size` is the mean count,
-    and reject the draws that miss it.
-    """
-    target = min(max(size, 0.1), len(log_odds) - 0.1)
-    low, high = -log_odds.max() - 20, -log_odds.min() + 20
-    while True:
-        middle = (low + high) / 2
-        chances = 0.5 + 0.5 * np.tanh((log_odds + middle) / 2)
-        if abs(excess := chances.sum() - target) < 0.05:
-            break
-        low, high = (low, middle) if excess > 0 else (middle, high)
-    kept = np.empty((0, len(log_odds)), dtype=bool)
-    while len(kept) < n_sets:
-        draws = rng.random((32, len(log_odds))) < chances
-        kept = np.vstack((kept, draws[draws.sum(axis=1) == size]))
-    return kept[:n_sets]
+def _alike(traits: Floats, among: Bools) -> list[Ints]:
+    """Group the names `among` that nothing tells apart, if that leaves at most `MOST_SETS`."""
+    classes: dict[bytes, list[int]] = {}
+    n_sets = 1
+    for i in np.flatnonzero(among).tolist():
+        members = classes.setdefault((traits[i] + 0.0).tobytes(), [])  # adding 0 turns -0 into 0
+        members.append(i)
+        if (n_sets := n_sets // len(members) * (len(members) + 1)) > MOST_SETS:
+            return []
+    return [np.array(members) for members in classes.values()]

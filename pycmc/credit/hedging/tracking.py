@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._checks import Bools, Floats, check_size
 from ..pricing import SwapMoves
-from .covariance import Covariance
+from .covariance import Covariance, Sources
 
 
 class Limits(NamedTuple):
@@ -17,14 +17,16 @@ class Limits(NamedTuple):
 
 
 def tracking_notionals(
-    targets: Covariance, tranches: Covariance | None, moves: SwapMoves, limits: Limits
+    targets: Covariance, rows: Floats | None, moves: SwapMoves, limits: Limits
 ) -> Floats:
-    """Return (targets, instruments): the notionals of the `tranches`, if any, then of the CDS."""
-    _, _, noise, spread_risk, severe = targets.sources
-    defaults_only = spread_risk is None and (noise is None or not noise.any())
-    if defaults_only and severe is None and tranches is None and limits == Limits():
-        return _against_defaults(targets, moves)
-    wanted, offered = np.hstack(targets.exposures()), instrument_rows(targets, tranches, moves)
+    """Return (targets, instruments): the notionals of any tranches, then of the CDS.
+
+    Where tranches are among the instruments, `rows` are the `instrument_rows`.
+    """
+    if _only_defaults(targets.sources) and rows is None and limits == Limits():
+        return _against_defaults(targets, moves, np.ones((1, targets.alone.shape[1]), bool))
+    wanted = np.hstack(targets.exposures())
+    offered = instrument_rows(targets, None, moves) if rows is None else rows
     if limits == Limits():
         return np.linalg.lstsq(offered.T, wanted.T, rcond=1e-12)[0].T
     notionals = np.zeros((len(wanted), len(offered)))
@@ -35,6 +37,17 @@ def tracking_notionals(
             chosen = _most_useful(offered, target, always, limits.max_cds, limits.long_only)
         if chosen.any():
             row[chosen] = _least_squares(offered[chosen], target, limits.long_only)
+    return notionals
+
+
+def notionals_by_state(targets: Covariance, moves: SwapMoves, alive: Bools) -> Floats:
+    """Return (states, cds): the hedge of each target with the CDS of its own row of `alive`."""
+    if _only_defaults(targets.sources):
+        return _against_defaults(targets, moves, alive)
+    wanted, offered = np.hstack(targets.exposures()), instrument_rows(targets, None, moves)
+    notionals = np.zeros((len(wanted), len(offered)))
+    for target, row, chosen in zip(wanted, notionals, alive[:, moves.names], strict=True):
+        row[chosen] = _least_squares(offered[chosen], target, long_only=False)
     return notionals
 
 
@@ -93,11 +106,16 @@ def _most_useful(
     return chosen
 
 
-def _against_defaults(targets: Covariance, moves: SwapMoves) -> Floats:
-    """CDS on one name share its risk in proportion to their jumps."""
+def _only_defaults(sources: Sources) -> bool:
+    _, _, noise, spread_risk, severe = sources
+    return spread_risk is None and severe is None and (noise is None or not noise.any())
+
+
+def _against_defaults(targets: Covariance, moves: SwapMoves, alive: Bools) -> Floats:
+    """CDS on one name share its risk in proportion to their jumps. `alive` has 1 or all rows."""
     strength = np.bincount(moves.names, moves.jumps**2, targets.alone.shape[1])
-    cover = _best_cover(targets, strength > 0)
-    return cover[:, moves.names] * moves.jumps / np.where(strength > 0, strength, 1.0)[moves.names]
+    cover = _best_cover(targets, alive & (strength > 0))
+    return cover[:, moves.names] * (moves.jumps / np.where(strength > 0, strength, 1)[moves.names])
 
 
 def _best_cover(targets: Covariance, hedged: Bools) -> Floats:
@@ -109,18 +127,29 @@ def _best_cover(targets: Covariance, hedged: Bools) -> Floats:
     """
     rates, loadings = targets.sources.name_rates, targets.sources.loadings
     alone = rates > 1e-10 * (loadings**2).sum(axis=0)
-    tied, alone = hedged & ~alone, hedged & alone
-    cover = targets.name_jumps * alone
-    roots = np.sqrt(rates[alone])
-    scaled = loadings[:, alone] / roots
-    # R.T @ R = I + scaled @ scaled.T, without squaring the condition number.
-    factor = np.linalg.qr(np.vstack((np.eye(len(scaled)), scaled.T)), mode="r")
-    whiten = np.linalg.inv(factor).T
-    missed = whiten @ (targets.shock_jumps - cover @ loadings.T).T
-    if tied.any() and len(scaled):
-        shared = whiten @ loadings[:, tied]
-        share = np.linalg.lstsq(shared, missed, rcond=1e-12)[0]
-        cover[:, tied] = share.T
+    tied, free = hedged & ~alone, hedged & alone
+    cover = targets.name_jumps * free
+    if not len(loadings):
+        return cover
+    roots = np.sqrt(np.where(alone, rates, np.inf))
+    scaled = loadings / roots
+    whiten = np.linalg.inv(_lower_roots(scaled, free))
+    missed = whiten @ (targets.shock_jumps - cover @ loadings.T)[..., None]
+    if (some := tied.any(axis=0)).any():
+        shared = whiten @ (loadings[:, some] * tied[:, None, some])
+        share = np.linalg.pinv(shared, 1e-12) @ missed
+        cover[:, some] += share[..., 0] * tied[:, some]
         missed -= shared @ share
-    cover[:, alone] += missed.T @ (whiten @ scaled) / roots
-    return cover
+    return cover + (missed.swapaxes(1, 2) @ whiten)[:, 0] @ (scaled / roots) * free
+
+
+def _lower_roots(scaled: Floats, free: Bools) -> Floats:
+    """Return each L with ``L @ L.T = I + S @ S.T``, for the columns S of `scaled` that are free."""
+    size = len(scaled)
+    # The product squares the condition number, but is several times faster for many rows.
+    if len(free) > size and (scaled**2).sum() < 1e4:
+        products = free @ (scaled[:, None] * scaled).reshape(size**2, -1).T
+        return np.linalg.cholesky(np.eye(size) + products.reshape(-1, size, size))
+    identity = np.broadcast_to(np.eye(size), (len(free), size, size))
+    stacked = np.concatenate((identity, scaled.T * free[..., None]), axis=1)
+    return np.swapaxes(np.linalg.qr(stacked, mode="r"), 1, 2)

@@ -16,6 +16,8 @@ from .protocols import (
     LossModel,
     Path,
     Slopes,
+    States,
+    StateSums,
     Sweep,
     TwoRecoveries,
     WriteDowns,

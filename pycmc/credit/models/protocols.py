@@ -143,6 +143,34 @@ class Path(NamedTuple):
     recovery: Floats | None = None  # (names,): of each default, if not the pool's
 
 
+class States(NamedTuple):
+    """States of the pool at one time, each as in a `PoolState`."""
+
+    alive: Bools  # (states, names)
+    loss: Floats  # (states,)
+    recovered: Floats  # (states,)
+
+
+class StateSums(Protocol):
+    """``sum over dates of per_lost * lost + per_recovered * recovered``, in many states at once."""
+
+    def sums(self, states: States, per_lost: Floats, per_recovered: Floats) -> Floats:
+        """Return (states, tranches), for weights of shape (tranches, dates)."""
+
+    def fewer_dates(
+        self, states: States, weights: Floats, tolerance: float
+    ) -> tuple[Ints, Floats] | None:
+        """Return a few dates, if they will do, and the matrix that takes weights to them.
+
+        On a sample of the states, sums with `weights` (any, dates) then keep within `tolerance`.
+        """
+
+    def slopes(
+        self, states: States, tranche: int, per_lost: Floats, per_recovered: Floats, basis: Floats
+    ) -> tuple[Floats, Slopes]:
+        """Return one tranche's sums (states, basis) and its `Sweep.slopes`, with a row a state."""
+
+
 class Dynamic(Differentiable, Protocol):
     """Paths, and the covariance of jumps."""
 
@@ -153,10 +181,18 @@ class Dynamic(Differentiable, Protocol):
     def jump_rates(self, state: PoolState) -> JumpRates:
         """Return the rates just after the state's time."""
 
+    def within(self, tolerance: float) -> Self:
+        """Return the model with sweeps that need only be right to about `tolerance`."""
+
     def revaluation(
         self, tranches: Sequence[Tranche], now: float, times: Floats, tolerance: float
     ) -> Callable[[PoolState], WriteDowns]:
         """Return `write_downs` for many states at `now`, to about the absolute `tolerance`."""
+
+    def state_sums(
+        self, tranches: Sequence[Tranche], now: float, times: Floats, tolerance: float
+    ) -> StateSums | None:
+        """Return a faster way than `revaluation` and `sweep` state by state, if there is one."""
 
     def paths(self, times: Floats, stream: Stream) -> list[Path]:
         """Simulate from time 0 to the last of `times`."""

@@ -25,6 +25,7 @@ from .._engine import (
 from ..contracts import Tranche
 from ..market import PoolState, Portfolio, live_weights
 from .protocols import JumpRates, Path, WriteDowns
+from .shock_states import ShockStates
 from .shock_sweep import ShockSweep, tranche_layers
 
 _OF_LOSSES = ("losses", "recoveries", "structure")
@@ -93,6 +94,9 @@ class ShockCore:
             self.rounding_error(state, times),
         )
 
+    def within(self, tolerance: float) -> Self:
+        return changed(self, tolerance=tolerance) if tolerance > self.tolerance else self
+
     def revaluation(
         self, tranches: Sequence[Tranche], now: float, times: Floats, tolerance: float
     ) -> Callable[[PoolState], WriteDowns]:
@@ -104,6 +108,14 @@ class ShockCore:
             return WriteDowns(losses.expected(recursion), recoveries.expected(recursion))
 
         return write_downs
+
+    def state_sums(
+        self, tranches: Sequence[Tranche], now: float, times: Floats, tolerance: float
+    ) -> ShockStates | None:
+        if type(self) is not ShockCore:  # a subclass's write-downs are more than one recursion's
+            return None
+        recursion = self.recursion(now, times, tolerance)
+        return ShockStates(self.losses, self.recoveries, tranches, recursion)
 
     def sweep(
         self, tranches: Sequence[Tranche], state: PoolState, times: Floats, factors: bool = False

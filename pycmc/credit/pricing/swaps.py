@@ -41,8 +41,9 @@ class SwapLegs:
         swaps: Sequence[CDS],
         schedules: Sequence[Schedule],
         discount: Curve,
+        names: Ints | None = None,  # the `swap_names`, if they are known
     ) -> None:
-        self.names = swap_names(model.pool, swaps)
+        self.names = swap_names(model.pool, swaps) if names is None else names
         self._losses = 1 - model.pool.recovery[self.names]
         self._spreads = np.array([swap.spread for swap in swaps])
         self._weights: LegWeights | None = (

@@ -12,6 +12,14 @@ from ..models import LossModel, Slopes, Sweep, WriteDowns
 from .leg_weights import ORDER, LegWeights, leg_weights
 
 
+def outstanding_shares(
+    attach: Floats, detach: Floats, loss: Floats | float, recovered: Floats | float
+) -> Floats:
+    """Return the share of each tranche that neither losses nor recoveries have taken."""
+    left = (np.minimum(detach, 1 - recovered) - np.maximum(attach, loss)) / (detach - attach)
+    return np.where(left > 1e-12, left, 0.0)
+
+
 class TrancheLegs:
     """Tranches in one state of the pool, with their legs as weighted sums over dates.
 
@@ -31,8 +39,7 @@ class TrancheLegs:
         ).T
         self.widths = detach - attach
         self._attach = attach
-        left = np.minimum(detach, 1 - state.recovered) - np.maximum(attach, state.loss)
-        self.outstanding = np.where(left > 1e-12 * self.widths, left / self.widths, 0.0)
+        self.outstanding = outstanding_shares(attach, detach, state.loss, state.recovered)
 
     @classmethod
     def of(
