@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from benchmarks.credit_jobs import RATE, market
 from benchmarks.timing import timed
-from pycmc import credit
+from pycmc import Curve, credit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycmc.credit.CalibrationWarning")
 
@@ -48,7 +48,8 @@ def test_history(rows, data):
             replace(t, upfront=by * t.upfront) if t.upfront else replace(t, spread=by * t.spread)
             for t in tranches
         ]
-        return pool.scale(0.96 * by), quotes, RATE
+        hazards = Curve(pool.hazards.times, 0.96 * by * pool.hazards.rates)
+        return credit.Portfolio(hazards, pool.recovery), quotes, RATE
 
     markets = dict(enumerate(map(moved, (1, 1.02, 0.99, 1.01))))
 
