@@ -121,12 +121,16 @@ def write(args: argparse.Namespace, columns: Columns, *panels: Panel) -> None:
 def picture(panels: Sequence[Panel], kind: str, height: float = 3.4, **options: Any) -> bytes:
     """Return the panels, one above another and each `height` inches, as a png, svg or pdf file."""
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     from .. import plot
 
     figure = Figure(figsize=(9, 1 + height * len(panels)), layout="constrained")
     for panel, ax in zip(panels, figure.subplots(len(panels), squeeze=False).flat, strict=True):
         panel(plot, ax)
+    # Laid out here, the figure is drawn once. `savefig` would draw it twice.
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
     file = io.BytesIO()
     figure.savefig(file, format=kind, dpi=110, **options)
     return file.getvalue()

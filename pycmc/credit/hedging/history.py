@@ -114,6 +114,8 @@ def backtest_history(
     elasticity : float
         As in `deltas`.
     workers : int or Executor
+        Threads (-1 for all cores) or an executor, which share the dates. A pool of about 125 names
+        spends most of its time in Python, so there processes gain more than threads.
     """
     instance(markets, "markets", Mapping)  # type: ignore[type-abstract]
     integer(len(markets), "the number of dates", 2, MAX_DATES)

@@ -1,9 +1,11 @@
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import pairwise
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from pycmc import Curve, credit
 from pycmc.credit import Portfolio, Tranche, backtest_history, price
@@ -35,6 +37,14 @@ def test_the_pnl_is_a_revaluation_and_the_true_model_leaves_almost_none():
     assert (left["elasticity 1"] < 0.25).all()
     assert left["elasticity 1"].mean() < left["shocks held"].mean()
     assert len(found.to_frame()) == 9
+
+
+def test_threads_and_processes_give_the_same_history():
+    markets = dict(enumerate(map(day, LEVELS[:2])))
+    alone = backtest_history(markets)
+    with ProcessPoolExecutor(1, get_context("spawn")) as processes:
+        for workers in (2, processes):
+            assert_array_equal(backtest_history(markets, workers=workers).left, alone.left)
 
 
 def test_a_quoted_index_sets_the_pool_and_a_gap_lengthens_a_period():
