@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import cache
 
 from .._checks import brief
 from .cells import tidy
@@ -99,6 +100,8 @@ def _shown_encoding(raw: bytes) -> str | None:
 
 def _find_separator(start: str, known: Known) -> str:
     """Return the separator that gives the best header. Spaces count where nothing else does."""
+
+    known = known and cache(known)  # separators that a line lacks all leave it the same cell
 
     def merit(separator: str) -> tuple[int, int, int]:
         rows: list[Row] = []

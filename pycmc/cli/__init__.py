@@ -1,6 +1,7 @@
 """The ``pycmc`` command. It speaks the market's units: basis points and percent."""
 
 import argparse
+import atexit
 import gc
 import os
 import sys
@@ -28,7 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status: 0, 1 for a missed fit, or 2 for bad input."""
     # Imports make many objects and no garbage, and looking for some takes a fifth of their time.
     usual = gc.get_threshold()
-    gc.set_threshold(100_000, *usual[1:])
+    gc.set_threshold(500_000, *usual[1:])
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)  # nor need the interpreter look through them all as it ends
     try:
         return _run(sys.argv[1:] if argv is None else argv)
     finally:

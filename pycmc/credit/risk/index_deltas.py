@@ -22,9 +22,7 @@ from .spread_slopes import SpreadSlopes
 _STEP, _ORDER, _TOLERANCE = 1e-3, 3, 1e-11
 
 
-def index_deltas(
-    models: Sequence[Dynamic], tranches: Sequence[Tranche], discount: Curve
-) -> Floats:
+def index_deltas(models: Sequence[Dynamic], tranches: Sequence[Tranche], discount: Curve) -> Floats:
     """Return (models, tranches): `Deltas.index` today, at elasticity 1."""
     pool, state = models[0].pool, PoolState.of(models[0].pool)
     legs = TrancheLegs.of(models[0], tranches, discount, state, _ORDER)
