@@ -152,7 +152,8 @@ def backtest(
     if spread_risk is None and not follows(core, FactorDriven):
         numbers = (len(pool) + len(swaps)) * (1 + len(core.hits))
         numbers *= 1 + len(pool.hazards.times) // 16  # each piece has its slopes
-        chunk = _DRAWN * max(min(_CHUNK_NUMBERS // numbers, _CHUNK_PATHS) // _DRAWN, 1)
+        halved = n_paths // 2 + _DRAWN - 1  # so that `workers` have something to share
+        chunk = _DRAWN * max(min(_CHUNK_NUMBERS // numbers, _CHUNK_PATHS, halved) // _DRAWN, 1)
     figures = stacked(
         run(job, streams(rng, n_paths, chunk), workers, "backtest"), n_paths, "the backtest"
     )

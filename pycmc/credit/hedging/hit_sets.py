@@ -53,9 +53,9 @@ def sets_of_sizes(hits: Floats, sizes: Ints, rng: "np.random.Generator") -> Bool
     while rows := [row for same in missing.values() for row in same]:
         aimed = chances[kind[rows * max(min(_ROUND // len(rows), 16), 1)]]
         draws = rng.random(aimed.shape) < aimed
-        for draw, size in enumerate(draws.view(np.uint8).sum(axis=1, dtype=np.intc).tolist()):
-            if missing.get(size):
-                sets[missing[size].pop()] = draws[draw]
+        counts = draws.view(np.uint8).sum(axis=1, dtype=np.intc).tolist()
+        taken = {missing[size].pop(): k for k, size in enumerate(counts) if missing.get(size)}
+        sets[list(taken)] = draws[list(taken.values())]
     return sets
 
 

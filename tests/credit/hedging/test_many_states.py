@@ -91,7 +91,7 @@ def test_the_short_cuts_keep_a_hedge_to_its_stated_accuracy(monkeypatch):
 
 def test_a_backtest_of_all_states_at_once_is_that_of_each_alone(monkeypatch):
     model = large_model(30)
-    arguments = model, TRANCHES[1], model.pool.par_cds(3), 64, DISCOUNT, 0
+    arguments = model, TRANCHES[1], model.pool.par_cds(3), 96, DISCOUNT, 0
     found = backtest(*arguments, steps_per_year=1, horizon=1.5)
     monkeypatch.setattr(ShockCore, "state_sums", lambda *_: None)
     exact = backtest(*arguments, steps_per_year=1, horizon=1.5)
