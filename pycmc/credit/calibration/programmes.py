@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import Floats, Ints
 from ..._native.programmes import simplex
 
-_MOST_ENTRIES = 1_500_000  # of a tableau; past this HiGHS's sparse factors are faster
+_MOST_ENTRIES = 500_000  # of a tableau; past this HiGHS's sparse factors are faster
 _TOLERANCE = 1e-8  # on rows and costs whose largest entry is 1; HiGHS allows 1e-7
 _NUDGE = 1e-10  # added to the costs, unevenly, so that ties cannot make the pivots cycle
 
@@ -84,7 +84,7 @@ class Programme:
         tableau[m] = reduced()
         uneven = 1 + np.arange(n) * 0.618034 % 1
         tableau[m] += _NUDGE * np.where(tableau[m] < -_NUDGE, -uneven, uneven)
-        if simplex(tableau, basic, held, self._low, self._high, value, 5 * (m + n)) < 0:
+        if simplex(tableau, basic, held, self._low, self._high, value, 3 * (m + n)) < 0:
             return None
 
         # Nothing is out of bounds, and nothing that would lower the cost has room to move.
