@@ -13,9 +13,9 @@ import numpy as np
 from pycmc import Curve, credit
 
 if __package__:
-    from .timing import timed
+    from .timing import Timing, timed
 else:
-    from timing import timed
+    from timing import Timing, timed
 
 RATE = 0.04
 
@@ -84,6 +84,14 @@ def hedge(data, saved, n_names=125):
     tranches, swaps = market(data)[1], fresh().pool.par_cds(5, RATE)
     found = timed(lambda model: credit.hedge(model, tranches, swaps, RATE), fresh)
     return figures(found, "notionals", "residual_variance", "unhedged_variance", "standard_error")
+
+
+def hedge_errors(data, saved):
+    """The root mean square of the variances' standard errors, over eight seeds."""
+    model, tranches = model_of(data, saved), market(data)[1]
+    swaps = model.pool.par_cds(5, RATE)
+    errors = [credit.hedge(model, tranches, swaps, RATE, rng=k).standard_error for k in range(8)]
+    return Timing(0.0, np.sqrt(np.mean(np.square(errors), axis=0)))
 
 
 def backtest(n_paths, data=None, saved=None):

@@ -76,8 +76,12 @@ def test_hedge(rows, both, data, saved, n):
     errors = np.hypot(new["standard_error"], old["standard_error"])
     for name in ("residual_variance", "unhedged_variance"):
         assert np.all(np.abs(new[name] - old[name]) <= 4 * errors + 1e-8 * old[name])
-    # Standard errors are themselves estimates, so equal ones differ by up to a quarter.
-    assert np.all(new["standard_error"] <= 1.25 * old["standard_error"])
+    # A standard error is itself an estimate: the release's own varies fourfold between seeds for
+    # one tranche, and by a fifth for the five together. So average over seeds where that is quick.
+    assert new["standard_error"].sum() <= 1.5 * old["standard_error"].sum()
+    if n == 125:
+        found, expected = both(jobs.hedge_errors, data, saved)
+        assert np.all(found.result <= 1.25 * expected.result)
     pool = "CDX 45" if n == 125 else f"{n:,} names"
     rows.release(f"{pool}: hedge five tranches with every CDS", ours, theirs, 20)
 
