@@ -122,7 +122,14 @@ def _hedge(
     }
     options = usual | {name: value for name, value in hedging.items() if value is not None}
     found = credit.hedge(
-        model, book, instruments, market.discount, args.now, args.defaulted, **options
+        model,
+        book,
+        instruments,
+        market.discount,
+        args.now,
+        args.defaulted,
+        workers=args.workers,
+        **options,
     )
     trades = -credit.without_noise(found.notionals[0], np.abs(book.notionals).max())
     used = [k for k in largest(trades, len(trades)) if trades[k]]
@@ -160,7 +167,7 @@ def _left(
     index, rows = choices["index delta hedge"][0][0], []
     for trades in ([], *choices.values()):
         whole = credit.Book([*book, *trades])
-        found = credit.hedge(model, whole, index, *terms, spread_risk=moves)
+        found = credit.hedge(model, whole, index, *terms, spread_risk=moves, workers=args.workers)
         risk = whole.risk(model, *terms, elasticity=args.elasticity)
         traded = sum(notional for contract, notional in trades if contract == index)
         worst = risk.jump_to_default.sum(axis=0).min()

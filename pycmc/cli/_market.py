@@ -65,7 +65,7 @@ def add_market_options(parser: argparse.ArgumentParser, may_load: bool) -> None:
     about = "such as 2025-11-19: the day of dated files, and of the ISDA standard contracts"
     parser.add_argument("--trade-date", metavar="DATE", help=about)
     add_input_options(parser)
-    about = "threads for pools of 400 names or more; -1 for all cores"
+    about = "threads that share the work on a large pool; -1 for all cores"
     parser.add_argument("--workers", type=int, default=1, metavar="N", help=about)
     _add_fit_options(parser)
 

@@ -94,7 +94,14 @@ def _hedge(args: argparse.Namespace) -> None:
         options["max_cds"] = min(FEW_CDS, count - 1)  # all the CDS together are the index
     instruments: list[credit.CDS | credit.Tranche] = [*indices, *swaps]
     positions = credit.hedge(
-        model, tranches, instruments, discount, args.now, args.defaulted, **options
+        model,
+        tranches,
+        instruments,
+        discount,
+        args.now,
+        args.defaulted,
+        workers=args.workers,
+        **options,
     )
     show(hedge_title(positions), printed_columns(positions))
     show_hedge(positions, used_only=args.long_only or options["max_cds"] is not None)

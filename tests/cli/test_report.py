@@ -130,6 +130,16 @@ def test_bad_input_writes_nothing(files, capsys, options, message):
     assert {path: path.read_bytes() for path in files.iterdir()} == before
 
 
+def test_workers_change_nothing_and_are_checked(capsys):
+    printed = []
+    for workers in (1, 2):
+        assert report(f"s.csv t.csv --book b.csv --workers {workers}") == 0
+        printed.append(capsys.readouterr().out)
+    assert printed[0] == printed[1]
+    assert report("s.csv t.csv --workers 0") == 2
+    assert "workers must be" in capsys.readouterr().err
+
+
 def test_text_and_tables_need_no_slow_import(request):
     code = (
         f"import sys; sys.path.insert(0, {str(request.config.rootpath)!r})\n"
