@@ -29,6 +29,17 @@ cdef extern from "sweeps.h" nogil:
         const Py_ssize_t *edges
         const double *closes
 
+    ctypedef struct Swarm:
+        Py_ssize_t n, n_blocks
+        const double *before
+        const Py_ssize_t *ancestors
+        double *x
+        double *logs
+        double *weights
+        double *sums
+        double *first
+        double *moments
+
     ctypedef struct History:
         Py_ssize_t n, weights_stride, sums_stride, first_stride
         const double *start
@@ -49,6 +60,9 @@ cdef extern from "sweeps.h" nogil:
         Py_ssize_t *positions
         double *values
 
+    double cross_interval(
+        const Program *program, Py_ssize_t k, const Stream *moves, const Swarm *swarm
+    )
     void sample_backwards(
         const Program *program, const History *history, const Paths *paths, const Stream *moves,
         const Stream *resampling, Py_ssize_t latest, Py_ssize_t earliest,
@@ -91,6 +105,34 @@ cdef History as_history(history) except *:
         NULL, &x[0, 0, 0], &ancestors[0, 0], &logs[0], &weights[0, 0], &sums[0, 0, 0],
         &first[0, 0, 0], &summary[0, 0],
     )
+
+
+def cross(
+    program,
+    Py_ssize_t k,
+    const double[:, ::1] parameters,
+    moves,
+    const double[::1] before,
+    const Py_ssize_t[::1] ancestors,
+    double[::1] x,
+    double[::1] logs,
+    double[::1] weights,
+    double[:, ::1] moments,
+):
+    """Interval k of a program in one dimension."""
+    cdef Program native = as_program(program, parameters, 1)
+    cdef Stream moving = as_stream(moves)
+    cdef double top
+    # A tile's sums are spent before its weights are written, so they share the room.
+    cdef Swarm swarm = Swarm(
+        x.shape[0], moments.shape[0], &before[0], NULL, &x[0], &logs[0], &weights[0], &weights[0],
+        NULL, &moments[0, 0],
+    )
+    if ancestors is not None:
+        swarm.ancestors = &ancestors[0]
+    with nogil:
+        top = cross_interval(&native, k, &moving, &swarm)
+    return top
 
 
 def run(

@@ -30,6 +30,13 @@ DECLARE_KERNEL(double, weigh,
                 double *sums));
 #define weigh(...) PICK(weigh)(__VA_ARGS__)
 
+/* The parts of `weigh`, for a caller that has the particles a few at a time. The second adds to the
+ * four `sums`, with w = exp(logs - top) and y = x - origin, and returns the largest of `logs`. */
+DECLARE_KERNEL(double, largest, (const double *values, ptrdiff_t n));
+DECLARE_KERNEL(double, add_moments,
+               (const double *logs, double *w, const double *x, ptrdiff_t n, double top,
+                double origin, double *sums));
+
 /* Systematic resampling with the uniform u: n ancestors in order, in room for n + 1. */
 DECLARE_KERNEL(void, resample,
                (const double *w, double total, double u, ptrdiff_t n, ptrdiff_t *ancestors));

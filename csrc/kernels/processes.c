@@ -1,6 +1,7 @@
 #include "processes.h"
 
 #include "philox.h"
+#include "tiles.h"
 
 void KERNEL(fill_random)(const Stream *stream, int normal, isize n_rows, isize n, double *out)
 {
@@ -105,15 +106,18 @@ void KERNEL(diffuse)(int kind, const double *parameters, isize n_sets, double h,
                      double *out)
 {
     Step step = step_of(kind, parameters, n_sets, 0, h);
-    double buffer[NORMALS + 32];
+    vec room[NORMALS_ROOM / LANES];
     const double *drawn = NULL;
     for (isize i = 0; i < n; i += LANES) {
         if (!normals && kind != SQUARE_ROOT && i % NORMALS == 0)
-            drawn = single_normals(stream, i, MIN(n - i, NORMALS), 0, buffer);
-        if (drawn && n_sets == 1 && kind == ORNSTEIN_UHLENBECK) /* the filter's usual case */
-            for (; i + LANES < n && (i + LANES) % NORMALS; i += LANES)
+            drawn = single_normals(stream, i, MIN(n - i, NORMALS), 0, (double *)room);
+        /* The filter's usual case, up to the last vector of these normals. */
+        if (drawn && i % NORMALS == 0 && n_sets == 1 && kind == ORNSTEIN_UHLENBECK)
+            for (isize first = i, last = MIN(n, i + NORMALS) - LANES; i < last; i += LANES) {
+                fetch_next_tile(x + i), fetch_next_tile(out + i);
                 store(out + i, step.keep * load(x + i) + step.pull +
-                                   step.spread * load(drawn + i % NORMALS));
+                                   step.spread * load(drawn + (i - first)));
+            }
         if (n_sets > 1)
             step = step_of(kind, parameters, n_sets, i, h);
         vec now = load_some(x + i, n - i), z = splat(0), next;

@@ -186,35 +186,55 @@ static void move(const Tile *tile, const Noise *noise, uint32_t draw)
         }
 }
 
-/* Looks at the living columns after a step. Gaps under 1e-12 are rounding. */
-static void find_faults(const Tile *tile, unsigned char *faults)
+/* The faults of `ways` columns from m on, each `compared` with the one below or not. Gaps under
+ * 1e-12 are rounding. */
+INLINE bits faults_of(const Tile *tile, isize m, int ways, int compared)
 {
     const Surfaces *all = tile->all;
+    const isize next = tile->step + 1, size = all->n_periods * BLOCK;
+    const double *cells = column(tile, m);
     const vec slack = splat(-1e-12);
-    bits found = {0};
-    for (isize m = 0; m < all->n_columns; m++) {
-        const int compared = all->defaults == ORDERED && m > 1;
-        const double *cells = column(tile, m), *lower = column(tile, m - compared);
-        const bits both = alive(tile, m - compared);
-        const isize next = tile->step + 1;
-        /* Masks, since a running minimum would make each cell wait for the last. */
-        bits negative = {0}, unsorted = {0};
-        if (all->defaults != ORDERED)
-            negative = less(short_end(tile, m), slack);
-        vec gap = splat(0);
-        const int any_alive = any_less(splat(1e300), load(tile->default_times + m * BLOCK));
-        for (isize k = next; any_alive && k < all->n_periods; k++) {
-            vec x = load(cells + k * BLOCK);
-            gap += load(lower + k * BLOCK) - x;
-            negative |= less(x, slack), unsorted |= less(gap, slack);
-        }
-        found |= alive(tile, m) & negative & (m ? NEGATIVE | NEGATIVE_SPREAD : NEGATIVE);
-        found |= both & (unsorted | ~alive(tile, m)) & UNSORTED;
-        if (m && next < all->n_periods) {
-            vec x = load(cells + next * BLOCK), fall = load(lower + next * BLOCK) - x;
-            found |= both & less(vmin(fall, x), slack) & INVALID_JUMPS;
+    vec least[WAYS], gap[WAYS], least_gap[WAYS], x[WAYS];
+    int any_alive = 0;
+    EACH any_alive |= any_less(splat(1e300), load(tile->default_times + (m + c) * BLOCK));
+    EACH least[c] = all->defaults == ORDERED ? splat(0) : vmin(short_end(tile, m + c), splat(0));
+    EACH gap[c] = least_gap[c] = splat(0);
+    for (isize k = next; any_alive && k < all->n_periods; k++) {
+        EACH x[c] = load(cells + c * size + k * BLOCK), least[c] = vmin(x[c], least[c]);
+        if (compared) {
+            EACH gap[c] += (c ? x[c - 1] : load(cells - size + k * BLOCK)) - x[c];
+            EACH least_gap[c] = vmin(gap[c], least_gap[c]);
         }
     }
+    bits found = {0};
+    EACH {
+        const bits lives = alive(tile, m + c), both = alive(tile, m + c - compared);
+        found |= lives & less(least[c], slack) & (m + c ? NEGATIVE | NEGATIVE_SPREAD : NEGATIVE);
+        found |= both & (less(least_gap[c], slack) | ~lives) & UNSORTED;
+        if (m + c && next < all->n_periods) {
+            const double *cell = cells + c * size + next * BLOCK;
+            vec fall = load(cell - compared * size) - load(cell);
+            found |= both & less(vmin(fall, load(cell)), slack) & INVALID_JUMPS;
+        }
+    }
+    return found;
+}
+
+/* Looks at the living columns after a step. */
+static void find_faults(const Tile *tile, unsigned char *faults)
+{
+    const isize n_columns = tile->all->n_columns;
+    const isize unordered = tile->all->defaults == ORDERED ? MIN(2, n_columns) : n_columns;
+    bits found = {0};
+    isize m = 0;
+    for (; m + WAYS <= unordered; m += WAYS)
+        found |= faults_of(tile, m, WAYS, 0);
+    for (; m < unordered; m++)
+        found |= faults_of(tile, m, 1, 0);
+    for (; m + WAYS <= n_columns; m += WAYS)
+        found |= faults_of(tile, m, WAYS, 1);
+    for (; m < n_columns; m++)
+        found |= faults_of(tile, m, 1, 1);
     for (int l = 0; l < LANES; l++)
         faults[l] |= (unsigned char)LANE(found, l);
 }

@@ -21,6 +21,23 @@ typedef struct {
     const double *closes;   /* (times, 2): c, w to add c log(sum) + w sum; w = 0 for no sum */
 } Program;
 
+/* Particles on their way through one interval. */
+typedef struct {
+    ptrdiff_t n, n_blocks;
+    const double *before;       /* (d, n): where they start; it may be `x` if there are no ancestors */
+    const ptrdiff_t *ancestors; /* (n): positions in `before`, with log-weights of 0; or NULL */
+    double *x, *logs, *weights;
+    double *sums;    /* (n): the interval's sum, where it has one */
+    double *first;   /* (d, n): after the first move; or NULL */
+    double *moments; /* (n_blocks, 4): as from `weigh` */
+} Swarm;
+
+/* Moves and weighs the particles through interval k. Its j-th node draws at `moves->step + j`.
+ * Returns the `top` of weights = exp(logs - top), which is the largest of `logs` or near it. */
+DECLARE_KERNEL(double, cross_interval,
+               (const Program *program, ptrdiff_t k, const Stream *moves, const Swarm *swarm));
+#define cross_interval(...) PICK(cross_interval)(__VA_ARGS__)
+
 /* `weights`, `sums` and `first` have a row for each time if their stride is not 0. */
 typedef struct {
     ptrdiff_t n, weights_stride, sums_stride, first_stride;

@@ -30,23 +30,45 @@ INLINE vec exp_parts(vec x, vec *scale)
     return expm1_near_zero(x - k * LN2_HIGH - k * LN2_LOW);
 }
 
-INLINE vec vexp(vec x)
+/* In place, for `ways` <= EXP_WAYS vectors. They go through each stage together, since one alone
+ * would leave the processor waiting on its own results. */
+#define EXP_WAYS 4
+
+INLINE void vexp_each(vec *x, int ways)
 {
 #if LANES == 8 /* a table of 2^(j / 16) in two registers leaves a short series, and scalef the rest */
     const vec low = {1, 0x1.0b5586cf9890fp0, 0x1.172b83c7d517bp0, 0x1.2387a6e756238p0,
                      0x1.306fe0a31b715p0, 0x1.3dea64c123422p0, 0x1.4bfdad5362a27p0, 0x1.5ab07dd485429p0};
     const vec high = {0x1.6a09e667f3bcdp0, 0x1.7a11473eb0187p0, 0x1.8ace5422aa0dbp0, 0x1.9c49182a3f09p0,
                       0x1.ae89f995ad3adp0, 0x1.c199bdd85529cp0, 0x1.d5818dcfba487p0, 0x1.ea4afa2a490dap0};
-    x = vmin(splat(710), vmax(splat(-750), x));
-    vec rounded = x * 1.4426950408889634 + ROUNDER / 16, k = rounded - ROUNDER / 16;
-    vec r = x - k * LN2_HIGH - k * LN2_LOW, s = r * r;
-    vec table = _mm512_permutex2var_pd(low, (__m512i)to_bits(rounded), high);
-    vec rest = r + s * ((1 / 2. + r * (1 / 6.)) + s * ((1 / 24. + r * (1 / 120.)) + s * (1 / 720.)));
-    return _mm512_scalef_pd(table + table * rest, k);
+    vec table[EXP_WAYS], k[EXP_WAYS], r[EXP_WAYS], rest[EXP_WAYS];
+    for (int w = 0; w < ways; w++)
+        x[w] = vmin(splat(710), vmax(splat(-750), x[w]));
+    for (int w = 0; w < ways; w++) {
+        vec rounded = x[w] * 1.4426950408889634 + ROUNDER / 16;
+        k[w] = rounded - ROUNDER / 16;
+        table[w] = _mm512_permutex2var_pd(low, (__m512i)to_bits(rounded), high);
+    }
+    for (int w = 0; w < ways; w++)
+        r[w] = x[w] - k[w] * LN2_HIGH - k[w] * LN2_LOW;
+    for (int w = 0; w < ways; w++) {
+        vec a = r[w], s = a * a;
+        rest[w] = a + s * ((1 / 2. + a * (1 / 6.)) + s * ((1 / 24. + a * (1 / 120.)) + s * (1 / 720.)));
+    }
+    for (int w = 0; w < ways; w++)
+        x[w] = _mm512_scalef_pd(table[w] + table[w] * rest[w], k[w]);
 #else
-    vec scale, rest = exp_parts(x, &scale);
-    return scale * (1 + rest);
+    for (int w = 0; w < ways; w++) {
+        vec scale, rest = exp_parts(x[w], &scale);
+        x[w] = scale * (1 + rest);
+    }
 #endif
+}
+
+INLINE vec vexp(vec x)
+{
+    vexp_each(&x, 1);
+    return x;
 }
 
 /* The chances that an event of integrated rate `integral` has, and has not, happened. */

@@ -5,6 +5,18 @@ from .._random import Stream
 
 REGIMES: int
 
+def cross(
+    program: Any,
+    k: int,
+    parameters: Floats,
+    moves: Stream,
+    before: Floats,
+    ancestors: Ints | None,
+    x: Floats,
+    logs: Floats,
+    weights: Floats,
+    moments: Floats,
+) -> float: ...
 def run(
     program: Any,
     parameters: Floats,

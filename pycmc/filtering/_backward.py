@@ -9,7 +9,7 @@ from .._native import particles, sweeps
 from .._parallel import progress
 from .._random import Channel, Stream
 from ..processes import OrnsteinUhlenbeck, sampler_of
-from ._cloud import BLOCKS
+from ._moments import BLOCKS
 from ._steps import View
 from ._sweep import History, Sweep
 from ._transitions import UnitNormal, transition
@@ -28,13 +28,18 @@ class Backward(NamedTuple):
 
 
 def sampled_backwards(sweep: Sweep, history: History, key: int) -> tuple[Backward, bool]:
-    """Return the paths, and whether they are more than the particles' ancestry."""
+    """Return the paths, and whether they are more than the particles' ancestry.
+
+    The history's weights may be overwritten.
+    """
     (n_times, d, n), signal = history.x.shape, sweep.signal
     # Fewer proposals fit a short first step, in proportion to its deviation.
     steps = [(v[-1][0] - v[0][0]) / (v[1][0] - v[0][0]) for v in sweep.nodes[1:]]
     tries = np.ceil(np.sqrt([1.0, *steps]) - 1e-6).clip(1, _MOST_TRIES).astype(np.intp)
     sums = np.empty((n_times, d, BLOCKS, 4))
-    back = Backward(tries, _pool(history, n_times - 1, key), np.empty(history.x.shape), sums)
+    # New pages are slow, and a time's weights are spent before its paths are drawn.
+    paths = history.weights[:, None] if d == 1 else np.empty(history.x.shape)
+    back = Backward(tries, _pool(history, n_times - 1, key), paths, sums)
     if sweep.program and isinstance(signal, OrnsteinUhlenbeck) and signal.sigma:
         job = sweep.program, sampler_of(signal).parameters({}), history, back
         streams = Stream(key, 0, n, 0, Channel.MOVES), Stream(key, 0, 1, 0, Channel.NOISE)

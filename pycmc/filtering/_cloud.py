@@ -1,22 +1,26 @@
 """Weighted particles, and the steps of the filter on them."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._cache_lines import on_cache_line
 from .._checks import Floats, Ints
-from .._native import particles
+from .._native import particles, sweeps
 from .._parallel import Workers, run
 from .._random import Channel, Stream
-from ..processes import Parametric, Process, sampler_of, symmetric_root
+from ..processes import CIR, GBM, OrnsteinUhlenbeck, Parametric, Process, sampler_of, symmetric_root
+from ._moments import BLOCKS, Moments
+from ._program import CALL_WORK, Program, program_of
 from ._steps import Interval, Nodes, Swarm, View
 from ._substeps import Chooser
 from ._weighers import Weigher
 
 CHUNK = 1 << 17  # particles; fewer are not worth a thread
-BLOCKS = 32
+BATCH = 128  # intervals that are planned, or summarised, together
 SCORES = np.linspace(-6, 6, 4801)
 
 
@@ -50,7 +54,9 @@ class Cloud:
     def __init__(self, scheme: Scheme, key: int, n: int, start: float = 0.0) -> None:
         self.scheme, self.key, self.n, self.time, self.step = scheme, key, n, start, 0
         signal, stream = scheme.signal, Stream(key, 0, n, 0, Channel.FACTOR)
-        self.x, self.parameters = sampler_of(signal).start(stream)
+        first, self.parameters = sampler_of(signal).start(stream)
+        self.x = on_cache_line(*first.shape)
+        self.x[:] = first
         names = sampler_of(signal).unknown if isinstance(signal, Parametric) else []
         self.unknown: dict[str, Floats] = {}
         self._scores: Floats = np.empty((0, n))  # each unknown's normal score under its prior
@@ -70,9 +76,9 @@ class Cloud:
             }
         self.chooser = Chooser(scheme.rule)
         self.chosen: list[int] = []  # each interval's substeps, where the scheme gives none
-        self.logs: Floats = np.zeros(n)
-        self._spare = np.empty(n + 1, np.intp), np.empty(self.x.shape)  # new pages are slow
-        self.weights, self.total, self.ess = np.ones(n), float(n), float(n)
+        self.logs, self.weights = on_cache_line(n), on_cache_line(n)
+        self.logs[:], self.weights[:], self.total, self.ess = 0.0, 1.0, float(n), float(n)
+        self._spare = np.empty(n + 1, np.intp), on_cache_line(*first.shape)  # new pages are slow
         self.log_ratio = self._offset = self.log_reference = 0.0
         self._families: Ints = np.arange(BLOCKS + 1) * n // BLOCKS  # of the first particles' blocks
 
@@ -80,34 +86,28 @@ class Cloud:
     def rule(self) -> str:
         return self.scheme.rule or self.chooser.rule
 
-    def observe(self, weigher: Weigher, interval: Interval, workers: Workers) -> Floats:
-        """Move to the interval's end and take in its data.
-
-        Returns (rows, 3): the mean, deviation and standard error of each coordinate and unknown.
-        """
+    def observing(
+        self, weigher: Weigher, intervals: list[Interval], workers: Workers
+    ) -> Iterator[Moments]:
+        """Move to each interval's end in turn, take in its data, and yield the moments there."""
         # Theorem 2 of Baños et al.: E[f(X) | data] is sum(Z f(X)) / sum(Z) over the particles.
         # Their Proposition 13 never resamples, so on a long series one particle takes all weight.
-        if (substeps := self.scheme.substeps) is None:
-            self.chosen.append(substeps := self.chooser.choose(self.swarm(), weigher, interval))
-        if self.scheme.resample and self.ess < self.n / 2:
-            self._resample()
-        nodes = interval.nodes(substeps, self.rule)
-        job = partial(_moved, self.scheme.signal, weigher, interval, nodes)
-        parts = (
-            list(run(job, self._chunks(), workers, "particles"))
-            if self.n > CHUNK
-            else [job(self._chunks()[0])]
-        )
-        self.x, self.logs, constant = parts[0]
-        if len(parts) > 1:
-            self.x, self.logs = (
-                np.concatenate([part[k] for part in parts], axis=-1) for k in (0, 1)
-            )
-        self.time, self.step = interval.end, self.step + len(nodes)
-        if interval.datum is not None:
-            self._offset += constant
-            self.log_reference += weigher.log_reference(interval)
-        return self._summary()
+        for interval, nodes, program, k in self._planned(weigher, intervals):
+            spent = self.scheme.resample and self.ess < self.n / 2
+            ancestors = self._ancestors() if spent else None
+            sums = np.empty((len(self.x) + len(self.unknown), BLOCKS, 4))
+            reference = 0.0 if interval.datum is None else weigher.log_reference(interval)
+            if program:
+                top = self._cross_natively(program, k, ancestors, sums[0])
+                self._offset += program.constants[k] - reference
+            else:
+                if ancestors is not None:
+                    self._resample(ancestors)
+                self._offset += self._cross(weigher, interval, nodes, workers)
+                top = particles.block_sums(self.logs, self.weights, self.x[0], sums[0])
+            self.time, self.step = interval.end, self.step + len(nodes)
+            self.log_reference += reference
+            yield self._moments(top, sums)
 
     def view(self) -> View:
         return View(self.x, self.unknown, bool(self.scheme.signal.shape))
@@ -126,6 +126,49 @@ class Cloud:
         shares = np.diff(np.append(0.0, self.weights.cumsum())[self._families]) / self.total
         expected = np.diff(np.arange(BLOCKS + 1) * self.n // BLOCKS) / self.n
         return math.sqrt(((shares - expected) ** 2).sum() * BLOCKS / (BLOCKS - 1))
+
+    def _planned(
+        self, weigher: Weigher, intervals: list[Interval]
+    ) -> Iterator[tuple[Interval, Nodes, Program | None, int]]:
+        """Yield each interval with its nodes, and any native program with its place in that."""
+        signal, given = self.scheme.signal, self.scheme.substeps
+        exact = isinstance(signal, OrnsteinUhlenbeck | CIR | GBM) and not self.unknown
+        size = max(BATCH // given, 1) if given else 1  # steps are chosen from the latest particles
+        for first in range(0, len(intervals), size):
+            batch = intervals[first : first + size]
+            if not given:
+                self.chosen.append(self.chooser.choose(self.swarm(), weigher, batch[0]))
+            all_nodes = [interval.nodes(given or self.chosen[-1], self.rule) for interval in batch]
+            # The kernel crosses an interval in one call, on one thread.
+            short = self.n <= CHUNK and self.n * max(map(len, all_nodes)) <= CALL_WORK
+            program = program_of(signal, weigher, batch, all_nodes) if exact and short else None
+            yield from ((batch[k], nodes, program, k) for k, nodes in enumerate(all_nodes))
+
+    def _cross_natively(
+        self, program: Program, k: int, ancestors: Ints | None, sums: Floats
+    ) -> float:
+        """Resample, move and weigh in one pass over the particles, and return the `top`."""
+        before, (room, spare) = self.x, self._spare
+        if ancestors is not None:
+            self.x, self._spare = spare, (room, before)
+        moves = Stream(self.key, 0, self.n, self.step, Channel.FACTOR)
+        swarm = before[0], ancestors, self.x[0], self.logs, self.weights, sums
+        return sweeps.cross(program, k, self.parameters, moves, *swarm)
+
+    def _cross(self, weigher: Weigher, interval: Interval, nodes: Nodes, workers: Workers) -> float:
+        """Move the particles and add to their log-weights, and return the term common to all."""
+        job = partial(_moved, self.scheme.signal, weigher, interval, nodes)
+        parts = (
+            list(run(job, self._chunks(), workers, "particles"))
+            if self.n > CHUNK
+            else [job(self._chunks()[0])]
+        )
+        self.x, self.logs, constant = parts[0]
+        if len(parts) > 1:
+            self.x, self.logs = (
+                np.concatenate([part[k] for part in parts], axis=-1) for k in (0, 1)
+            )
+        return constant
 
     def _chunks(self) -> list[Particles]:
         if self.n <= CHUNK:
@@ -150,41 +193,37 @@ class Cloud:
             for part in (slice(first, first + CHUNK) for first in range(0, self.n, CHUNK))
         ]
 
-    def _summary(self) -> Floats:
+    def _moments(self, top: float, sums: Floats) -> Moments:
+        """Finish the `sums`, of which the first coordinate's are given."""
         rows = [*self.x, *self.unknown.values()]
-        # Each block's sums of w, w^2, w y and w y^2. Here w = exp(logs - top), since exp(logs)
-        # underflows, and y is measured from the first particle, so that variances do not cancel.
-        sums = np.empty((len(rows), BLOCKS, 4))
-        top = particles.block_sums(self.logs, self.weights, rows[0], sums[0])
         for row, block_sums in zip(rows[1:], sums[1:], strict=True):
             particles.block_sums(None, self.weights, row, block_sums)
         if top == -np.inf:
             raise ValueError(f"the data at time {self.time:g} is impossible for every particle")
-        totals = sums.sum(axis=1)
-        if not np.isfinite(totals).all() or not math.isfinite(top):
+        totals = sums.sum(axis=1).ravel().tolist()
+        if not all(map(math.isfinite, [top, *totals])):
             raise ValueError(
                 f"the signal or its likelihood leaves the range of floats by time {self.time:g}"
             )
         # The effective number of particles is sum(w)^2 / sum(w^2).
-        self.total, self.ess = totals[0, 0], totals[0, 0] ** 2 / totals[0, 1]
+        self.total, self.ess = totals[0], totals[0] ** 2 / totals[1]
         self.log_ratio = self._offset + top + math.log(self.total / self.n)
-        means = totals[:, 2] / self.total
-        spreads = np.sqrt(np.maximum(totals[:, 3] / self.total - means**2, 0.0))
-        # The delta method for a ratio of sums, with the blocks as independent draws.
-        gaps = sums[..., 2] - means[:, None] * sums[..., 0]
-        errors = np.sqrt((gaps**2).sum(axis=1) * BLOCKS / (BLOCKS - 1)) / self.total
-        return np.array([means + [row[0] for row in rows], spreads, errors]).T
+        return Moments(sums, [row[0] for row in rows])
 
-    def _resample(self) -> None:
+    def _ancestors(self) -> Ints:
         # Systematic resampling: one uniform places n evenly spaced points on the summed weights.
         # It is less noisy than n independent draws, and keeps the particles in order.
-        stream, (room, spare) = Stream(self.key, 0, 1, self.step, Channel.RESAMPLING), self._spare
+        stream, room = Stream(self.key, 0, 1, self.step, Channel.RESAMPLING), self._spare[0]
         particles.choose_ancestors(self.weights, self.total, stream.uniforms(1)[0, 0], room)
-        ancestors = room[:-1]
-        self.x, self._spare = self.x.take(ancestors, 1, spare, "clip"), (room, self.x)
-        self._families = ancestors.searchsorted(self._families)
+        self._families = room[:-1].searchsorted(self._families)
         # The weights start again at 1, and the offset keeps the likelihood so far.
-        self.logs[:], self._offset = 0.0, self.log_ratio
+        self._offset = self.log_ratio
+        return room[:-1]
+
+    def _resample(self, ancestors: Ints) -> None:
+        room, spare = self._spare
+        self.x, self._spare = self.x.take(ancestors, 1, spare, "clip"), (room, self.x)
+        self.logs[:] = 0.0
         if self.unknown:
             self._scores = self._scores[:, ancestors]
             self._move()

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats, finite
 from .._results import Columns, Result, result
-from ._cloud import BLOCKS
+from ._moments import BLOCKS
 
 
 @result

@@ -1,22 +1,16 @@
 """A whole run of the filter at known parameters, which keeps the particles' history."""
 
 import math
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._cache_lines import on_cache_line
 from .._checks import Floats, Ints, check_room, check_size
-from .._frozen import core_of
 from .._native import particles, sweeps
 from .._random import Channel, Stream
 from ..processes import (
-    CIR,
-    GBM,
     Diffusion,
-    Linear,
-    Link,
-    OrnsteinUhlenbeck,
     Process,
     RegimeSwitching,
     ThresholdDrift,
@@ -24,10 +18,10 @@ from ..processes import (
     sampler_of,
 )
 from ._cloud import Particles, cross
+from ._program import CALL_WORK, program_of
 from ._steps import Interval, Nodes
-from ._weighers import CountWeigher, EventWeigher, Weigher
+from ._weighers import Weigher
 
-_CALL_WORK = 2e7  # particles x steps in one native call: Ctrl-C waits for it
 _MOST_NODES = 5_000_000
 
 
@@ -41,20 +35,6 @@ class History(NamedTuple):
     sums: Floats  # (times, integrals, n)
     first: Floats  # (times, coordinates, n), after each interval's first move
     summary: Floats  # (times, 3): the weights' total, their effective number, log mean Z so far
-
-
-class Program(NamedTuple):
-    """A built-in signal and its data, as csrc/kernels/sweeps.h takes them."""
-
-    kind: int
-    n_regimes: int
-    by_norm: bool
-    link: tuple[float, ...]
-    factor: int
-    nodes: Floats
-    edges: Ints
-    closes: Floats
-    constants: Floats  # (times,): the log-likelihood so far that is common to all particles
 
 
 class Sweep:
@@ -72,7 +52,7 @@ class Sweep:
             _with_first_step(signal, interval.nodes(m, rule))
             for interval, m in zip(intervals, steps.tolist(), strict=True)
         ]
-        self.program = _program(signal, weigher, intervals, self.nodes)
+        self.program = program_of(signal, weigher, intervals, self.nodes)
         self.n_steps = sum(map(len, self.nodes))
         if self.program:
             self.n_steps = max(int(self.program.nodes[:, 1].sum()), 1)
@@ -86,10 +66,10 @@ class Sweep:
         check_size(size, "the particles' history")
         check_room(size, "the particles' history")
         return History(
-            np.empty((n_times, d, n)),
+            on_cache_line(n_times, d, n),
             np.empty((n_times, n + 1), np.intp),
-            np.empty(n + 1),
-            np.empty((kept, n)),
+            on_cache_line(n + 1),
+            on_cache_line(kept, n),
             np.empty((inner, n_sums, n)),
             np.empty((inner, d, n)),
             np.empty((n_times, 3)),
@@ -104,13 +84,13 @@ class Sweep:
         streams = Stream(key, 0, n, 0, Channel.FACTOR), Stream(key, 0, 1, 0, Channel.RESAMPLING)
         if self.program is None:
             return self._stepped(start, parameters, unknown, *streams, room)
-        stride = max(int(_CALL_WORK * n_times / (start.size * self.n_steps)), 1)
+        stride = max(int(CALL_WORK * n_times / (start.size * self.n_steps)), 1)
         for begin in range(0, n_times, stride):
             end = min(begin + stride, n_times)
             reached = sweeps.run(self.program, parameters, start, room, *streams, begin, end)
             if reached < end:
                 break
-        return room.summary[:reached, 2] + self.program.constants[:reached]
+        return room.summary[:reached, 2] + self.program.constants[:reached].cumsum()
 
     def _stepped(
         self,
@@ -156,40 +136,3 @@ def _with_first_step(signal: Process, nodes: Nodes) -> Nodes:
         if (n_steps := euler_steps(gap, signal.max_step)) > 1:
             return [nodes[0], (nodes[0][0] + gap / n_steps, 0.0, 0.0), *nodes[1:]]
     return nodes
-
-
-def _program(
-    signal: Process, weigher: Weigher, intervals: list[Interval], all_nodes: list[Nodes]
-) -> Program | None:
-    """Return the native form of a run, if it has one."""
-    sampler: Any = sampler_of(signal)
-    if isinstance(signal, OrnsteinUhlenbeck | CIR | GBM):
-        motion, max_step = (sampler.kind, 1, False), math.inf
-    elif isinstance(signal, RegimeSwitching | ThresholdDrift):
-        motion, max_step = (sweeps.REGIMES, sampler.n_regimes, sampler.by_norm), signal.max_step
-    else:
-        return None
-    if not isinstance(weigher, CountWeigher | EventWeigher):
-        return None
-    link = weigher.intensity
-    # The loop in Python reports a link that is negative, or reads a coordinate that is not there.
-    if not isinstance(link, Link) or link.factor >= sampler.n_factors:
-        return None
-    if isinstance(link, Linear) and (link.floor is None or link.floor < 0):
-        return None
-    rows, closes, constants = [], [], []
-    for interval, nodes in zip(intervals, all_nodes, strict=True):
-        terms, close, constant = [(0.0, 0.0, 0.0)] * len(nodes), (0.0, 0.0), 0.0
-        if interval.datum is not None:
-            terms, close, constant = weigher.terms(interval, nodes)
-        gaps = [0.0] + [b[0] - a[0] for a, b in pairwise(nodes)]
-        rows += [
-            (gap, euler_steps(gap, max_step) * (gap > 0), *term)
-            for gap, term in zip(gaps, terms, strict=True)
-        ]
-        closes.append(close)
-        constants.append(constant)
-    edges = np.cumsum([0, *map(len, all_nodes)], dtype=np.intp)
-    tables = np.array(rows), edges, np.array(closes), np.cumsum(constants)
-    kind, n_regimes, by_norm = motion
-    return Program(kind, n_regimes, by_norm, tuple(core_of(link)), link.factor, *tables)

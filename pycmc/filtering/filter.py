@@ -138,8 +138,8 @@ def trial_run(
 ) -> Cloud:
     """Return the filter's last state, with no record and no warning of a collapse."""
     cloud = _new_cloud(scheme, key % 2**64, n, intervals[0].start)
-    for interval in progress(intervals, len(intervals), "trial"):
-        cloud.observe(weigher, interval, 1)
+    for _ in progress(cloud.observing(weigher, intervals, 1), len(intervals), "trial"):
+        pass
     return cloud
 
 

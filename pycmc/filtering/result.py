@@ -23,7 +23,8 @@ from .._parallel import Workers, check_workers, progress
 from .._random import as_generator
 from .._results import Columns, Result, result
 from ..processes import sampler_of
-from ._cloud import Cloud
+from ._cloud import BATCH, Cloud
+from ._moments import summarised
 from ._paths import signal_columns
 from ._steps import MAX_PARTICLES, MAX_TIME, Interval
 from ._weighers import Weigher
@@ -221,8 +222,12 @@ def filtered(
     summaries, ess = np.empty((len(when), width + len(cloud.unknown), 3)), np.empty(len(when))
     quantiles = np.empty((len(when), len(scheme.quantiles), *shape[1:]))
     expectations: dict[str, list] = {name: [] for name in scheme.expectations}
-    for k, interval in enumerate(progress(intervals, len(when), "filter")):
-        summaries[k], ess[k] = cloud.observe(weigher, interval, workers), cloud.ess
+    observed, batch = cloud.observing(weigher, intervals, workers), []
+    for k, moments in enumerate(progress(observed, len(when), "filter")):
+        ess[k] = cloud.ess
+        batch.append(moments)
+        if len(batch) == BATCH or k + 1 == len(when):
+            summaries[k + 1 - len(batch) : k + 1], batch = summarised(batch), []
         if len(scheme.quantiles):
             quantiles[k] = _quantiles(cloud, scheme.quantiles)
         for name, f in scheme.expectations.items():

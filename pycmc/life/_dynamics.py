@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._cache_lines import on_cache_line
 from .._checks import Floats
 from .._native import mortality
 from .._random import Channel, Stream
@@ -109,7 +110,9 @@ def _simulate(model: Dynamics, plan: _Plan, stream: Stream, rates: Floats | None
     weights[n_columns + 1 :] = _shock_sizes(model, n_years, n, rng)
 
     rates = np.empty((n, n_years, len(model.loading))) if rates is None else rates
-    shapes = np.pad(plan.shapes.copy(), ((0, 0), (0, -len(model.loading) % mortality.BLOCK)))
+    padded = np.pad(plan.shapes, ((0, 0), (0, -len(model.loading) % mortality.BLOCK)))
+    shapes = on_cache_line(*padded.shape)
+    shapes[:] = padded
     column, reach = effects.column, effects.members.sum(axis=0)
     mortality.rates(start.copy(), weights, shapes, cohorts[:, ::-1].copy(), reach, column, rates)
     return rates

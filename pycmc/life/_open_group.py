@@ -17,6 +17,7 @@ _USUAL_GROWTH, _GROWTH_SPREAD = 0.025, 0.015
 _SLOPE_GAIN, _SLOPE_SPREAD = ([75, 90], [0.018, -0.01]), 0.012
 _AGEING = 0.35  # at which forecasts from open groups match those from single ages
 _ROUNDS = 60
+_FOLLOWED = 10  # years after which few of an open group's first people are left
 
 
 def from_rates(groups: AgeGroups, rates: Floats, growth: float | None) -> AgeGroups:
@@ -28,7 +29,8 @@ def from_rates(groups: AgeGroups, rates: Floats, growth: float | None) -> AgeGro
         return groups
     if growth is None:
         growth = _likely_growth(groups, rates)
-    groups = groups._replace(people=_shares(rates[-1] + 0 * groups.open_ages, growth))
+    people = _shares(rates[-1] + 0 * groups.open_ages, growth)
+    groups = groups._replace(people=people, growth=growth)
     for _ in range(_ROUNDS):
         before, people = groups.people, _shares(groups.single(rates, groups.open_ages), growth)
         groups = groups._replace(people=people)
@@ -71,7 +73,7 @@ def from_counts(groups: AgeGroups, years: Ints, deaths: Floats, exposures: Float
         older = groups.people[:-1] * np.exp(-(force[:-1] + force[1:]) / 2)
         new = min(arrivals[t] / totals[t], 0.9) if len(older) else 1.0
         groups = groups._replace(people=np.append(new, (1 - new) * older / older.sum()))
-    return groups
+    return groups._replace(growth=None) if len(every) >= _FOLLOWED else groups
 
 
 def carried_on(groups: AgeGroups, rates: Floats) -> list[AgeGroups]:

@@ -24,6 +24,7 @@ class AgeGroups(NamedTuple):
     widths: Floats
     people: Floats = np.ones(1)  # an open group's shares by single age, from its first
     thinning: Floats | None = None  # (groups,): fall of log exposure per year of age
+    growth: float | None = None  # assumed of an open group's people, where they were not followed
 
     @property
     def is_open(self) -> bool:

@@ -10,6 +10,7 @@ from ._grid import central_ages
 from .data import MortalityData, observed_counts
 
 _BAND_YEARS = 10
+_FEW_YEARS = 300  # up to which a (years, years) matrix is quicker than a loop
 # Ages and their improvement relative to adults': faster among children, slower among the oldest.
 _PACES = ([5, 20, 80, 100], [1.8, 1.0, 1.0, 0.15])
 # Ages and the relative size of their departures from the common trend.
@@ -98,6 +99,8 @@ def nearby_rates(years: Ints, ages: Floats, deaths: Floats, exposures: Floats) -
 
 def pooled(years: Ints, values: Floats, reach: float) -> Floats:
     """Return the sums over all rows, weighted by ``exp(-distance in years / reach)``."""
+    if len(years) <= _FEW_YEARS:
+        return np.exp(-np.abs(years[:, None] - years) / reach) @ values
     # The weights factor over the gaps, so one pass each way replaces a (years, years) matrix.
     kept = np.exp(-np.diff(years) / reach)
     before, after = values.copy(), values.copy()

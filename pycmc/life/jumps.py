@@ -47,7 +47,7 @@ class _Series(NamedTuple):
         nearby = np.abs(surprises)[_windows(len(surprises), _ERA)]
         # 1.4826 median deviations are a normal's standard deviation. The sample's own would be
         # inflated by the very jumps that are sought.
-        usual = np.maximum(1.4826 * np.median(nearby, axis=1), _LEAST_SCALE)
+        usual = np.maximum(1.4826 * _median(nearby, 1), _LEAST_SCALE)
         scales = np.maximum(np.vstack([usual[:1], usual]), np.sqrt(2 * noise))
         scales[:, bands.shape[1] :] *= np.where(pools.all(axis=0), *_POOL_MARGINS)
         return cls(levels, surprises / (scales[1:] * np.sqrt(gaps)), scales, bands.shape[1])
@@ -145,8 +145,14 @@ def _local_trend(years: Ints, levels: Floats) -> Floats:
     # Least squares would bend the trend towards the shock, and hide part of it.
     others = (np.arange(width)[:, None] + np.arange(1, width)) % width
     slopes = (y[:, others] - y[:, :, None]) / (t[:, others] - t[:, :, None])
-    slope = np.median(np.median(slopes, axis=2), axis=1, keepdims=True)
-    return np.median(y - slope * t, axis=1)
+    slope = _median(_median(slopes, 2), 1)[:, None]
+    return _median(y - slope * t, 1)
+
+
+def _median(values: Floats, axis: int) -> Floats:
+    """As `np.median`, whose partition is several times slower than a sort on short rows."""
+    ordered, n = np.sort(values, axis), values.shape[axis]
+    return (ordered.take((n - 1) // 2, axis) + ordered.take(n // 2, axis)) / 2
 
 
 def _windows(n: int, width: int) -> Ints:

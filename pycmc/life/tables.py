@@ -11,6 +11,10 @@ from ._grid import MAX_AGE, age_widths, whole_increasing
 from ._open_group import from_rates
 from ._single_ages import CLOSING_AGE, AgeGroups
 
+# An open group's first age, and the largest error in life expectancy at 65, in years, that its
+# assumed growth has made against single ages: Norway, the USA and Belgium (docs/life_values.md).
+_OPEN_AGES, _OPEN_ERRORS = [75, 80, 85, 90], [1.0, 0.6, 0.3, 0.1]
+
 
 @result
 class LifeTable(Result):
@@ -34,11 +38,15 @@ class LifeTable(Result):
     death_probabilities: Floats
     survivors: Floats
     expectancy: Floats
+    _assumed: str = ""
 
     def life_expectancy(self, age: int) -> float:
         """Return the years that remain, on average, at `age`."""
         first = int(self.ages[0])
         return float(self.expectancy[integer(age, "age", first, int(self.ages[-1])) - first])
+
+    def _title(self) -> str:
+        return "\n".join(filter(None, ["LifeTable", self._assumed]))
 
     def _columns(self) -> Columns:
         return {
@@ -74,7 +82,7 @@ def life_table(
         The yearly growth in the number of people of an open last group, which makes them younger
         than the table's survivors. Give 0 for the rates of a cohort or of another life table. By
         default it is judged from the slope of the rates below; `MortalityData.life_table` has the
-        exposures, and does better.
+        exposures, and does better. The printed table gives the growth and the size of the doubt.
 
     Returns
     -------
@@ -100,16 +108,33 @@ def life_table(
         growth = number(growth, "growth", -0.1, 0.2)
         if not groups.is_open:
             raise ValueError("growth is that of an open last group; give last_width=inf with it")
-    return table_of(from_rates(groups, rates, growth), rates)
+    return table_of(from_rates(groups, rates, growth), rates, stated=growth is not None)
 
 
-def table_of(groups: AgeGroups, rates: Floats) -> LifeTable:
+def table_of(groups: AgeGroups, rates: Floats, stated: bool = False) -> LifeTable:
     """Return the life table of the checked `rates` of `groups`."""
     single = np.arange(groups.ages[0], max(CLOSING_AGE, groups.ages[-1]) + 1)
-    rates = groups.single(rates, single)
-    dying = np.append(-np.expm1(-rates[:-1]), 1.0)
-    survivors = np.exp(-np.append(0.0, np.cumsum(rates[:-1])))
-    return LifeTable(single, rates, dying, survivors, expectancies(rates))
+    force = groups.single(rates, single)
+    dying = np.append(-np.expm1(-force[:-1]), 1.0)
+    survivors = np.exp(-np.append(0.0, np.cumsum(force[:-1])))
+    assumed = _assumed(groups, stated)
+    return LifeTable(single, force, dying, survivors, expectancies(force), assumed)
+
+
+def _assumed(groups: AgeGroups, stated: bool) -> str:
+    """Say what is assumed of an open last group, and the doubt unless its growth was `stated`."""
+    opens = int(groups.ages[-1])
+    if groups.growth is None or len(groups.ages) < 2 or opens > _OPEN_AGES[-1]:
+        return ""
+    growth = f"{groups.growth:.1%} a year"
+    said = f"The ages within {opens}+ are assumed to be those of a population growing by {growth}."
+    if stated:
+        return said
+    bound = "up to" if opens >= _OPEN_AGES[0] else "more than"
+    return (
+        f"{said}\nLife expectancy at 65 can then be off by {bound} "
+        f"{np.interp(opens, _OPEN_AGES, _OPEN_ERRORS):.1f} years, and by more at older ages."
+    )
 
 
 def expectancies(rates: Floats) -> Floats:

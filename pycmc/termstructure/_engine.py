@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._cache_lines import on_cache_line
 from .._checks import Floats, Ints
 from .._frozen import core_of
 from .._native import surfaces
@@ -170,7 +171,7 @@ class Engine(NamedTuple):
         # Each step adds s Z to the cells, and the drift that makes their sum up to any maturity
         # gain log E exp(-S Z), for S the sum of s. Discounted bonds are then exact martingales on
         # the grid. Discretising the drift (22) of Schmidt and Tappe would leave a bias.
-        blocks = np.empty((-(-stream.n // BLOCK), *start.shape))
+        blocks = on_cache_line(-(-stream.n // BLOCK), *start.shape)
         blocks[:] = start
         defaults = np.full((len(blocks), len(columns), BLOCK), np.inf)
         faults = np.zeros(len(blocks) * BLOCK, np.uint8) if check else None

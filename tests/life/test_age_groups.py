@@ -58,6 +58,20 @@ def test_rates_alone_with_a_stated_growth(growth):
         assert table.life_expectancy(80) == pytest.approx(1 / data.rates[-1, -1], rel=0.002)
 
 
+def test_a_table_prints_what_it_assumes_of_an_open_group():
+    data = grouped(stable(0.03), 80, 5)
+    rates = data.rates[-1], data.ages
+    one_year = data.select(years=(2019, 2019)).life_table(2019)
+    for table in (life.life_table(*rates, last_width=np.inf), one_year):
+        assert "within 80+ are assumed" in repr(table)
+        assert "off by up to 0.6 years" in repr(table)
+    stated = repr(life.life_table(*rates, last_width=np.inf, growth=0.03))
+    assert "growing by 3.0% a year" in stated
+    assert "off by" not in stated
+    for table in (data.life_table(2019), life.life_table(*rates)):
+        assert "assumed" not in repr(table)
+
+
 def test_the_open_groups_people_die_at_its_rate():
     data = grouped(stable(0.03), 85, 5)
     rates = data.life_table(2019).rates[85 - 50 :]
