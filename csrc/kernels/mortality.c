@@ -22,8 +22,8 @@ INLINE void start_and_cohorts(const RateFactors *f, isize alone, isize p, isize 
     const double *seen = f->cohorts + p * (f->n_years + f->n_single - 1) + f->n_years - 1 - t;
     for (isize a = 0; a < alone; a++)
         logs[a] = start[a] + f->reach[a] * seen[a];
-    for (isize a = alone, j = alone; a < f->n_ages; a++) {
-        double sum = start[a];
+    for (isize a = alone - 1, j = alone; a < f->n_ages; a++) { /* the last of them may open a group */
+        double sum = a < alone ? logs[a] : start[a];
         for (; j < f->n_single && f->column[j] == a; j++)
             sum += f->reach[j] * seen[j];
         logs[a] = sum;
