@@ -42,9 +42,9 @@ class Layers:
         self.scale = lattice.unit / (high - low)
         bounds = layer_bounds(np.array([low, high]) - past, lattice.unit, self.sizes.sum())
         self._bounds = bounds
-        self.strikes = np.unique(bounds[(bounds > 0) & (bounds < np.inf)])
+        self.strikes = np.array(sorted({*bounds.ravel().tolist()} - {0.0, np.inf}))
         self.low, self.high = np.where(bounds > 0, self.strikes.searchsorted(bounds), -1)
-        self._uncapped = bool((self.high == len(self.strikes)).any())
+        self._uncapped = len(self.strikes) in self.high.tolist()
 
     def expected(self, recursion: Recursion) -> Floats:
         """Return (layers, dates) from the law below the highest strike alone."""
@@ -55,7 +55,7 @@ class Layers:
             puts = np.maximum(self.strikes[:, None] - np.arange(law.shape[1]), 0.0)
             capped[:-2] = self.strikes[:, None] - puts @ law.T
         if self._uncapped:
-            capped[-2] = self.sizes @ -np.expm1(-recursion.hazards)
+            capped[-2] = self.sizes @ recursion.defaulted
         return self.between(capped)
 
     def expected_precisely(self, recursion: Recursion) -> Floats:
@@ -65,9 +65,8 @@ class Layers:
         if len(recursion.structure.conditioned):
             # Scenarios are left out at about the puts' own rounding, and cost far less that way.
             expected = self.expected(recursion)
-            if (expected.max(axis=1) > _REMOTE * self.scale * self.strikes[-1])[
-                self.high >= 0
-            ].all():
+            remote = expected.max(axis=1) <= _REMOTE * self.strikes[-1] * self.scale
+            if not (remote & (self.high >= 0)).any():
                 return expected
         law = recursion.law(self.sizes, n_points(self.sizes))
         low, high = self._bounds[..., None]

@@ -100,7 +100,7 @@ class Recursion:
         hits = np.vstack((np.zeros(n), structure.hits[structure.conditioned]))
         check_size(len(hits) * self.integrals.size, "the sensitivities")
         means = np.empty((len(hits), 1 + self._rows, self.integrals.shape[1]))
-        means[:, 0] = sizes @ -np.expm1(-self.hazards) + hits @ at_risk
+        means[:, 0] = sizes @ self.defaulted + hits @ at_risk
         means[:, 1 : 1 + n] = (1 - hits[..., None]) * at_risk
         means[:, 1 + n :] = structure.hits[structure.tree] @ means[:, 1 : 1 + n]
         return means
@@ -114,6 +114,11 @@ class Recursion:
         """Each name's integrated hazard, (names, dates)."""
         hits = self.structure.hits[self.structure.order]
         return self.integrals[: hits.shape[1]] + hits.T @ self.integrals[hits.shape[1] :]
+
+    @cached_property
+    def defaulted(self) -> Floats:
+        """Each name's chance of default, (names, dates)."""
+        return -np.expm1(-self.hazards)
 
     def _negligible(self, cut: bool) -> float:
         """Return the probability under which tails are dropped."""
