@@ -14,7 +14,7 @@ cdef extern from "losses.h" nogil:
         const double *integrals
         const double *rates
         Py_ssize_t n_pieces
-        const double *extra
+        const double *struck
         const double *weights
         double negligible
 
@@ -42,7 +42,7 @@ cdef Pool describe(
     Py_ssize_t depth,
     const double[::1] sizes,
     const double[:, ::1] integrals,
-    const double[:, ::1] extra,
+    const double[:, :, ::1] struck,
     const double[:, :, ::1] weights,
     double negligible,
 ):
@@ -52,10 +52,10 @@ cdef Pool describe(
     pool.integrals = &integrals[0, 0]
     pool.n_rows, pool.n_dates = integrals.shape[0], integrals.shape[1]
     pool.negligible, pool.n_pieces = negligible, 0
-    pool.rates = pool.extra = pool.weights = NULL
+    pool.rates = pool.struck = pool.weights = NULL
     pool.n_weightings = pool.n_scenarios = 1
     if weights is not None:
-        pool.extra, pool.weights = &extra[0, 0], &weights[0, 0, 0]
+        pool.struck, pool.weights = &struck[0, 0, 0], &weights[0, 0, 0]
         pool.n_weightings, pool.n_scenarios = weights.shape[0], weights.shape[1]
     return pool
 
@@ -65,15 +65,43 @@ def law(
     Py_ssize_t depth,
     const double[::1] sizes,
     const double[:, ::1] integrals,
-    const double[:, ::1] extra,
+    const double[:, :, ::1] struck,
     const double[:, :, ::1] weights,
     double negligible,
     double[:, ::1] out,
 ):
-    cdef Pool pool = describe(steps, depth, sizes, integrals, extra, weights, negligible)
+    cdef Pool pool = describe(steps, depth, sizes, integrals, struck, weights, negligible)
     cdef int failed
     with nogil:
         failed = loss_law(&pool, out.shape[1], &out[0, 0])
+    if failed:
+        raise MemoryError("no memory for the loss recursion")
+
+
+def laws(
+    const int[:, ::1] steps,
+    Py_ssize_t depth,
+    const double[:, ::1] sizes,
+    const double[:, ::1] integrals,
+    const double[:, :, ::1] struck,
+    const double[:, :, ::1] weights,
+    double negligible,
+    const Py_ssize_t[::1] caps,
+    double[:, :, ::1] out,
+):
+    """Write `law` for each row of `sizes`, up to its cap, into zeros (rows, dates, points)."""
+    cdef Pool pool = describe(steps, depth, sizes[0], integrals, struck, weights, negligible)
+    cdef double[::1] packed = np.empty(out.shape[1] * out.shape[2])
+    cdef Py_ssize_t s, t
+    cdef int failed = 0
+    with nogil:
+        for s in range(sizes.shape[0]):
+            pool.sizes = &sizes[s, 0]
+            failed = loss_law(&pool, caps[s], &packed[0])
+            if failed:
+                break
+            for t in range(out.shape[1]):
+                memcpy(&out[s, t, 0], &packed[t * caps[s]], caps[s] * sizeof(double))
     if failed:
         raise MemoryError("no memory for the loss recursion")
 
@@ -102,13 +130,13 @@ def sweep(
     Py_ssize_t depth,
     const double[::1] sizes,
     const double[:, ::1] integrals,
-    const double[:, ::1] extra,
+    const double[:, :, ::1] struck,
     const double[:, :, ::1] weights,
     double negligible,
     const double[::1] strikes,
     double[:, :, :, ::1] out,
 ):
-    cdef Pool pool = describe(steps, depth, sizes, integrals, extra, weights, negligible)
+    cdef Pool pool = describe(steps, depth, sizes, integrals, struck, weights, negligible)
     cdef int failed
     with nogil:
         failed = loss_sweep(&pool, &strikes[0], strikes.shape[0], &out[0, 0, 0, 0])

@@ -23,7 +23,7 @@ typedef struct {
     /* With `rates` (n_rows, n_pieces), `integrals` holds the years in each piece instead. */
     const double *rates;
     ptrdiff_t n_pieces;
-    const double *extra;     /* (n_scenarios, n_names): integrated hazard that a scenario adds */
+    const double *struck;    /* (2, n_scenarios, n_names): the chances to be hit, and spared */
     const double *weights;   /* (n_weightings, n_scenarios, n_dates); NULL for one sure scenario */
     double negligible;       /* probabilities below it are dropped from the tails */
 } Pool;

@@ -19,12 +19,11 @@ typedef struct {
 typedef struct {
     const Pool *pool;
     Step *steps;
-    isize n_steps, margin, padded;
+    isize n_steps, margin;
     isize first, n_lanes;       /* the dates in hand */
     Band law, *stack;
     vec *own_p, *own_q;         /* by row: the chances of default and of survival */
-    double *hit, *spared;       /* (scenarios, padded names): the chances that a scenario adds */
-    const double *now_hit, *now_spared; /* those of the scenario in hand, or NULL for none */
+    const double *hit, *spared; /* by name: the chances in the scenario in hand, or NULL */
     double *below;              /* by scenario: a bound on P(loss < cap), or -1 if not yet known */
     vec *room, *memory;         /* `room` is for the stack; `memory` owns every vector here */
     vec *spare;                 /* what the caller asked for on top */
@@ -87,16 +86,13 @@ static void finish(Work *w)
 
 static int start(Work *w, const Pool *pool, isize cap, isize n_spare)
 {
-    isize rows = pool->n_rows, depth = pool->depth, n_vecs = (pool->n_names + LANES - 1) / LANES;
-    isize n_table = pool->extra ? pool->n_scenarios * n_vecs : 0;
-    isize n_bounds = pool->n_scenarios / LANES + 1;
-    *w = (Work){.pool = pool, .padded = n_vecs * LANES};
+    isize rows = pool->n_rows, depth = pool->depth, n_bounds = pool->n_scenarios / LANES + 1;
+    *w = (Work){.pool = pool};
     w->steps = malloc((size_t)(pool->n_steps + 1) * sizeof(Step));
     w->stack = malloc((size_t)(depth + 1) * (sizeof(Band) + sizeof(Step *)));
     if (w->steps && w->stack) {
         plan(w, cap, (Step **)(w->stack + depth + 1));
-        w->memory = new_vecs(w->margin + cap + 2 * rows + depth * cap + 2 * n_table +
-                             n_bounds + n_spare);
+        w->memory = new_vecs(w->margin + cap + 2 * rows + depth * cap + n_bounds + n_spare);
     }
     if (!w->memory) {
         finish(w);
@@ -106,12 +102,10 @@ static int start(Work *w, const Pool *pool, isize cap, isize n_spare)
     w->law = (Band){w->memory + w->margin, 0, -1, 0, cap};
     w->own_p = w->law.at + cap, w->own_q = w->own_p + rows;
     w->room = w->own_q + rows;
-    vec *tables = w->room + depth * cap;
-    w->hit = (double *)tables, w->spared = (double *)(tables + n_table);
-    w->below = (double *)(tables + 2 * n_table);
+    w->below = (double *)(w->room + depth * cap);
     for (isize s = 0; s < pool->n_scenarios; s++)
-        w->below[s] = pool->extra ? -1 : 1;
-    w->spare = tables + 2 * n_table + n_bounds;
+        w->below[s] = pool->struck ? -1 : 1;
+    w->spare = w->room + depth * cap + n_bounds;
     return 0;
 }
 
@@ -158,23 +152,21 @@ INLINE vec sizes_from(const Pool *pool, isize i)
     return sizes;
 }
 
-/* Fills in a scenario's chances, and returns Chernoff's bound on the chance that the loss stays
- * under the cap. For any t > 0,
+/* Returns Chernoff's bound on the chance that the loss stays under the cap, in the scenario in
+ * hand. For any t > 0,
  *
  *     P(loss <= x) <= exp(t x) prod_i (spared_i + hit_i exp(-t size_i)),
  *
  * and t is the best for names that are alike. Own rates and groups only add to the loss. Most
  * combinations of shocks wipe out every tranche but the top one, and need no recursion. */
-static double prepare_scenario(Work *w, isize scenario)
+static double chance_below(const Work *w)
 {
     const Pool *pool = w->pool;
     isize n = pool->n_names;
-    vec *hit = (vec *)(w->hit + scenario * w->padded), sum = splat(0), struck = sum, squares = sum;
-    vec *spared = (vec *)(w->spared + scenario * w->padded);
-    for (isize i = 0, v = 0; i < n; i += LANES, v++) {
-        chances(load_some(pool->extra + scenario * n + i, n - i), &hit[v], &spared[v]);
+    vec sum = splat(0), struck = sum, squares = sum;
+    for (isize i = 0; i < n; i += LANES) {
         vec sizes = sizes_from(pool, i);
-        sum += sizes, struck += sizes * hit[v], squares += sizes * sizes;
+        sum += sizes, struck += sizes * load_some(w->hit + i, n - i), squares += sizes * sizes;
     }
     double x = (double)w->law.cap, total = lane_sum(sum), mean = lane_sum(struck);
     if (mean <= x)
@@ -186,7 +178,8 @@ static double prepare_scenario(Work *w, isize scenario)
         /* A size off the lattice may be rounded down. */
         vec sizes = sizes_from(pool, i), whole = (sizes + ROUNDER) - ROUNDER;
         whole = choose(less(sizes, whole), whole - 1, whole);
-        product *= vmax(spared[v] + hit[v] * vexp(-t * whole), splat(1e-18));
+        vec hit = load_some(w->hit + i, n - i), spared = load_some(w->spared + i, n - i);
+        product *= vmax(spared + hit * vexp(-t * whole), splat(1e-18));
         if (v % 16 == 15)
             logs += vlog(product), product = splat(1);
     }
@@ -199,14 +192,14 @@ INLINE int load_scenario(Work *w, isize scenario, vec weight)
     vec negligible = splat(w->pool->negligible);
     if (!any_less(negligible, weight))
         return 0;
+    if (w->pool->struck) {
+        w->hit = w->pool->struck + scenario * w->pool->n_names;
+        w->spared = w->hit + w->pool->n_scenarios * w->pool->n_names;
+    }
     if (w->below[scenario] < 0)
-        w->below[scenario] = prepare_scenario(w, scenario);
+        w->below[scenario] = chance_below(w);
     if (!any_less(negligible, weight * w->below[scenario]))
         return 0;
-    if (w->pool->extra) {
-        w->now_hit = w->hit + scenario * w->padded;
-        w->now_spared = w->spared + scenario * w->padded;
-    }
     clear(&w->law);
     w->law.high = w->law.stride = 0;
     return 1;
@@ -215,16 +208,16 @@ INLINE int load_scenario(Work *w, isize scenario, vec weight)
 /* A row's chances of default and of survival in the scenario in hand. Groups have their own. */
 INLINE vec p_of(const Work *w, isize row)
 {
-    if (!w->now_hit || row >= w->pool->n_names)
+    if (!w->hit || row >= w->pool->n_names)
         return w->own_p[row];
-    return w->own_p[row] + w->own_q[row] * w->now_hit[row];
+    return w->own_p[row] + w->own_q[row] * w->hit[row];
 }
 
 INLINE vec q_of(const Work *w, isize row)
 {
-    if (!w->now_hit || row >= w->pool->n_names)
+    if (!w->hit || row >= w->pool->n_names)
         return w->own_q[row];
-    return w->own_q[row] * w->now_spared[row];
+    return w->own_q[row] * w->spared[row];
 }
 
 /* Adds BATCH names of one whole size. */
@@ -233,9 +226,9 @@ INLINE void add_rows(const Work *w, Band *law, isize size, const int *rows)
     vec p[BATCH], q[BATCH];
     for (int b = 0; b < BATCH; b++)
         p[b] = w->own_p[rows[b]], q[b] = w->own_q[rows[b]];
-    if (w->now_hit)
+    if (w->hit)
         for (int b = 0; b < BATCH; b++)
-            p[b] += q[b] * w->now_hit[rows[b]], q[b] *= w->now_spared[rows[b]];
+            p[b] += q[b] * w->hit[rows[b]], q[b] *= w->spared[rows[b]];
     add_batch(law, size, p, q);
 }
 

@@ -10,9 +10,20 @@ def law(
     depth: int,
     sizes: Floats,
     integrals: Floats,
-    extra: Floats | None,
+    struck: Floats | None,
     weights: Floats | None,
     negligible: float,
+    out: Floats,
+) -> None: ...
+def laws(
+    steps: Ints,
+    depth: int,
+    sizes: Floats,
+    integrals: Floats,
+    struck: Floats | None,
+    weights: Floats | None,
+    negligible: float,
+    caps: Ints,
     out: Floats,
 ) -> None: ...
 def law_of_rates(
@@ -29,7 +40,7 @@ def sweep(
     depth: int,
     sizes: Floats,
     integrals: Floats,
-    extra: Floats | None,
+    struck: Floats | None,
     weights: Floats | None,
     negligible: float,
     strikes: Floats,

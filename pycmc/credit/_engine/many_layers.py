@@ -42,12 +42,11 @@ class ManyLayers:
         caps = np.ceil(self._tops).astype(np.intp)
         most = max(int(caps.max(initial=0)), 1)
         check_size(4 * len(weights) * most, "the tranches' payoffs")
-        needed, count = _by_depth(self._tops), max(_BLOCK // (len(weights) * most), 1)
+        needed = _by_depth(self._tops)
+        count = max(_BLOCK // (max(len(weights), recursion.n_dates) * most), 1)
         for first in range(0, len(needed), count):
             block = needed[first : first + count]
-            laws = np.zeros((len(block), len(weights), caps[block].max()))
-            for law, sizes, cap in zip(laws, self._sizes(block), caps[block].tolist(), strict=True):
-                np.matmul(weights, recursion.law(sizes, cap), out=law[:, :cap])
+            laws = weights @ recursion.laws(self._sizes(block), caps[block])
             # E min(X, K) = K - E (K - X)+, and the put needs no point above K.
             points = np.arange(float(laws.shape[2]))
             for sign, strikes in zip((-1, 1), self._strikes[block].swapaxes(0, 1), strict=True):

@@ -23,11 +23,12 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._checks import Floats, TooLarge, check_size
+from ..._checks import Floats, Ints, TooLarge, check_size
+from ..._frozen import changed
 from ..._native import losses
 from .scenarios import CERTAIN, Scenarios
 from .structure import Structure
@@ -39,6 +40,8 @@ _CALL_VALUES = 1 << 20  # numbers in one call's scenario arrays
 _MAX_TAPE = 2e8  # steps x points that the adjoint may record
 _SHORT = 50_000  # (rows + points) x dates
 _LANES = 8
+
+_Part: TypeAlias = tuple[Floats | None, Floats | None]
 
 
 class Recursion:
@@ -70,6 +73,25 @@ class Recursion:
         options = (self._negligible(cut),)
         return self._run(losses.law, False, sizes, n_points, options, shape, axis=0)
 
+    def laws(self, sizes: Floats, caps: Ints) -> Floats:
+        """Return (states, dates, points): `law` for each row of `sizes`, and 0 from its cap on."""
+        shape = len(sizes), self.n_dates, int(caps.max())
+        check_size(
+            math.prod(shape) + _LANES * (self.structure.depth + 3) * shape[2], "the loss law"
+        )
+        out = np.zeros(shape)
+        if (part := self._in_one_call(False, sizes.size * shape[2])) is None:
+            for law, row, cap in zip(out, sizes, caps.tolist(), strict=True):
+                law[:, :cap] = self.law(row, cap)
+        else:
+            program = self.structure.steps, self.structure.depth, sizes
+            losses.laws(*program, self._own, *part, self._negligible(cut=True), caps, out)
+        return out
+
+    def without_arrivals(self) -> "Recursion":
+        """Return the same, with no weighting but the first: enough for the names' own slopes."""
+        return changed(self, n_weightings=1)
+
     def capped_means(self, sizes: Floats, strikes: Floats) -> Floats:
         """Return E[min(loss, strike)] and its jumps, in lattice units.
 
@@ -83,10 +105,12 @@ class Recursion:
                 f"sensitivities need {tape:.3g} stored points (names x loss points below the "
                 f"highest strike); the limit is {_MAX_TAPE:g}. Lower the model's max_points"
             )
-        shape = len(strikes), 1 + len(structure.conditioned), 1 + self._rows, self.n_dates
+        shape = len(strikes), self.n_weightings, 1 + self._rows, self.n_dates
         check_size(math.prod(shape), "the sensitivities")
         options = self._negligible(cut=True), strikes
-        means = self._run(losses.sweep, True, sizes, 2 * sum(listed), options, shape, axis=3)
+        means = self._run(
+            losses.sweep, self.n_weightings > 1, sizes, 2 * sum(listed), options, shape, axis=3
+        )
         # The kernel sweeps min(loss - strike, 0), which is 0 from the strike on, so that the law
         # above the strike is never needed. Adding the strike back gives min(loss, strike).
         means[:, :, 0] += strikes[:, None, None]
@@ -97,7 +121,7 @@ class Recursion:
         structure, n = self.structure, len(sizes)
         # The mean is sum_i size_i (1 - survival_i), and any default adds what was still at risk.
         at_risk = sizes[:, None] * np.exp(-self.hazards)
-        hits = np.vstack((np.zeros(n), structure.hits[structure.conditioned]))
+        hits = np.vstack((np.zeros(n), structure.hits[structure.conditioned]))[: self.n_weightings]
         check_size(len(hits) * self.integrals.size, "the sensitivities")
         means = np.empty((len(hits), 1 + self._rows, self.integrals.shape[1]))
         means[:, 0] = sizes @ self.defaulted + hits @ at_risk
@@ -133,6 +157,18 @@ class Recursion:
             self._found[one_more] = Scenarios(arrivals, integrals, self._tolerance, one_more)
         return self._found[one_more]
 
+    def _most_scenarios(self) -> int:
+        return _CALL_VALUES // (self._rows + self.n_weightings * self.n_dates)
+
+    def _in_one_call(self, one_more: bool, date_work: float) -> _Part | None:
+        """Return all the scenarios as a kernel takes them, if the job is short enough."""
+        if not 0 < (work := date_work * self.n_dates) < _CALL_WORK:
+            return None
+        if self._rows == len(self.integrals):
+            return None, None
+        count = len(scenarios := self._scenarios(one_more))
+        return scenarios.whole if count <= min(self._most_scenarios(), _CALL_WORK / work) else None
+
     def _run(
         self,
         kernel: Callable[..., None],
@@ -145,23 +181,21 @@ class Recursion:
     ) -> Floats:
         """Add up a kernel's results over calls of bounded length. `axis` is that of the dates."""
         program, n_dates = (self.structure.steps, self.structure.depth, sizes), self.n_dates
-        scenarios = self._scenarios(one_more) if self._rows < len(self.integrals) else None
-        count = 1 if scenarios is None else len(scenarios)
         date_work = max(len(sizes) * points, 1.0)
-        most = _CALL_VALUES // (len(sizes) + self.n_weightings * n_dates)
         # Most jobs fit one call, and are short enough for the general loop's Python to show.
-        if n_dates and count <= most and date_work * n_dates * count < _CALL_WORK:
-            out, part = np.empty(shape), (None, None) if scenarios is None else scenarios.whole
-            kernel(*program, self._own, *part, *options, out)
+        if (part := self._in_one_call(one_more, date_work)) is not None:
+            kernel(*program, self._own, *part, *options, out := np.empty(shape))
             return out
+        scenarios = self._scenarios(one_more) if self._rows < len(self.integrals) else None
+        count, most = 1 if scenarios is None else len(scenarios), self._most_scenarios()
         out = np.zeros(shape)
         width = _LANES * max(int(_CALL_WORK / date_work / _LANES), 1)
         batch = max(int(min(_CALL_WORK / date_work / min(width, n_dates + 1), most)), 1)
         for first, start in product(range(0, n_dates, width), range(0, count, batch)):
             dates, part = slice(first, first + width), (None, None)
             if scenarios is not None:
-                extra, weights = scenarios.part(start, start + batch)
-                part = extra, np.ascontiguousarray(weights[..., dates])
+                struck, weights = scenarios.chances(start, start + batch)
+                part = struck, np.ascontiguousarray(weights[..., dates])
             total, own = out[(slice(None),) * axis + (dates,)], self._own[:, dates].copy()
             kernel(*program, own, *part, *options, more := np.empty(total.shape))
             total += more
@@ -213,6 +247,9 @@ class AveragedRecursion(Recursion):
 
     def law(self, sizes: Floats, n_points: int) -> Floats:
         return self._each.law(sizes, n_points).reshape(*self._shape, -1).mean(axis=0)
+
+    def without_arrivals(self) -> Recursion:
+        return self
 
     def capped_means(self, sizes: Floats, strikes: Floats) -> Floats:
         return self._averaged(self._each.capped_means(sizes, strikes))

@@ -78,8 +78,16 @@ class Scenarios:
 
     @cached_property
     def whole(self) -> tuple[Floats, Floats]:
-        """`part` of all the scenarios."""
-        return self.part(0, len(self))
+        """The `chances` of all the scenarios."""
+        return self.chances(0, len(self))
+
+    def chances(self, start: int, stop: int) -> tuple[Floats, Floats]:
+        """Return `part`, with chances (2, scenarios, names) to be hit and to be spared."""
+        extra, weights = self.part(start, stop)
+        struck = np.empty((2, *extra.shape))
+        np.exp(np.negative(extra, out=extra), out=struck[1])
+        np.negative(np.expm1(extra, out=extra), out=struck[0])
+        return struck, weights
 
     def part(self, start: int, stop: int) -> tuple[Floats, Floats]:
         """Return some scenarios' added hazards (scenarios, names), and their probabilities.

@@ -8,6 +8,7 @@ from .extrapolation import quietly_at_any_maturity, warn_outside_fit
 from .intensities import RandomIntensityModel
 from .protocols import (
     AnyModel,
+    ByName,
     Counting,
     Differentiable,
     Dynamic,

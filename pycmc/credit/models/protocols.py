@@ -124,6 +124,13 @@ class Differentiable(LossModel, Protocol):
         """Return the sweep; with `factors`, it has the slopes in any random factors too."""
 
 
+class ByName(Differentiable, Protocol):
+    """A model whose sweep is cheaper if no shock's slope is wanted."""
+
+    def name_sweep(self, tranches: Sequence[Tranche], state: PoolState, times: Floats) -> Sweep:
+        """Return a sweep, of whose `Slopes` only the `names` may be read."""
+
+
 class JumpRates(NamedTuple):
     """What can happen next, from which the covariance of any contracts' jumps follows."""
 

@@ -94,6 +94,11 @@ class SevereCore(ShockCore):
         arrival = self._arrival(state.time, times, EXACT)
         return SevereSweep(ordinary, arrival, tranches, state, self.hits, self.severe)
 
+    def name_sweep(
+        self, tranches: Sequence[Tranche], state: PoolState, times: Floats
+    ) -> SevereSweep:
+        return self.sweep(tranches, state, times)
+
     def moved(self, pool: Portfolio, shock_factor: Curve) -> Self:
         # The relief is a minimum over pieces, with kinks. So a small move holds it, as a share of
         # the LGD, and the severe recovery takes up the change, as it does in the adjoint.

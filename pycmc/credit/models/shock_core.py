@@ -24,7 +24,7 @@ from .._engine import (
 )
 from ..contracts import Tranche
 from ..market import PoolState, Portfolio, live_weights
-from .protocols import JumpRates, Path, WriteDowns
+from .protocols import JumpRates, Path, Sweep, WriteDowns
 from .shock_states import ShockStates
 from .shock_sweep import ShockSweep, tranche_layers
 
@@ -122,6 +122,12 @@ class ShockCore:
     ) -> ShockSweep:
         layers = tranche_layers(self.losses, self.recoveries, tranches, state)
         return ShockSweep(layers, self.recursion(state.time, times, self.tolerance, factors))
+
+    def name_sweep(self, tranches: Sequence[Tranche], state: PoolState, times: Floats) -> Sweep:
+        layers = tranche_layers(self.losses, self.recoveries, tranches, state)
+        return ShockSweep(
+            layers, self.recursion(state.time, times, self.tolerance).without_arrivals()
+        )
 
     def moved(self, pool: Portfolio, shock_factor: Curve) -> Self:
         # A name whose shocks now exceed its hazard gets a negative own rate. Every price is linear

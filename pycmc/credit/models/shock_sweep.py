@@ -51,9 +51,10 @@ class ShockSweep:
         total = np.zeros(shape)
         for (side, means), weights in zip(self.sides, (per_lost, per_recovered), strict=True):
             side.add_slopes(means, weights, basis, total)
-        shocks = np.empty((len(total), len(structure.order), len(basis)))
+        shocks = np.full((len(total), len(structure.order), len(basis)), np.nan)
         shocks[:, structure.tree] = total[:, 0, 1 + n :]
-        shocks[:, structure.conditioned] = total[:, 1:last, 0] - total[:, :1, 0]
+        if total.shape[1] >= last:  # and not a sweep for the names alone
+            shocks[:, structure.conditioned] = total[:, 1:last, 0] - total[:, :1, 0]
         names = total[:, :, 1 : 1 + n]
         factors = names[:, last:].reshape(len(total), -1, len(basis))
         return Slopes(names[:, 0], shocks, names[:, 1:last], factors)

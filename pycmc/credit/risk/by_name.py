@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import date
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,15 @@ from ...curves import Curve, as_discount
 from ...estimate import batch_error
 from ..contracts import Tranche, some_tranches, years_to
 from ..market import PoolState
-from ..models import AnyModel, Differentiable, as_model, over_batches, warn_outside_fit
+from ..models import (
+    AnyModel,
+    ByName,
+    Differentiable,
+    as_model,
+    follows,
+    over_batches,
+    warn_outside_fit,
+)
 from ..pricing import TrancheLegs
 from .par_spreads import per_spread, pillars
 
@@ -107,6 +116,7 @@ def sensitivities(
     )  # fmt: skip
 
 
-def _jumps_and_slopes(legs: TrancheLegs, basis: Floats, model: Differentiable) -> Floats:
-    sweep = model.sweep(legs.tranches, legs.state, legs.times)
+def _jumps_and_slopes(legs: TrancheLegs, basis: Floats, model: Any) -> Floats:
+    swept = model.name_sweep if follows(model, ByName) else model.sweep
+    sweep = swept(legs.tranches, legs.state, legs.times)
     return np.dstack((legs.jumps(sweep).names, legs.slopes(sweep, basis).names))
