@@ -56,11 +56,16 @@ clean:
 	rm -rf build dist .venv* *.egg-info pycmc/_native/*.so
 
 $(VENV)/pyvenv.cfg:
-	$(PYTHON) -m venv $(VENV)
+	@echo "Making a Python environment in $(VENV)"
+	@$(PYTHON) -m venv $(VENV)
 
+# pip says nothing of a build or all of it, so show the lines of progress, and the rest on failure.
 $(VENV)/built: $(NATIVE) | $(VENV)/pyvenv.cfg
-	$(PIP) install --editable .
-	touch $@
+	@echo "Building pycmc on all cores"
+	@rm -f $@
+	@($(BIN)/python -m pip --verbose --disable-pip-version-check install --editable . && touch $@) \
+		2>&1 | tee $@.log | grep --line-buffered -E '^ *compiled [0-9]|^Installing collected' || true
+	@test -f $@ || (cat $@.log; false)
 
 # An extra's packages, without building the project again.
 $(VENV)/extra-%: pyproject.toml | $(VENV)/pyvenv.cfg

@@ -4,8 +4,10 @@ PYCMC_BUILD=sanitize turns on bounds checks and the address and undefined-behavi
 PYCMC_BUILD=scalar builds the kernels in plain C, as compilers without vector types get them.
 """
 
+import itertools
 import os
 import re
+import sys
 import sysconfig
 from pathlib import Path
 
@@ -15,6 +17,8 @@ from setuptools.command.build_ext import build_ext
 
 MODE = os.environ.get("PYCMC_BUILD", "")
 KERNELS = Path("csrc", "kernels")
+# Cython's support for memoryviews, which would otherwise be most of every module, is built once.
+SHARED = "pycmc._native._cython"
 X86_VARIANTS = {
     "avx2": ["-mavx2", "-mfma"],
     "avx512": ["-mavx2", "-mfma", "-mavx512f", "-mavx512dq", "-mavx512vl"],
@@ -24,7 +28,8 @@ SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g"]
 
 def kernels_of(module: str) -> list[str]:
     """Return the C files behind the headers that a Cython module names."""
-    headers = re.findall(r'cdef extern from "(\w+)\.h"', Path("csrc", f"{module}.pyx").read_text())
+    text = "" if SHARED.endswith(f".{module}") else Path("csrc", f"{module}.pyx").read_text()
+    headers = re.findall(r'cdef extern from "(\w+)\.h"', text)
     sources = [KERNELS / f"{header}.c" for header in headers]
     return [source.as_posix() for source in sources if source.exists()]
 
@@ -33,6 +38,7 @@ class BuildVariants(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
         self.parallel = self.parallel or os.cpu_count()
+        self.counter = itertools.count(1)
 
     def build_extension(self, ext: Extension) -> None:
         module = ext.name.rpartition(".")[2]
@@ -61,6 +67,8 @@ class BuildVariants(build_ext):
                 extra_postargs=flags + instructions,
             )
         super().build_extension(ext)
+        # The Makefile shows these lines.
+        print(f"compiled {next(self.counter)} of {len(self.extensions)}: {module}", flush=True)
 
 
 extensions = [
@@ -70,8 +78,11 @@ extensions = [
         include_dirs=[KERNELS.as_posix()],
         depends=[*kernels_of(source.stem), *sorted(h.as_posix() for h in KERNELS.glob("*.h"))],
     )
-    for source in sorted(Path("csrc").glob("*.pyx"))
+    for source in Path("csrc").glob("*.pyx")
 ]
+# The longest jobs go first, so that no core is left waiting for the last.
+extensions.sort(key=lambda ext: (-len(kernels_of(Path(ext.sources[0]).stem)), ext.name))
+extensions.insert(0, Extension(SHARED, ["csrc/_cython.c"]))
 directives = {
     "language_level": 3,
     "boundscheck": MODE == "sanitize",
@@ -79,9 +90,12 @@ directives = {
     "wraparound": False,
     "cdivision": True,
 }
-setup(
-    ext_modules=cythonize(
-        extensions, build_dir=f"build/cython{MODE}", compiler_directives=directives
-    ),
-    cmdclass={"build_ext": BuildVariants},
-)
+if __name__ == "__main__":
+    modules = cythonize(
+        extensions,
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,
+        build_dir=f"build/cython{MODE}",
+        compiler_directives=directives,
+        shared_utility_qualified_name=SHARED,
+    )
+    setup(ext_modules=modules, cmdclass={"build_ext": BuildVariants})

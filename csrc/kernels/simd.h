@@ -9,8 +9,11 @@
 
 #include "dispatch.h"
 
+#ifdef __AVX2__
+#include <immintrin.h> /* which takes longer to compile than most kernels do */
+#endif
 #if defined(__SSE2__) || defined(_M_X64)
-#include <immintrin.h>
+#include <emmintrin.h>
 #define PYCMC_SSE 1
 #endif
 
