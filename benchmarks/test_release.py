@@ -137,7 +137,8 @@ def test_growth(rows, data, saved, name):
     rows.append(limited(job, np.log(large / small) / np.log(4), 2, figure))
 
 
-def test_report_from_the_shell(rows, data):
+def test_report_from_the_shell(rows, data, monkeypatch):
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # an installed copy has bytecode
     files = (data / f"credit/cdx_ig45_{kind}.csv" for kind in ("spreads", "tranches"))
     options = ["--rate", "3.35", "--index", "58.47", "--trade-date", "2025-11-19"]
     command = [sys.executable, "-m", "pycmc", "credit", "report", *files, *options]

@@ -104,3 +104,36 @@ def scenario_weights(
                     for t in range(n_dates):
                         row[t] *= factor[t]
     return result
+
+
+def scenario_chances(const double[:, ::1] hits, const Py_ssize_t[:, ::1] counts):
+    """Return (2, scenarios, names): the chances to be hit and to be spared by all the arrivals."""
+    cdef Py_ssize_t s, i, j, k, n = hits.shape[1], n_shocks = hits.shape[0], last
+    result = np.empty((2, counts.shape[0], n))
+    cdef double[:, :, ::1] out = result
+    # The chances after the arrivals of the shocks before j. In `likely_counts`' order, most
+    # scenarios are the one before with one more arrival.
+    cdef double[:, :, ::1] before = np.zeros((n_shocks + 1, 2, n))
+    cdef double *struck
+    cdef double *spared
+    cdef const double *hit
+    before[0, 1] = 1
+    with nogil:
+        for s in range(counts.shape[0]):
+            last = 0
+            while s and last < n_shocks - 1 and counts[s, last] == counts[s - 1, last]:
+                last += 1
+            for j in range(last, n_shocks):
+                struck, spared, hit = &before[j + 1, 0, 0], &before[j + 1, 1, 0], &hits[j, 0]
+                k = counts[s, j]
+                if s and j == last and k >= counts[s - 1, j]:
+                    k -= counts[s - 1, j]
+                else:
+                    memcpy(struck, &before[j, 0, 0], 2 * n * sizeof(double))
+                for _ in range(k):
+                    for i in range(n):
+                        struck[i] += spared[i] * hit[i]
+                        spared[i] *= 1 - hit[i]
+            memcpy(&out[0, s, 0], &before[n_shocks, 0, 0], n * sizeof(double))
+            memcpy(&out[1, s, 0], &before[n_shocks, 1, 0], n * sizeof(double))
+    return result

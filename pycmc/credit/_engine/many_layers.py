@@ -12,7 +12,7 @@ from .lattice import Lattice
 from .layers import layer_bounds
 from .recursion import Recursion
 
-SLOPES_TOLERANCE = 1e-6  # per unit of a layer
+SLOPES_TOLERANCE = 1e-8  # per unit of a layer
 _MANY = 32  # states, from which a sample of five on all dates repays its cost
 _DEPTHS, _CURVES = 32, 400  # sample layers in each state, and the most sample slopes to fit
 _BLOCK = 1 << 16  # numbers of laws or sweeps that are held at once
@@ -92,7 +92,7 @@ class ManyLayers:
             fitted = fitted[:: len(fitted) // _CURVES + 1]
             if found := fewer_dates(fitted, tested, weights.T, SLOPES_TOLERANCE):
                 integrals, weights = recursion.integrals[:, found[0]], found[1].T @ weights
-                recursion = Recursion(recursion.structure, integrals, SLOPES_TOLERANCE / 100)
+                recursion = Recursion(recursion.structure, integrals, SLOPES_TOLERANCE / 10)
         count = max(_BLOCK // (to[0, ..., 0].size * recursion.n_dates), 1)
         for first in range(0, len(order), count):
             block = order[first : first + count]

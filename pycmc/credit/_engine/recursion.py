@@ -30,7 +30,7 @@ import numpy as np
 from ..._checks import Floats, Ints, TooLarge, check_size
 from ..._frozen import changed
 from ..._native import losses
-from .scenarios import CERTAIN, Scenarios
+from .scenarios import Scenarios, hazard_of
 from .structure import Structure
 
 EXACT = 1e-16  # scenarios less likely than this are left out
@@ -219,8 +219,7 @@ def short_law(
 
 def count_law(chances: Floats) -> Floats:
     """Return the law of the number of independent events that have these `chances`."""
-    ones, sure = np.ones(len(chances)), chances >= 1
-    hazards = np.where(sure, CERTAIN, -np.log1p(-np.where(sure, 0.0, chances)))
+    ones, hazards = np.ones(len(chances)), hazard_of(chances)
     recursion = Recursion(Structure(np.empty((0, len(chances))), ones), hazards[:, None])
     return recursion.law(ones, len(chances) + 1)[0]
 

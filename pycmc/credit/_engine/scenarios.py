@@ -1,9 +1,9 @@
 """The combinations of shock counts that matter, given which the names are independent.
 
 Shock j arrives N_j ~ Poisson(its integrated rate) times, and each arrival spares name i with the
-chance ``1 - hit[j, i]``. Given the counts, name i so has the further integrated hazard::
+chance ``1 - hit[j, i]``. Given the counts, name i so escapes them all with the chance::
 
-    extra[i] = -sum_j N_j log(1 - hit[j, i])
+    spared[i] = prod_j (1 - hit[j, i]) ** N_j
 
 and the law of the loss is the mean of a law of independent names over the counts. These are the
 non-fatal shocks of Lindskog and McNeil (2003).
@@ -18,7 +18,13 @@ from ..._native import losses
 
 MAX_SCENARIOS = 200_000
 MAX_ARRIVALS = 2_000  # expected, of one partial shock
-CERTAIN = 800.0  # an integrated hazard at which survival is exactly 0
+_CERTAIN = 800.0  # an integrated hazard at which survival is exactly 0
+
+
+def hazard_of(chances: Floats) -> Floats:
+    """Return the integrated hazards that give these chances of default."""
+    sure = chances >= 1
+    return np.where(sure, _CERTAIN, -np.log1p(-np.where(sure, 0.0, chances)))
 
 
 class Arrivals:
@@ -26,16 +32,14 @@ class Arrivals:
 
     Attributes
     ----------
-    hazards : ndarray, shape (shocks, names)
-        The integrated hazard that it adds.
+    hits : ndarray, shape (shocks, names)
     full : ndarray of bool, shape (shocks,)
         Whether it defaults all its members, so that only its first arrival matters.
     """
 
     def __init__(self, hits: Floats) -> None:
-        sure = hits == 1
-        self.hazards = np.where(sure, CERTAIN, -np.log1p(-np.where(sure, 0.0, hits)))
-        self.full = (sure == (hits > 0)).all(axis=1)
+        self.hits = np.ascontiguousarray(hits)
+        self.full = ((hits == 1) == (hits > 0)).all(axis=1)
 
 
 class Scenarios:
@@ -54,7 +58,7 @@ class Scenarios:
     def __init__(
         self, arrivals: Arrivals, integrals: Floats, tolerance: float, one_more: bool
     ) -> None:
-        self._hazards, mean = arrivals.hazards, integrals[~arrivals.full].max(initial=0.0)
+        self._hits, mean = arrivals.hits, integrals[~arrivals.full].max(initial=0.0)
         if not mean <= MAX_ARRIVALS:
             raise ValueError(
                 f"a partial shock is expected {mean:.4g} times; the limit is {MAX_ARRIVALS:,}"
@@ -82,18 +86,15 @@ class Scenarios:
         return self.chances(0, len(self))
 
     def chances(self, start: int, stop: int) -> tuple[Floats, Floats]:
-        """Return `part`, with chances (2, scenarios, names) to be hit and to be spared."""
-        extra, weights = self.part(start, stop)
-        struck = np.empty((2, *extra.shape))
-        np.exp(np.negative(extra, out=extra), out=struck[1])
-        np.negative(np.expm1(extra, out=extra), out=struck[0])
-        return struck, weights
+        """Return some scenarios' chances (2, scenarios, names) to hit and to spare each name.
 
-    def part(self, start: int, stop: int) -> tuple[Floats, Floats]:
-        """Return some scenarios' added hazards (scenarios, names), and their probabilities.
-
-        Those have shape (weightings, scenarios, dates); weighting 1 + j has one more shock j.
+        Their probabilities come second, with the shape (weightings, scenarios, dates). Weighting
+        1 + j has one more arrival of shock j.
         """
         counts = self.counts[start:stop]
         weights = losses.scenario_weights(self._laws, counts, self.n_weightings)
-        return counts.astype(float) @ self._hazards, weights
+        return losses.scenario_chances(self._hits, counts), weights
+
+    def added_hazards(self) -> Floats:
+        """Return (scenarios, names): the `chances` as integrated hazards."""
+        return self.counts @ hazard_of(self._hits)

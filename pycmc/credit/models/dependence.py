@@ -44,8 +44,7 @@ def state_law(model: ShockCore, state: PoolState, time: Floats) -> Floats:
     extra = 800.0 * (np.array(list(unions))[:, None] >> np.arange(n) & 1)
     if not full.all():
         scenarios = Scenarios(Arrivals(hits[~full]), arrivals[~full, None], EXACT, one_more=False)
-        added, chances = scenarios.part(0, len(scenarios))
-        extra, weights = extra + added, chances[0, :, 0]
+        extra, weights = extra + scenarios.added_hazards(), scenarios.whole[1][0, :, 0]
     own = np.hstack([paths[:, :, 0] for paths in model.own_integrals(now, time)]).T
 
     law, n_rows = np.empty(2**n), max(2**n // states.ROW, 1)

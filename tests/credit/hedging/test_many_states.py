@@ -96,7 +96,7 @@ def test_a_backtest_of_all_states_at_once_is_that_of_each_alone(monkeypatch):
     monkeypatch.setattr(ShockCore, "state_sums", lambda *_: None)
     exact = backtest(*arguments, steps_per_year=1, horizon=1.5)
     for name in ("unhedged", "spread_delta", "minimum_variance"):
-        assert_allclose(getattr(found, name).values, getattr(exact, name).values, atol=1e-5)
+        assert_allclose(getattr(found, name).values, getattr(exact, name).values, atol=1e-7)
     assert found.predicted_variance.mean == pytest.approx(exact.predicted_variance.mean, rel=1e-4)
 
 
@@ -106,7 +106,7 @@ def test_the_paths_of_a_seed_do_not_depend_on_the_chunks(monkeypatch):
     whole = backtest(*arguments, steps_per_year=1)
     monkeypatch.setattr(backtesting, "_CHUNK_PATHS", 16)
     one, two = (backtest(*arguments, workers, steps_per_year=1) for workers in (1, 2))
-    assert_allclose(one.minimum_variance.values, whole.minimum_variance.values, atol=1e-5)
+    assert_allclose(one.minimum_variance.values, whole.minimum_variance.values, atol=1e-7)
     assert_array_equal(one.minimum_variance.values, two.minimum_variance.values)
 
 
