@@ -60,12 +60,14 @@ $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -m venv $(VENV)
 
 # pip says nothing of a build or all of it, so show the lines of progress, and the rest on failure.
+# It would also make bytecode on one core, for SciPy's tests too.
 $(VENV)/built: $(NATIVE) | $(VENV)/pyvenv.cfg
-	@echo "Building pycmc on all cores"
+	@echo "Fetching the build tools, and translating Cython to C"
 	@rm -f $@
-	@($(BIN)/python -m pip --verbose --disable-pip-version-check install --editable . && touch $@) \
-		2>&1 | tee $@.log | grep --line-buffered -E '^ *compiled [0-9]|^Installing collected' || true
+	@(PIP_COMPILE=no $(BIN)/python -m pip --verbose install --editable . && touch $@) 2>&1 \
+		| tee $@.log | grep --line-buffered -E '^ *compiled [0-9]|^Installing collected' || true
 	@test -f $@ || (cat $@.log; false)
+	@$(BIN)/python -m compileall -qq -j0 -x /tests/ pycmc $(VENV)/lib
 
 # An extra's packages, without building the project again.
 $(VENV)/extra-%: pyproject.toml | $(VENV)/pyvenv.cfg

@@ -7,6 +7,7 @@ PYCMC_BUILD=scalar builds the kernels in plain C, as compilers without vector ty
 import itertools
 import os
 import re
+import subprocess
 import sys
 import sysconfig
 from pathlib import Path
@@ -40,31 +41,41 @@ class BuildVariants(build_ext):
         self.parallel = self.parallel or os.cpu_count()
         self.counter = itertools.count(1)
 
-    def build_extension(self, ext: Extension) -> None:
-        module = ext.name.rpartition(".")[2]
-        variants: dict[str, list[str]] = {"baseline": []}
-        flags = []
+    def build_extensions(self) -> None:
+        self.macros = [("PYCMC_SCALAR", "1")] if MODE == "scalar" else []
+        self.flags: list[str] = []
+        self.variants: dict[str, list[str]] = {"baseline": []}
         if self.compiler.compiler_type != "msvc":
-            flags = ["-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden", "-g0"]
-            if MODE == "sanitize":
-                flags += SANITIZERS
-                ext.extra_link_args = SANITIZERS
+            self.flags = ["-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden", "-g0"]
+            # The sanitizers' checks make full optimisation very slow to compile.
+            self.flags += [*SANITIZERS, "-O1"] if MODE == "sanitize" else ["-O2"]
+            self.variants["baseline"] = faster = [] if MODE == "sanitize" else ["-O3"]
             target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
             if MODE != "scalar" and target.endswith("x86_64") and "arm64" not in target:
-                variants |= X86_VARIANTS
-                ext.define_macros.append(("PYCMC_X86_VARIANTS", "1"))
-            ext.extra_compile_args = [*flags, "-O2"]
-            flags.append("-O3")
-            if MODE == "sanitize":  # the checks make full optimisation very slow to compile
-                flags[-1] = ext.extra_compile_args[-1] = "-O1"
-        if MODE == "scalar":
-            ext.define_macros.append(("PYCMC_SCALAR", "1"))
-        for variant, instructions in variants.items():
+                self.macros.append(("PYCMC_X86_VARIANTS", "1"))
+                for variant, instructions in X86_VARIANTS.items():
+                    self.variants[variant] = self.with_intrinsics(variant, faster + instructions)
+        super().build_extensions()
+
+    def with_intrinsics(self, variant: str, flags: list[str]) -> list[str]:
+        """Precompile immintrin.h, which takes longer to read than most kernels do to compile."""
+        header = Path(self.build_temp, f"{variant}.h")
+        header.parent.mkdir(parents=True, exist_ok=True)
+        header.write_text("#include <immintrin.h>\n")
+        command = [*self.compiler.compiler_so, *self.flags, *flags, "-x", "c-header", header]
+        subprocess.run([*command, "-o", f"{header}.gch"], check=True)
+        return [*flags, "-include", str(header)]
+
+    def build_extension(self, ext: Extension) -> None:
+        module = ext.name.rpartition(".")[2]
+        ext.define_macros, ext.extra_compile_args = self.macros, self.flags
+        ext.extra_link_args = SANITIZERS if MODE == "sanitize" else []
+        for variant, flags in self.variants.items():
             ext.extra_objects += self.compiler.compile(
                 kernels_of(module),
                 output_dir=os.path.join(self.build_temp, module, variant),
-                macros=[*ext.define_macros, ("PYCMC_VARIANT", variant)],
-                extra_postargs=flags + instructions,
+                macros=[*self.macros, ("PYCMC_VARIANT", variant)],
+                extra_postargs=self.flags + flags,
             )
         super().build_extension(ext)
         # The Makefile shows these lines.

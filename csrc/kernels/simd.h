@@ -10,7 +10,7 @@
 #include "dispatch.h"
 
 #ifdef __AVX2__
-#include <immintrin.h> /* which takes longer to compile than most kernels do */
+#include <immintrin.h>
 #endif
 #if defined(__SSE2__) || defined(_M_X64)
 #include <emmintrin.h>
