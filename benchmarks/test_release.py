@@ -123,9 +123,9 @@ def test_backtest_on_nested_groups(rows, both):
 
 
 def test_backtest_on_partial_shocks(rows, both, data, saved):
-    ours, theirs = both(jobs.backtest, 64, data, saved)
+    ours, theirs = both(jobs.backtest, 250, data, saved)
     assert_same_backtest(ours.result, theirs.result)
-    job = "CDX 45: backtest of 64 paths on both sides, since the release needs minutes for 1,000"
+    job = "CDX 45: backtest of 250 paths on both sides, since the release needs minutes for 1,000"
     rows.release(job, ours, theirs, 20)
 
 

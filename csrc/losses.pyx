@@ -19,7 +19,9 @@ cdef extern from "losses.h" nogil:
         double negligible
 
     int loss_law(const Pool *pool, Py_ssize_t cap, double *law)
-    int loss_sweep(const Pool *pool, const double *strikes, Py_ssize_t n_strikes, double *out)
+    int loss_sweep(
+        const Pool *pool, const double *strikes, Py_ssize_t n_strikes, double less, double *out
+    )
 
 cdef extern from "gaussian.h" nogil:
     ctypedef struct Copula:
@@ -139,7 +141,30 @@ def sweep(
     cdef Pool pool = describe(steps, depth, sizes, integrals, struck, weights, negligible)
     cdef int failed
     with nogil:
-        failed = loss_sweep(&pool, &strikes[0], strikes.shape[0], &out[0, 0, 0, 0])
+        failed = loss_sweep(&pool, &strikes[0], strikes.shape[0], 0, &out[0, 0, 0, 0])
+    if failed:
+        raise MemoryError("no memory for the adjoint of the loss recursion")
+
+
+def sweep_layers(
+    const int[:, ::1] steps,
+    Py_ssize_t depth,
+    const double[:, ::1] sizes,
+    const double[:, ::1] integrals,
+    const double[:, :, ::1] struck,
+    const double[:, :, ::1] weights,
+    double negligible,
+    const double[:, ::1] bounds,
+    double[:, :, :, ::1] out,
+):
+    """For each row of `sizes`, write `sweep` at its second bound less that at its first."""
+    cdef Pool pool = describe(steps, depth, sizes[0], integrals, struck, weights, negligible)
+    cdef Py_ssize_t s
+    cdef int failed = 0
+    with nogil:
+        for s in range(sizes.shape[0]):
+            pool.sizes = &sizes[s, 0]
+            failed = failed or loss_sweep(&pool, &bounds[s, 1], 1, bounds[s, 0], &out[s, 0, 0, 0])
     if failed:
         raise MemoryError("no memory for the adjoint of the loss recursion")
 

@@ -63,14 +63,16 @@ static vec back_over_group(vec *value, isize cap, const Step *step, const vec *s
     return jump;
 }
 
-/* Writes E[min(loss - strike, 0)] to out[0], and its jumps by row after it. `room` has
- * (depth + 2) * width vectors. Every value is zero from the strike on, so the sweep stops there. */
-static void sweep_back(Work *w, double strike, vec rest, vec *room, isize width, vec *out)
+/* Writes E[min(loss - strike, 0) - min(loss - less, 0)] to out[0], and its jumps by row after it.
+ * `room` has (depth + 2) * width vectors. Every value is zero from the higher strike on, so the
+ * sweep stops there. */
+static void sweep_back(Work *w, double strike, double less, vec rest, vec *room, isize width,
+                       vec *out)
 {
-    isize cap = (isize)ceil(strike), depth = 0;
+    isize cap = (isize)ceil(MAX(strike, less)), depth = 0;
     vec *payoff = room, *value = room + width, *stack = value + width;
     for (isize k = 0; k <= cap + w->margin; k++) {
-        payoff[k] = splat(MIN((double)k - strike, 0));
+        payoff[k] = splat(MIN((double)k - strike, 0) - MIN((double)k - less, 0));
         value[k] = rest * payoff[k];
     }
     for (isize j = w->n_steps - 1; j >= 0; j--) {

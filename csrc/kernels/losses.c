@@ -52,8 +52,20 @@ int KERNEL(loss_law)(const Pool *pool, isize cap, double *law)
     return 0;
 }
 
+/* Adds `one` scenario's results, times `sign`, to the totals under each weighting. */
+INLINE void add_weighted(const Work *w, isize scenario, double sign, const vec *one, vec *total)
+{
+    isize rows = 1 + w->pool->n_rows;
+    for (isize m = 0; m < w->pool->n_weightings; m++, total += rows) {
+        vec weight = weight_of(w, m, scenario), factor = sign * weight;
+        if (any_less(splat(w->pool->negligible), weight * w->below[scenario]))
+            for (isize row = 0; row < rows; row++)
+                total[row] += factor * one[row];
+    }
+}
+
 static void add_scenario_sweep(Work *w, Division *division, isize scenario, const double *strikes,
-                               isize n_strikes, vec *totals)
+                               isize n_strikes, double less, vec *totals)
 {
     const Pool *pool = w->pool;
     isize rows = 1 + pool->n_rows, width = w->law.cap + w->margin + 1;
@@ -68,24 +80,25 @@ static void add_scenario_sweep(Work *w, Division *division, isize scenario, cons
         record_for_division(w, division, tape, negligible);
     else
         rest = record(w, tape, negligible);
-    for (isize c = 0; c < n_strikes; c++) {
-        if (!division->size)
-            sweep_back(w, strikes[c], rest, room, width, one);
-        else if (!divide_out(w, division, strikes[c], room, width, one))
+    for (isize c = 0; c < n_strikes; c++, totals += pool->n_weightings * rows) {
+        if (!division->size) {
+            sweep_back(w, strikes[c], less, rest, room, width, one);
+            add_weighted(w, scenario, 1, one, totals);
             continue;
-        for (isize m = 0; m < pool->n_weightings; m++) {
-            vec weight = weight_of(w, m, scenario);
-            vec *total = totals + (c * pool->n_weightings + m) * rows;
-            if (any_less(splat(pool->negligible), weight * w->below[scenario]))
-                for (isize row = 0; row < rows; row++)
-                    total[row] += weight * one[row];
+        }
+        for (int side = 0; side < 2; side++) {
+            double strike = side ? less : strikes[c];
+            if (strike > 0 && divide_out(w, division, strike, room, width, one))
+                add_weighted(w, scenario, 1 - 2 * side, one, totals);
         }
     }
 }
 
-int KERNEL(loss_sweep)(const Pool *pool, const double *strikes, isize n_strikes, double *out)
+int KERNEL(loss_sweep)(const Pool *pool, const double *strikes, isize n_strikes, double less,
+                       double *out)
 {
-    isize cap = 1, rows = 1 + pool->n_rows, n_totals = n_strikes * pool->n_weightings * rows;
+    isize cap = MAX(1, (isize)ceil(less)), rows = 1 + pool->n_rows;
+    isize n_totals = n_strikes * pool->n_weightings * rows;
     for (isize c = 0; c < n_strikes; c++)
         cap = MAX(cap, (isize)ceil(strikes[c]));
     isize most_width = cap + MAX(cap + 1, BATCH * BATCH_SIZE) + 1;
@@ -102,7 +115,7 @@ int KERNEL(loss_sweep)(const Pool *pool, const double *strikes, isize n_strikes,
     while (load_dates(&w)) {
         clear_vecs(w.spare, n_totals + rows);
         for (isize s = 0; s < pool->n_scenarios; s++)
-            add_scenario_sweep(&w, &division, s, strikes, n_strikes, w.spare);
+            add_scenario_sweep(&w, &division, s, strikes, n_strikes, less, w.spare);
         for (isize row = 0; row < n_totals; row++)
             store_some(out + row * pool->n_dates + w.first, w.n_lanes, w.spare[row]);
     }

@@ -34,10 +34,12 @@ typedef struct {
 DECLARE_KERNEL(int, loss_law, (const Pool *pool, ptrdiff_t cap, double *law));
 #define loss_law(...) PICK(loss_law)(__VA_ARGS__)
 
-/* out (n_strikes, n_weightings, 1 + n_rows, n_dates): first E[min(loss - strike, 0)], then its
- * derivative in each row of `integrals`, which is its jump when that name or group defaults. */
+/* out (n_strikes, n_weightings, 1 + n_rows, n_dates): first E[min(loss - strike, 0)] less the same
+ * at the strike `less`, which is 0 for nothing; then its derivative in each row of `integrals`,
+ * which is its jump when that name or group defaults. */
 DECLARE_KERNEL(int, loss_sweep,
-               (const Pool *pool, const double *strikes, ptrdiff_t n_strikes, double *out));
+               (const Pool *pool, const double *strikes, ptrdiff_t n_strikes, double less,
+                double *out));
 #define loss_sweep(...) PICK(loss_sweep)(__VA_ARGS__)
 
 #endif

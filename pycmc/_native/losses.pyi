@@ -26,6 +26,17 @@ def laws(
     caps: Ints,
     out: Floats,
 ) -> None: ...
+def sweep_layers(
+    steps: Ints,
+    depth: int,
+    sizes: Floats,
+    integrals: Floats,
+    struck: Floats | None,
+    weights: Floats | None,
+    negligible: float,
+    bounds: Floats,
+    out: Floats,
+) -> None: ...
 def law_of_rates(
     steps: Ints,
     depth: int,

@@ -1,7 +1,7 @@
 """The same layers in many states of the pool at once.
 
-Defaults change no rate, so one recursion serves every state. Only the native calls are made state
-by state, and a state whose layers are used up, or cannot be, needs none.
+Defaults change no rate, so one recursion serves every state. A state whose layers are used up,
+or cannot be, needs no law.
 """
 
 import numpy as np
@@ -100,15 +100,7 @@ class ManyLayers:
             to[block] += (means @ weights).reshape(-1, *to.shape[1:])
 
     def _swept(self, recursion: Recursion, states: Ints, layer: int) -> Floats:
-        """Return each state's `Recursion.capped_means` at the upper strike, less at the lower."""
-        structure, strikes = recursion.structure, self._strikes[states, :, layer].copy()
-        rows = 1 + len(self._all_sizes) + len(structure.tree)
-        out = np.empty((len(states), recursion.n_weightings, rows, recursion.n_dates))
-        for each, sizes, both in zip(out, self._sizes(states), strikes, strict=True):
-            low, high = both.tolist()
-            means = recursion.capped_means(sizes, both[not low : 2 if high else 1])
-            np.subtract(means[-1] if high else 0.0, means[0] if low else 0.0, out=each)
-        return out
+        return recursion.layer_means(self._sizes(states), self._strikes[states, :, layer].copy())
 
     def _sizes(self, states: Ints | int) -> Floats:
         return self._all_sizes * self._alive[states]

@@ -116,6 +116,25 @@ class Recursion:
         means[:, :, 0] += strikes[:, None, None]
         return means
 
+    def layer_means(self, sizes: Floats, bounds: Floats) -> Floats:
+        """Return, for each row of `sizes`, `capped_means` at its second bound less at its first.
+
+        A bound of 0 stands for none, and each row of `bounds` has at least one.
+        """
+        shape = len(sizes), self.n_weightings, 1 + self._rows, self.n_dates
+        check_size(math.prod(shape), "the sensitivities")
+        out, top = np.empty(shape), float(bounds.max())
+        part = self._in_one_call(self.n_weightings > 1, 4 * sizes.size * max(top, 1.0))
+        if part is None or len(self.structure.steps) * top > _MAX_TAPE:
+            for each, row, both in zip(out, sizes, bounds, strict=True):
+                signs = np.array([-1.0, 1.0])[both > 0]
+                each[:] = np.tensordot(signs, self.capped_means(row, both[both > 0]), 1)
+            return out
+        program = self.structure.steps, self.structure.depth, sizes
+        losses.sweep_layers(*program, self._own, *part, self._negligible(cut=True), bounds, out)
+        out[:, :, 0] += np.diff(bounds)[..., None]
+        return out
+
     def means(self, sizes: Floats) -> Floats:
         """Return `capped_means` for one infinite strike, which needs no recursion."""
         structure, n = self.structure, len(sizes)
