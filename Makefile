@@ -7,7 +7,7 @@ RELEASE = a2e7e0d
 RELEASE_BUILD = build/release-$(RELEASE)
 RELEASE_PATH ?= $(RELEASE_BUILD)
 
-.PHONY: demo test lint bench wheel sanitize clean
+.PHONY: demo test lint docs bench wheel sanitize clean
 
 demo: $(VENV)/built
 	$(BIN)/pycmc demo
@@ -20,6 +20,11 @@ lint: $(VENV)/extra-test $(VENV)/extra-lint
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint csrc
 	$(BIN)/mypy
+
+# The site lands in build/docs. Its examples redraw docs/images.
+docs: $(VENV)/built $(VENV)/extra-docs
+	rm -rf build/docs docs/reference
+	$(BIN)/sphinx-build --quiet --fail-on-warning --jobs auto docs build/docs
 
 # Rewrites the tables of docs/performance.md. ONLY takes pytest's options, such as "-k bootstrap".
 bench: $(VENV)/built $(VENV)/extra-test $(VENV)/extra-bench .venv-peers/ready \
@@ -53,7 +58,7 @@ sanitize: $(VENV)/extra-test $(VENV)/extra-wheel
 		$(abspath $(BIN))/python -m pytest -q --capture sys --numprocesses auto --maxprocesses 4
 
 clean:
-	rm -rf build dist .venv* *.egg-info pycmc/_native/*.so
+	rm -rf build dist docs/reference .venv* *.egg-info pycmc/_native/*.so
 
 $(VENV)/pyvenv.cfg:
 	@echo "Making a Python environment in $(VENV)"

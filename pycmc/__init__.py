@@ -6,11 +6,12 @@ The packages load on first use, so ``import pycmc`` costs little more than NumPy
 from importlib import import_module
 from types import ModuleType
 
+from ._examples import example_file
 from .curves import Curve
 from .estimate import Estimate, Sample
 
 __version__ = "0.1.0"
-__all__ = ["Curve", "Estimate", "Sample"]
+__all__ = ["Curve", "Estimate", "Sample", "example_file"]
 
 _PACKAGES = (
     "chains",

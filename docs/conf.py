@@ -1,0 +1,38 @@
+"""Sphinx's settings, for `make docs`."""
+
+import sys
+from pathlib import Path
+
+import pycmc
+
+sys.path.insert(0, str(Path(__file__).parent / "_site"))
+
+project = html_title = "pycmc"
+author = "The pycmc developers"
+release = pycmc.__version__
+
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "pictures",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",
+]
+templates_path = ["_site/templates"]
+exclude_patterns = ["_site"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+autosummary_ignore_module_all = False
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+numpydoc_attributes_as_param_list = True
+default_role = "literal"
+
+html_theme = "furo"
+html_show_copyright = html_show_sourcelink = html_copy_source = False
+html_static_path = ["_site/static"]
+html_css_files = ["pycmc.css"]
