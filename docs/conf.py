@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from sphinx.application import Sphinx
+
 import pycmc
 
 sys.path.insert(0, str(Path(__file__).parent / "_site"))
@@ -36,3 +38,12 @@ html_theme = "furo"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 html_static_path = ["_site/static"]
 html_css_files = ["pycmc.css"]
+
+
+def link_changelog(app: Sphinx, path: Path, parent: str, text: list[str]) -> None:
+    """Send the README's link to the site's copy of the changelog."""
+    text[0] = text[0].replace("(CHANGELOG.md)", "(changelog.md)")
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("include-read", link_changelog)

@@ -10,7 +10,7 @@ from ._examples import example_file
 from .curves import Curve
 from .estimate import Estimate, Sample
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Curve", "Estimate", "Sample", "example_file"]
 
 _PACKAGES = (

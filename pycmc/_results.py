@@ -40,7 +40,21 @@ class Result:
         return self._columns()
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return the result as a pandas DataFrame, in decimals and years."""
+        """Return the result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            In decimals and years, whatever units the result prints in.
+
+        Examples
+        --------
+        >>> from pycmc import Sample
+        >>> Sample([0.1, 0.4]).to_frame()
+           value
+        0    0.1
+        1    0.4
+        """
         try:
             import pandas as pd
         except ImportError as error:

@@ -24,11 +24,18 @@ class Curve(Frozen):
         Continuously compounded rates per year. ``rates[..., k]`` holds up to and including
         ``times[k]``, and the last one holds beyond.
 
+    Notes
+    -----
+    Curves hold hazards, shocks' rates and interest. Wherever one is taken, a number is a flat one.
+
     Examples
     --------
+    >>> from pycmc import Curve
     >>> curve = Curve([1, 3], [0.01, 0.02])
-    >>> curve.integral([1, 2, 5])
-    array([0.01, 0.03, 0.09])
+    >>> curve.rate([1, 2, 5]), curve.integral([1, 2, 5])
+    (array([0.01, 0.02, 0.02]), array([0.01, 0.03, 0.09]))
+    >>> curve.factor([1, 5]).round(4)
+    array([0.99  , 0.9139])
     """
 
     times: Floats
@@ -51,11 +58,23 @@ class Curve(Frozen):
     ) -> "Curve":
         """Return the curve that is log-linear through discount `factors`.
 
-        `times` are increasing years, or dates, which count as days over 365 from `start`. A factor
-        of 1 at time 0 may be included.
+        Parameters
+        ----------
+        times : sequence of float or of date
+            Increasing years, or dates.
+        factors : array_like
+            The value today of 1 paid at each time. A factor of 1 at time 0 may be included.
+        start : date, optional
+            Today, for dates. They count as days over 365 from it.
+
+        Returns
+        -------
+        Curve
+            Forward rates, of which the last holds beyond the last time.
 
         Examples
         --------
+        >>> from pycmc import Curve
         >>> Curve.from_discount_factors([1, 2], [0.97, 0.93]).factor([1, 2])
         array([0.97, 0.93])
         """
@@ -66,20 +85,74 @@ class Curve(Frozen):
 
     @classmethod
     def from_zero_rates(cls, times: Any, rates: ArrayLike, start: date | None = None) -> "Curve":
-        """Return the curve through continuous zero `rates`, at `times` as above."""
+        """Return the curve of flat forward rates through zero `rates`.
+
+        Parameters
+        ----------
+        times : sequence of float or of date
+            Increasing years, or dates.
+        rates : array_like
+            Continuously compounded zero rates, as decimals.
+        start : date, optional
+            Today, for dates. They count as days over 365 from it.
+
+        Returns
+        -------
+        Curve
+            Forward rates, of which the last holds beyond the last time.
+
+        Examples
+        --------
+        >>> from pycmc import Curve
+        >>> Curve.from_zero_rates([1, 2], [0.03, 0.04]).rates
+        array([0.03, 0.05])
+        """
         years, rates = _pillars(times, start, finite(rates, "rates", -1.0, 1.0, ndim=1))
         return cls(*pieces_of(years, rates * years))
 
     def rate(self, t: ArrayLike) -> Floats:
-        """Return the rate in force at `t`, with shape ``rates.shape[:-1] + t.shape``."""
+        """Return the rate in force at `t`.
+
+        Parameters
+        ----------
+        t : array_like
+            Years from 0.
+
+        Returns
+        -------
+        ndarray, shape ``rates.shape[:-1] + t.shape``
+            Per year. At the end of a piece, it is that piece's.
+        """
         return rate_at(self, self._checked(t))
 
     def integral(self, t: ArrayLike) -> Floats:
-        """Return the rate's integral from 0 to `t`, shaped as `rate` is."""
+        """Return the rate's integral from 0 to `t`.
+
+        Parameters
+        ----------
+        t : array_like
+            Years from 0.
+
+        Returns
+        -------
+        ndarray, shape ``rates.shape[:-1] + t.shape``
+            For a hazard, the cumulative hazard.
+        """
         return integral_to(self, self._checked(t))
 
     def factor(self, t: ArrayLike) -> Floats:
-        """Return ``exp(-integral(t))``: a discount factor or a survival probability."""
+        """Return ``exp(-integral(t))``.
+
+        Parameters
+        ----------
+        t : array_like
+            Years from 0.
+
+        Returns
+        -------
+        ndarray, shape ``rates.shape[:-1] + t.shape``
+            Discount factors, or survival probabilities.
+        """
         if ((integral := self.integral(t)) < -700).any():
             raise ValueError("the rates are so far below 0 that the factor overflows")
         return np.exp(-integral)

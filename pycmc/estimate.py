@@ -19,8 +19,17 @@ class Estimate(Result):
     Attributes
     ----------
     mean, standard_error : float or ndarray
+        In the units and shape of the figure.
     n_paths : int
-        0 for a figure that needed no simulation.
+        How many paths were averaged, or 0 for a figure that needed no simulation.
+
+    Examples
+    --------
+    >>> from pycmc import Estimate
+    >>> Estimate(0.0312, 0.0004, 10_000)
+    Mean of 10,000 paths
+      mean  standard_error
+    0.0312          0.0004
     """
 
     mean: Any
@@ -44,9 +53,19 @@ class Estimate(Result):
 class Sample(Result):
     """Equally likely outcomes of one simulated quantity.
 
-    Attributes
+    Parameters
     ----------
-    values : ndarray, shape (n_paths,)
+    values : array_like, shape (n_paths,)
+        One finite outcome for each path. They are copied.
+
+    Examples
+    --------
+    >>> from pycmc import Sample
+    >>> losses = Sample(range(1, 1001))
+    >>> print(losses.mean, losses.quantile(0.99), losses.quantile_error(0.99))
+    500.5 990.0 3.25
+    >>> print(round(losses.expected_shortfall(0.99), 6))
+    995.5
     """
 
     values: Floats
@@ -70,17 +89,37 @@ class Sample(Result):
 
     @property
     def standard_error(self) -> float:
-        """That of `mean`."""
+        """The standard error of `mean`."""
         return self.std / len(self.values) ** 0.5
 
     def quantile(self, q: ArrayLike) -> Any:
-        """Return the smallest outcome with at least the share `q` at or below it."""
+        """Return the smallest outcome with at least the share `q` at or below it.
+
+        Parameters
+        ----------
+        q : array_like
+            Levels from 0 to 1, such as 0.995.
+
+        Returns
+        -------
+        float or ndarray
+            One of the outcomes for each level, with no interpolation.
+        """
         return np.quantile(self.values, finite(q, "q", 0.0, 1.0), method="inverted_cdf")
 
     def quantile_error(self, q: ArrayLike) -> Any:
-        """Return a quantile's standard error: a quarter of its distribution-free 95% interval.
+        """Return the standard error of `quantile`.
 
-        Outcomes with few distinct values make it coarse: it is 0 well inside an atom.
+        Parameters
+        ----------
+        q : array_like
+            Levels from 0 to 1, such as 0.995.
+
+        Returns
+        -------
+        float or ndarray
+            A quarter of its distribution-free 95% interval. Outcomes with few distinct values
+            make it coarse: it is 0 well inside an atom.
         """
         levels = finite(q, "q", 0.0, 1.0)
         reach = 2 * np.sqrt(levels * (1 - levels) / len(self.values))
@@ -90,7 +129,18 @@ class Sample(Result):
         ) / 4
 
     def expected_shortfall(self, q: ArrayLike) -> Any:
-        """Return the mean of the largest ``1 - q`` of the outcomes."""
+        """Return the mean of the largest ``1 - q`` of the outcomes.
+
+        Parameters
+        ----------
+        q : array_like
+            Levels from 0 to 1, such as 0.995.
+
+        Returns
+        -------
+        float or ndarray
+            The upper tail's mean. For the lower tail, negate the outcomes.
+        """
         cut, tail = self.quantile(q), np.maximum(1 - finite(q, "q"), 1e-300)
         excess = [np.maximum(self.values - level, 0.0).mean() for level in np.ravel(cut)]
         return cut + np.reshape(excess, np.shape(cut)) / tail
