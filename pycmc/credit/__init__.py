@@ -1,4 +1,13 @@
-"""Portfolio credit under common shocks: from CDS and tranche quotes to prices and hedges."""
+"""Portfolio credit under common shocks: from CDS and tranche quotes to prices and hedges.
+
+Start with `example_market`, or with `read_spreads` and `read_tranches`. Then `bootstrap` turns the
+spreads into a `Portfolio`, and `calibrate` fits a `CommonShockModel` to the tranches. `price`,
+`deltas` and `hedge` take that model and contracts such as `Tranche` and `CDS`.
+`base_correlations` gives the market's Gaussian copula to compare with.
+
+Rates, spreads and upfronts are decimals, and times are years or dates. Values are the protection
+buyer's, per unit of a contract's original notional.
+"""
 
 from . import _aliases
 from .calibration import (

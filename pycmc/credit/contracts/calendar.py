@@ -33,17 +33,31 @@ class Tenor:
 
 
 def standard_maturity(trade_date: date, tenor: float | str, roll: str | None = None) -> date:
-    """Return the maturity of the standard contract of a `tenor`: years, or text such as '6M'.
+    """Return the maturity date of the standard contract of a tenor.
 
-    `roll` is 'semiannual', where maturities move on each 20 March and 20 September, or 'quarterly'.
-    By default it is that of single names on the trade date: semiannual from 20 December 2015.
-    For the index and its tranches, which rolled twice a year before that too, give 'semiannual'.
+    Parameters
+    ----------
+    trade_date : date
+        The day of the trade.
+    tenor : float or str
+        Years, or text such as '5Y' or '6M'. It must be a whole number of quarters.
+    roll : {'semiannual', 'quarterly'}, optional
+        Whether maturities move on each 20 March and 20 September, or on the 20th of June and
+        December too. The default is the rule for single names on the trade date: semiannual from
+        20 December 2015. For the index and its tranches, give 'semiannual' before that too.
+
+    Returns
+    -------
+    date
+        A 20th of March, June, September or December. It is not moved to a business day.
 
     Examples
     --------
-    >>> standard_maturity(date(2025, 11, 19), "5Y")
-    datetime.date(2030, 12, 20)
-    >>> standard_maturity(date(2008, 2, 4), "5Y", roll="semiannual")
+    >>> from datetime import date
+    >>> from pycmc import credit
+    >>> credit.standard_maturity(date(2008, 2, 4), "5Y")
+    datetime.date(2013, 3, 20)
+    >>> credit.standard_maturity(date(2008, 2, 4), "5Y", roll="semiannual")
     datetime.date(2012, 12, 20)
     """
     today, months = as_date(trade_date, "trade_date"), tenor_months(tenor)
@@ -64,6 +78,7 @@ def accrual_start(
     Parameters
     ----------
     trade_date : date
+        The day of the trade.
     step_in : bool, optional
         True gives the last premium date on or before the step-in date, the day after the trade.
         That is ISDA's accrual begin date, from which `accrued_premium` and all prices count.
@@ -72,10 +87,19 @@ def accrual_start(
     holidays : container of dates, optional
         As for `bootstrap`.
 
+    Returns
+    -------
+    date
+        A 20th of March, June, September or December, or the next business day.
+
     Examples
     --------
-    >>> accrual_start(date(2009, 3, 19), step_in=True)
-    datetime.date(2009, 3, 20)
+    20 September 2025 was a Saturday:
+
+    >>> from datetime import date
+    >>> from pycmc import credit
+    >>> credit.accrual_start(date(2025, 11, 19))
+    datetime.date(2025, 9, 22)
     """
     today = as_date(trade_date, "trade_date")
     closed = holidays_of(with_holidays(today, holidays, today))

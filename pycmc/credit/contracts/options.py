@@ -14,8 +14,8 @@ class IndexOption:
     """The right to buy (a payer) or to sell (a receiver) index protection at a strike spread.
 
     It does not knock out. On exercise the protection buyer gets the index at its `coupon` on the
-    names then left, and the losses since the trade: the front-end protection. He pays the upfront
-    that the `strike` stands for as a quoted spread, on the whole notional of the trade date.
+    names then left, and the losses since the trade: the front-end protection. The buyer pays the
+    upfront that the `strike` stands for as a quoted spread, on the notional of the trade date.
 
     Parameters
     ----------
@@ -26,13 +26,23 @@ class IndexOption:
     coupon, strike : float
         Spreads per year, as decimals.
     payer : bool
+        True for the right to buy protection, and False for the right to sell it.
     recovery : float
         The convention by which the strike becomes an upfront: 0.4, or 0.3 for high yield.
 
+    See Also
+    --------
+    price_options : Its value, or the volatility that a premium implies.
+
     Examples
     --------
-    >>> print(IndexOption(0.25, 5, coupon=0.01, strike=0.006))
-    payer 60 bp 0.25y into 5y
+    A three-month payer struck at 70 bp on an index near 60 bp, valued in basis points:
+
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 125))
+    >>> payer = credit.IndexOption(0.25, 5, coupon=0.01, strike=0.007)
+    >>> (1e4 * credit.price_options(pool, payer, 0.03, volatility=0.5).value).round(1)
+    array([16.9])
     """
 
     expiry: Any
@@ -69,17 +79,29 @@ class TrancheOption:
     expiry : float or date
         Years from time 0, or a date on a pool that has a trade date.
     tranche : Tranche
+        What is delivered. Its maturity counts from time 0, not from the expiry.
     payer : bool
+        True for the right to buy protection, and False for the right to sell it.
     reset : bool
         Whether both points move up, at expiry, by the pool's loss since time 0. Any part that
         this takes past 100% lapses.
     obligation : bool
         Whether the holder must exercise, which makes it a forward-starting tranche.
 
+    See Also
+    --------
+    price_options : Its value under common shocks.
+
     Examples
     --------
-    >>> print(TrancheOption(1, Tranche(0.03, 0.07, 5, spread=0.05)))
-    payer 500 bp 1y into 3-7% 5y
+    A one-year payer struck at the forward spread, per unit of the tranche's notional:
+
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.02]] * 50))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> option = credit.TrancheOption(1, credit.Tranche(0.03, 0.07, 5, spread=0.1446))
+    >>> credit.price_options(model, option).value.round(4)
+    array([0.0807])
     """
 
     expiry: Any

@@ -19,18 +19,18 @@ MAX_SPREAD = 5.0  # 50,000 bp: anything larger is taken for basis points passed 
 
 @dataclass(frozen=True)
 class Tranche:
-    """Protection on the pool's loss between two points. ``Tranche(0, 1, T)`` is the index.
+    r"""Protection on the pool's loss between two points. ``Tranche(0, 1, T)`` is the index.
 
     Losses write the tranches down from below, and recoveries from above.
 
     Parameters
     ----------
     attach, detach : float
-        Shares of the pool's notional, ``0 <= attach < detach <= 1``.
+        Shares of the pool's original notional, ``0 <= attach < detach <= 1``.
     maturity : float, date or str
         Years from time 0, with premiums paid quarterly, counted back from it. A date makes it a
         contract of the ISDA standard model, on a pool that has a trade date. A tenor such as '5Y'
-        is the standard maturity on that trade date, and plain years on a pool without one.
+        is the index's standard maturity on that trade date, and plain years on a pool without one.
     spread : float
         Running premium per year on the outstanding notional, as a decimal.
     upfront : float
@@ -41,10 +41,33 @@ class Tranche:
         The market around this quote, by keyword: upfronts if the tranche has an upfront, else
         spreads. They are no terms of the contract, and take no part in comparisons.
 
+    See Also
+    --------
+    price : Its legs and value.
+    read_tranches : Quoted tranches from a file.
+
+    Notes
+    -----
+    Let :math:`L_t` and :math:`R_t` be the shares of the pool that have been lost and recovered. Per
+    unit of its notional, the tranche from :math:`a` to :math:`b` has paid :math:`X_t`, and has
+    :math:`N_t` outstanding:
+
+    .. math::
+
+        X_t = \frac{\min(L_t, b) - \min(L_t, a)}{b - a}, \qquad
+        N_t = \frac{\left(\min(b, 1 - R_t) - \max(a, L_t)\right)^+}{b - a}.
+
+    So tranches that cover the pool add up to the index in both legs.
+
     Examples
     --------
-    >>> print(Tranche(0.03, 0.07, maturity=5, spread=0.01))
-    3-7% 5y
+    The fair upfront of an equity tranche that pays 500 bp, on 125 independent names:
+
+    >>> from pycmc import Curve, credit
+    >>> model = credit.CommonShockModel(credit.Portfolio(Curve([5], [[0.01]] * 125)))
+    >>> equity = credit.Tranche(0, 0.03, maturity=5, spread=0.05)
+    >>> print(equity, credit.price(model, equity, 0.03).par_upfront.round(4))
+    0-3% 5y [0.653]
     """
 
     attach: float
@@ -77,14 +100,34 @@ class Tranche:
 
 @dataclass(frozen=True)
 class CDS:
-    """Protection on one name of a pool.
+    """A credit default swap: protection on one name of a pool.
+
+    It pays 1 less the recovery at the name's default, and premiums stop then.
 
     Parameters
     ----------
     name : str or int
-        The name's label, or its position in the pool.
-    maturity, spread, upfront, accrual
-        As for `Tranche`, per unit of the CDS's notional.
+        The name's label, or its position in the pool. Where the names are integers, it is a label.
+    maturity : float, date or str
+        As for `Tranche`, but a tenor is a single name's standard maturity: see `standard_maturity`.
+    spread, upfront : float
+        What the protection buyer pays each year and at the start, as decimals of the notional.
+    accrual : bool
+        Whether the premium accrued since the last payment is paid at the default.
+
+    See Also
+    --------
+    Portfolio.par_cds : A CDS at its par spread on each name.
+
+    Examples
+    --------
+    Protection bought at 100 bp on a name that trades at 150 bp is worth about 2.2%:
+
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.015], names=["ACME"]), 0.03)
+    >>> swap = credit.CDS("ACME", maturity=5, spread=0.01)
+    >>> credit.price(credit.CommonShockModel(pool), swap, 0.03).value.round(4)
+    array([0.0218])
     """
 
     name: str | int
@@ -110,13 +153,28 @@ class NthToDefault:
     Parameters
     ----------
     n : int
-        1 for the first default. Names that default together count one each.
-    maturity, spread, upfront, accrual
-        As for `Tranche`.
+        1 for the first default. Names that default together count one each, as do past defaults.
+    maturity : float, date or str
+        As for `CDS`.
+    spread, upfront : float
+        What the protection buyer pays each year and at the start, as decimals of the notional.
+    accrual : bool
+        Whether the premium accrued since the last payment is paid at the nth default.
     names : sequence of str or int, optional
-        The basket; all names by default.
+        The basket, by label or position; all names by default.
     recovery : float, optional
         The contract pays 1 less this. By default it is the names' own, which must then be equal.
+        It must be given under a model that has a shock with a recovery.
+
+    Examples
+    --------
+    Par spreads in basis points, on ten independent names with a hazard of 1%:
+
+    >>> from pycmc import Curve, credit
+    >>> model = credit.CommonShockModel(credit.Portfolio(Curve([5], [[0.01]] * 10)))
+    >>> baskets = [credit.NthToDefault(n, maturity=5) for n in (1, 2, 3)]
+    >>> (1e4 * credit.price(model, baskets, 0.05).par_spread).round()
+    array([604.,  99.,  12.])
     """
 
     n: int

@@ -25,34 +25,53 @@ def bootstrap(
     *,
     holidays: Holidays | None = None,
 ) -> Portfolio:
-    """Find the piecewise-constant hazards under which every quoted CDS is fair.
+    r"""Find the piecewise-constant hazards under which every quoted CDS is fair.
 
     Parameters
     ----------
     quotes : SpreadQuotes or UpfrontQuotes
+        The names' CDS, with their recoveries and notionals.
     discount : Curve or float
-        Continuously compounded interest rates, which may be negative.
+        Continuously compounded interest rates, as decimals. They may be negative.
     trade_date : date, optional
-        With it, each tenor is the ISDA standard contract of that day, and time 0 is its end.
+        With it, each tenor is the ISDA standard contract of that day, and time 0 is the day's end.
+        Without it, tenors are years, with quarterly premiums and accrual on default.
     holidays : container of dates, optional
         Days besides weekends on which nothing is paid: a list, or a calendar such as
-        ``holidays.US()``. The pool keeps them for every contract priced on it, and its
-        `trade_date` takes them along to any call that it is passed to.
+        ``holidays.US()``. They move premium and settlement dates, never a maturity. The pool keeps
+        them for every contract priced on it, and its `trade_date` takes them along to any call
+        that it is passed to.
 
     Returns
     -------
     Portfolio
-        Its hazards change at the quoted maturities.
+        Its hazards, in defaults per year, change at the quoted maturities and are flat beyond.
 
     Raises
     ------
     ValueError
-        If a curve needs a negative hazard. All such names are listed, with the tenors.
+        If a quote needs a negative hazard, or is above what any hazard gives. The message names
+        the quotes.
+
+    Notes
+    -----
+    A name with hazard :math:`h` survives to :math:`t` with probability
+    :math:`S(t) = \exp(-\int_0^t h)`. With the recovery :math:`R` and discount factors :math:`D`,
+    the hazard between the maturities :math:`T_{k-1}` and :math:`T_k` solves
+
+    .. math:: (1 - R) \int_0^{T_k} D(t)\, h(t)\, S(t)\, dt = s_k A_k + U_k,
+
+    given the pieces before it. Here :math:`s_k` is the running spread, :math:`A_k` the annuity of
+    `price`, and :math:`U_k` the value of any upfront. Both legs are in closed form.
 
     Examples
     --------
-    >>> bootstrap(SpreadQuotes([3, 5], [[0.006, 0.009]])).hazards.rates.round(4)
-    array([[0.01  , 0.0228]])
+    Spreads of 60 bp at three years and 90 bp at five need a hazard that more than doubles:
+
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([3, 5], [[0.006, 0.009]]), discount=0.03)
+    >>> pool.hazards.rates.round(4)
+    array([[0.01  , 0.0233]])
     """
     instances([quotes], "quotes", SpreadQuotes, UpfrontQuotes)
     trade_date = optional_trade_date(trade_date, holidays)

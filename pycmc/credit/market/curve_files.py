@@ -57,18 +57,31 @@ def read_discount_curve(
     Parameters
     ----------
     path : str, path-like, open file or DataFrame
+        Delimited text or a workbook.
     trade_date : date, optional
         Time 0 for dates and for the swaps' schedules, and the day to read where there are several.
     kind : {'zero', 'ois'}, optional
         What the rates are, whatever their header.
-    columns, date_order, encoding, decimal, sheet
+    columns, date_order, encoding, decimal, sheet : optional
         As for `read_spreads`.
+
+    Returns
+    -------
+    Curve
+        Continuously compounded forward rates, as decimals, to be passed as `discount`.
+
+    Notes
+    -----
+    The swaps start in two business days, or at once without `trade_date`. They pay on ACT/365 under
+    the header ``SONIA``. Their dates are modified following, with weekends as the only holidays.
 
     Examples
     --------
     >>> from io import StringIO
-    >>> read_discount_curve(StringIO("tenor,OIS\n1Y,3.6\n2Y,3.6")).factor(1).round(6)
-    np.float64(0.964785)
+    >>> from pycmc import credit
+    >>> curve = credit.read_discount_curve(StringIO("tenor,OIS\n1Y,3.6\n2Y,3.4"))
+    >>> curve.factor([1, 2]).round(5)
+    array([0.96479, 0.93453])
     """
     options = {"encoding": encoding, "decimal": decimal, "date_order": date_order, "sheet": sheet}
     table, dates = curve_table(path, columns=columns, **options)

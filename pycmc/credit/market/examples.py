@@ -13,11 +13,23 @@ def example_market() -> tuple[SpreadQuotes, list[Tranche], float]:
     as given by Bielecki, Cousin, Crépey and Herbertsson (2011). They do not give the spreads of
     the 125 names, so these are synthetic: lognormal quantiles on a rising curve.
 
+    Returns
+    -------
+    quotes : SpreadQuotes
+        125 synthetic names at 3, 5, 7 and 10 years, with a recovery of 40%.
+    tranches : list of Tranche
+        The five quotes from 0-3% to 15-30%, with maturities of 5 years.
+    rate : float
+        0.03, to be passed as `discount`.
+
     Examples
     --------
-    >>> quotes, tranches, rate = example_market()
-    >>> quotes
-    SpreadQuotes(125 names, tenors=[3.0, 5.0, 7.0, 10.0])
+    >>> from pycmc import credit
+    >>> quotes, tranches, rate = credit.example_market()
+    >>> print(f"{1e4 * credit.bootstrap(quotes, rate).index_spread(5, rate):.1f} bp")
+    74.2 bp
+    >>> print(tranches[0], tranches[0].upfront, tranches[0].spread)
+    0-3% 5y 0.4807 0.05
     """
     from statistics import NormalDist
 

@@ -47,10 +47,16 @@ def read_history(
         As for `read_spreads` and `read_tranches`.
     discount : float, Curve, or a file for `read_discount_curve`
         A continuously compounded rate as a decimal, one curve for all days, or one for each.
-    recovery, maturity, coupon, kind, columns, date_order, encoding, decimal, sheet
-        As for those three readers. `columns` serves all the files.
+    recovery : float or array_like, optional
+        As for `read_spreads`.
+    maturity, coupon : optional
+        As for `read_tranches`.
+    kind : {'zero', 'ois'}, optional
+        As for `read_discount_curve`.
     holidays : container of dates, optional
         As for `bootstrap`.
+    columns, date_order, encoding, decimal, sheet : optional
+        As for `read_spreads`. Each serves all the files.
 
     Returns
     -------
@@ -61,14 +67,16 @@ def read_history(
     Examples
     --------
     >>> from io import StringIO
+    >>> from pycmc import credit
     >>> spreads = StringIO("date,name,5Y\n2025-11-19,ACME,80\n2025-11-20,ACME,82")
     >>> tranches = StringIO("date,tenor,3-7\n2025-11-19,5Y,231\n2025-11-20,5Y,238")
-    >>> markets = read_history(spreads, tranches)
+    >>> markets = credit.read_history(spreads, tranches)
     >>> {str(day): quotes[0].spread for day, (pool, quotes, curve) in markets.items()}
     {'2025-11-19': 0.0231, '2025-11-20': 0.0238}
     """
     if columns is not None:
-        columns = SharedRenames(instance(columns, "columns", Mapping))  # type: ignore[type-abstract]
+        columns = SharedRenames(instance(columns, "columns", Mapping))  # type:
+        ignore[type - abstract]
     options = {
         "columns": columns,
         "encoding": encoding,

@@ -40,27 +40,56 @@ def upfront(
     dirty: bool = False,
     holidays: Holidays | None = None,
 ) -> Any:
-    """Convert a quoted spread to the upfront that the protection buyer pays, per unit of notional.
+    r"""Convert a quoted spread to the upfront that the protection buyer pays.
 
-    The quoted spread is the par spread of a flat hazard, which then values the contract.
+    The quoted spread is the par spread of a flat hazard, which then values the contract under the
+    ISDA standard model.
 
     Parameters
     ----------
-    spread, coupon, recovery : float or array_like
-        Decimals. Arrays broadcast. Labelled ones, and the result, follow the first one.
+    spread, coupon : float or array_like
+        The quoted spread and the contract's running coupon, as decimals a year. They broadcast
+        with `recovery`. Labelled arrays, and the result, follow the order of the first one.
     trade_date : date
+        The day of the trade. The upfront is settled three business days later.
     maturity : date, str or float
         A date, or a single name's standard tenor, such as '5Y' or 5.
+    recovery : float or array_like
+        The conventional recovery, as a decimal in [0, 1).
     discount : Curve or float
-        With time in days over 365 from the trade date; see `Curve.from_discount_factors`.
+        Continuously compounded rates, with time in days over 365 from the trade date; see
+        `Curve.from_discount_factors`.
     dirty : bool
         Whether to give the cash that changes hands: the clean upfront less the accrued premium.
     holidays : container of dates, optional
         As for `bootstrap`.
 
+    Returns
+    -------
+    float or ndarray
+        Per unit of notional, in money of the settlement date. If negative, the seller pays.
+
+    See Also
+    --------
+    quoted_spread : The inverse.
+    accrued_premium : The clean upfront less the dirty one.
+
+    Notes
+    -----
+    For the quoted spread :math:`s` and the coupon :math:`c`, the clean upfront is
+
+    .. math:: U = (s - c)\, A / D,
+
+    where :math:`A` is the clean annuity at the flat hazard whose par spread is :math:`s`, and
+    :math:`D` is the discount factor to settlement.
+
     Examples
     --------
-    >>> round(upfront(0.02, 0.01, date(2025, 11, 19), "5Y", 0.4, 0.03), 5)
+    A name quoted at 200 bp, on a coupon of 100 bp, costs 4.39 points:
+
+    >>> from datetime import date
+    >>> from pycmc import credit
+    >>> round(credit.upfront(0.02, 0.01, date(2025, 11, 19), "5Y", discount=0.03), 5)
     0.04391
     """
     spread, coupon, recovery = alike(spread=spread, coupon=coupon, recovery=recovery).values()
@@ -91,10 +120,47 @@ def quoted_spread(
     dirty: bool = False,
     holidays: Holidays | None = None,
 ) -> Any:
-    """Convert an upfront, clean unless `dirty`, to the quoted spread. It inverts `upfront`.
+    """Convert an upfront to the quoted spread, under the ISDA standard model.
 
+    Parameters
+    ----------
+    upfront, coupon : float or array_like
+        What the protection buyer pays at settlement and each year, as decimals of the notional.
+        They broadcast with `recovery`.
+    trade_date : date
+        The day of the trade.
+    maturity : date, str or float
+        A date, or a single name's standard tenor, such as '5Y' or 5.
+    recovery : float or array_like
+        The conventional recovery, as a decimal in [0, 1).
+    discount : Curve or float
+        Continuously compounded rates, with time in days over 365 from the trade date.
+    dirty : bool
+        Whether `upfront` is the cash that changes hands, net of the accrued premium.
+    holidays : container of dates, optional
+        As for `bootstrap`.
+
+    Returns
+    -------
+    float or ndarray
+        The par spread of the flat hazard that gives this upfront, as a decimal a year.
+
+    See Also
+    --------
+    upfront : The inverse, and the formula.
+
+    Notes
+    -----
     Under negative interest rates a late default is worth more than one today, so an upfront near
-    ``1 - recovery`` can belong to two spreads. This returns the lower, and warns of the other.
+    ``1 - recovery`` can belong to two spreads. This returns the lower, and warns of the other. The
+    ISDA model's own converter searches from 100 bp and does not look for a second.
+
+    Examples
+    --------
+    >>> from datetime import date
+    >>> from pycmc import credit
+    >>> round(credit.quoted_spread(0.04391, 0.01, date(2025, 11, 19), "5Y", discount=0.03), 5)
+    0.02
     """
     upfront, coupon, recovery = alike(upfront=upfront, coupon=coupon, recovery=recovery).values()
     paid, coupons, recoveries = _together(
@@ -120,7 +186,40 @@ def accrued_premium(
     *,
     holidays: Holidays | None = None,
 ) -> Any:
-    """Return the premium, per unit of notional, from the last premium date to the step-in date."""
+    """Return the premium that the protection buyer gets back when a standard contract settles.
+
+    It runs on ACT/360 from the last premium date to the step-in date, the day after the trade. So
+    it is 0 for a trade on the eve of a premium date.
+
+    Parameters
+    ----------
+    coupon : float or array_like
+        The running spread, as a decimal a year.
+    trade_date : date
+        The day of the trade.
+    maturity : date, str or float
+        A date, or a single name's standard tenor, such as '5Y' or 5.
+    holidays : container of dates, optional
+        As for `bootstrap`.
+
+    Returns
+    -------
+    float or ndarray
+        Per unit of notional, in the shape of `coupon`.
+
+    See Also
+    --------
+    accrual_start : The date from which it counts.
+
+    Examples
+    --------
+    59 days of 100 bp on ten million:
+
+    >>> from datetime import date
+    >>> from pycmc import credit
+    >>> round(1e7 * credit.accrued_premium(0.01, date(2025, 11, 19), "5Y"), 2)
+    16388.89
+    """
     today, end = _dates(trade_date, maturity, holidays)
     (coupon,) = alike(coupon=coupon).values()
     paid = (

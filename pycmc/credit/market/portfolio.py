@@ -49,12 +49,19 @@ MAX_HAZARD = 1e4
 class Portfolio(Frozen):
     """Names with their hazards, recoveries and notionals. `bootstrap` makes one from quotes.
 
+    A pool says nothing of dependence, which a model such as `CommonShockModel` adds. Each argument
+    is kept as an attribute, and ``len(pool)`` is the number of names, n.
+
     Parameters
     ----------
     hazards : Curve
         Default rates per year, with ``rates`` of shape (n, K).
-    recovery, notionals, names
-        As for `SpreadQuotes`.
+    recovery : float or array_like, shape (n,)
+        As a decimal in [0, 1). A Series or a mapping is matched by name.
+    notionals : float or array_like, shape (n,), optional
+        Positive weights in the pool, in any unit. Equal by default.
+    names : sequence of str, optional
+        Distinct labels. By default those of the other arguments, or else '0', '1', ...
     trade_date : date, optional
         The day at whose end time is 0. Dated contracts need it.
     holidays : container of dates, optional
@@ -68,11 +75,13 @@ class Portfolio(Frozen):
 
     Examples
     --------
-    >>> pool = Portfolio(Curve([5], [[0.01], [0.03]]), names=["ACME", "Bolt"])
-    >>> pool.par_spreads(5).round(6)
-    array([0.006, 0.018])
-    >>> pool.riskiest(1)
-    ('Bolt',)
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.01], [0.03]]), names=["ACME", "Bolt"])
+    >>> pool.par_spreads(5).round(6), round(pool.index_spread(5), 6)
+    (array([0.006, 0.018]), 0.011853)
+    >>> (swap,) = pool.par_cds(5, names=pool.riskiest(1))
+    >>> print(swap, round(swap.spread, 6))
+    Bolt 5y 0.018
     """
 
     hazards: Curve
@@ -111,7 +120,7 @@ class Portfolio(Frozen):
 
     @property
     def weights(self) -> Floats:
-        """Each name's share of the pool's notional."""
+        """Each name's share of the pool's original notional, with shape (n,)."""
         return self.notionals / self.notionals.sum()
 
     @property
@@ -142,23 +151,57 @@ class Portfolio(Frozen):
         factor : float, optional
             The published index factor, such as 0.992. A result that differs is refused.
 
+        Returns
+        -------
+        Portfolio
+            A new pool, whose `defaulted` and `index_factor` show the defaults.
+
         Examples
         --------
-        >>> pool = Portfolio(Curve([5], np.full((124, 1), 0.01))).with_defaults({"ACME": 0.125})
+        >>> from pycmc import Curve, credit
+        >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 124)).with_defaults({"ACME": 0.125})
         >>> len(pool), pool.index_factor, pool.defaulted
         (125, 0.992, {'ACME': 0.125})
         """
         return after_defaults(self, recoveries, notionals, factor)
 
     def par_spreads(self, maturity: Maturity, discount: Curve | float = 0.0) -> Floats:
-        """Return each name's par CDS spread; 0 after a past default."""
+        """Return each name's par CDS spread.
+
+        Parameters
+        ----------
+        maturity : float, date or str
+            As for `CDS`.
+        discount : Curve or float
+            Continuously compounded rates, as decimals.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            Decimals a year; 0 for a past default.
+        """
         protection, annuity = self._legs(maturity, discount)
         return protection / annuity
 
     def par_cds(
         self, maturity: Maturity, discount: Curve | float = 0.0, names: Any = None
     ) -> list[CDS]:
-        """Return a CDS at its par spread on each of `names` (labels or positions), or all left."""
+        """Return a CDS at its par spread on each name, such as `hedge` takes.
+
+        Parameters
+        ----------
+        maturity : float, date or str
+            As for `CDS`.
+        discount : Curve or float
+            Continuously compounded rates, as decimals.
+        names : sequence of str or int, optional
+            Labels or positions. By default, all names that have not defaulted.
+
+        Returns
+        -------
+        list of CDS
+            In the order of `names`. Each is worth 0 at time 0.
+        """
         spreads = self.par_spreads(maturity, discount).tolist()
         alive = living(self)
         chosen = np.flatnonzero(alive) if names is None else positions_of(self, names, "names")
@@ -168,12 +211,38 @@ class Portfolio(Frozen):
         return [CDS(self.names[i], maturity, spreads[i]) for i in chosen]
 
     def index_spread(self, maturity: Maturity, discount: Curve | float = 0.0) -> float:
-        """Return the par spread of the 0-100% tranche, which no dependence changes."""
+        """Return the par spread of the 0-100% tranche, which no dependence changes.
+
+        Parameters
+        ----------
+        maturity : float, date or str
+            As for `Tranche`.
+        discount : Curve or float
+            Continuously compounded rates, as decimals.
+
+        Returns
+        -------
+        float
+            A decimal a year: the names' spreads, weighted by notional times annuity.
+        """
         protection, annuity = self._legs(maturity, discount, index=True) @ live_weights(self)
         return float(protection / annuity)
 
     def riskiest(self, count: int, horizon: Maturity = 5.0) -> tuple[str, ...]:
-        """Return the `count` names most likely to default by `horizon`, the riskiest first."""
+        """Return the names that are most likely to default.
+
+        Parameters
+        ----------
+        count : int
+            How many. Past defaults are never among them.
+        horizon : float, date or str
+            The time by which they default: years, a date or a tenor.
+
+        Returns
+        -------
+        tuple of str
+            The riskiest first.
+        """
         count = integer(count, "count", 1, len(self) - len(self._defaults))
         order = by_risk(self, years_to(checked_maturity(horizon), self.trade_date))
         return tuple(self.names[i] for i in order[:count])
@@ -187,19 +256,25 @@ class Portfolio(Frozen):
 
         Parameters
         ----------
-        spread, maturity : float, date, str or array_like
-            One index quote, or several at increasing maturities. Each then has its own factor,
-            which holds from the maturity before it.
+        spread : float or array_like
+            The index's par spread as a decimal, or one for each maturity.
+        maturity : float, date, str or array_like
+            As for `Tranche`. Several must increase, and each then has its own factor, which holds
+            from the maturity before it.
         discount : Curve or float
+            Continuously compounded rates, as decimals.
 
         Returns
         -------
         Portfolio
-            Its `scale` is the factor.
+            Its `scale` is the factor. The names' own CDS spreads have moved with it.
 
         Examples
         --------
-        >>> pool = Portfolio(Curve([5], [[0.01], [0.01]]))
+        The names trade at 60 bp, and the index at 54 bp:
+
+        >>> from pycmc import Curve, credit
+        >>> pool = credit.Portfolio(Curve([5], [[0.01], [0.01]]))
         >>> round(pool.matching_index(0.0054, 5).scale, 6)
         0.9
         """

@@ -20,6 +20,8 @@ _GRIDS = ("spreads", "upfronts")
 class SpreadQuotes(Frozen):
     """Par spreads of CDS on several names at the same tenors.
 
+    Each argument is kept as an attribute, in the order of `names` and of the sorted tenors.
+
     Parameters
     ----------
     tenors : array_like, shape (K,)
@@ -29,16 +31,24 @@ class SpreadQuotes(Frozen):
         spread for each name. A DataFrame, a Series or a mapping is matched to the names and
         the tenors by its labels, as `recovery` and `notionals` are to the names.
     recovery : float or array_like, shape (n,)
-        In [0, 1).
+        As a decimal in [0, 1).
     notionals : float or array_like, shape (n,), optional
         Positive weights in the pool, in any unit. Equal by default.
     names : sequence of str, optional
         Distinct labels. By default those of the other arguments, or else '0', '1', ...
 
+    See Also
+    --------
+    read_spreads : The same from a file.
+    bootstrap : The hazards that they imply.
+
     Examples
     --------
-    >>> SpreadQuotes([5, 3], [[0.012, 0.010], [0.006, 0.004]], names=["ACME", "Bolt"])
-    SpreadQuotes(2 names, tenors=[3.0, 5.0])
+    >>> from pycmc import credit
+    >>> spreads = {"ACME": [0.012, 0.010], "Bolt": [0.006, 0.004]}
+    >>> quotes = credit.SpreadQuotes(["5Y", "3Y"], spreads, recovery={"Bolt": 0.25, "ACME": 0.4})
+    >>> quotes.tenors, quotes.spreads[0], quotes.recovery
+    (array([3., 5.]), array([0.01 , 0.012]), array([0.4 , 0.25]))
     """
 
     tenors: Floats
@@ -81,14 +91,35 @@ class SpreadQuotes(Frozen):
 class UpfrontQuotes(Frozen):
     """Clean upfronts of CDS that pay fixed coupons, on several names at the same tenors.
 
+    Each argument is kept as an attribute. Labels are matched as by `SpreadQuotes`.
+
     Parameters
     ----------
+    tenors : array_like, shape (K,)
+        Years or text such as '5Y', in any order. They are sorted, and the upfronts with them.
     upfronts : array_like, shape (n, K)
-        Decimals, positive where the protection buyer pays.
+        Decimals of the notional, a row for each name, positive where the protection buyer pays.
     coupons : float or array_like, shape (n,)
         The running spreads, such as 0.01 or 0.05.
-    tenors, recovery, notionals, names
-        As for `SpreadQuotes`.
+    recovery : float or array_like, shape (n,)
+        As a decimal in [0, 1).
+    notionals : float or array_like, shape (n,), optional
+        Positive weights in the pool, in any unit. Equal by default.
+    names : sequence of str, optional
+        Distinct labels. By default those of the other arguments, or else '0', '1', ...
+
+    See Also
+    --------
+    bootstrap : The hazards that they imply.
+
+    Examples
+    --------
+    The par spreads of a name at -1 point on 100 bp, and of one at 8 points on 500 bp:
+
+    >>> from pycmc import credit
+    >>> quotes = credit.UpfrontQuotes([5], [-0.01, 0.08], coupons=[0.01, 0.05])
+    >>> credit.bootstrap(quotes, 0.03).par_spreads(5, 0.03).round(4)
+    array([0.0078, 0.0729])
     """
 
     tenors: Floats

@@ -19,7 +19,7 @@ _FIT = ("tranches", "quotes", "implied", "missed")
 
 
 class BaseCorrelations(Frozen, Result, Facade[CopulaCore]):
-    """The one-factor Gaussian copula, with a correlation for each base tranche from 0 to a strike.
+    r"""The one-factor Gaussian copula, with a correlation for each base tranche from 0 to a strike.
 
     `base_correlations` makes one from quotes. It prices tranches and CDS and gives their risks,
     with every strike's correlation held. It has no joint law of defaults, so it cannot price a
@@ -28,11 +28,13 @@ class BaseCorrelations(Frozen, Result, Facade[CopulaCore]):
     Parameters
     ----------
     pool : Portfolio
+        The names and their hazards.
     detachments : array_like
-        Shares of the pool's notional, below the most that it can lose.
+        Shares of the pool's original notional, above any past loss and below the most that it
+        can lose.
     correlations : array_like
         One for each, from 0 to 0.999. Two names' latent variables have this correlation.
-    maturities : float, date or array_like
+    maturities : float, date, str or array_like
         One for all, or one for each. They are kept in years, and all three are kept in order of
         maturity, then of strike.
 
@@ -42,17 +44,39 @@ class BaseCorrelations(Frozen, Result, Facade[CopulaCore]):
         The quotes that it was implied from, in the same order, if any.
     quotes, implied : ndarray
         For each of those, the market's and the model's upfront where one is quoted, else the
-        spread.
+        spread, as decimals.
     missed : ndarray of bool
         For each of those, whether no correlation reaches the quote.
 
+    Notes
+    -----
+    Given a standard normal factor :math:`Z`, names default independently. One whose chance of
+    default by :math:`t` is :math:`p_i(t)` then has the chance
+
+    .. math:: \Phi\left(\frac{\Phi^{-1}(p_i(t)) - \sqrt{\rho}\, Z}{\sqrt{1 - \rho}}\right).
+
+    The tranche from :math:`a` to :math:`b` takes each strike at its own correlation. It expects to
+    lose
+
+    .. math:: \frac{E_{\rho(b)} \min(L_t, b) - E_{\rho(a)} \min(L_t, a)}{b - a}.
+
+    Between strikes it is the base loss :math:`E \min(L, K)` at maturity that is interpolated, and
+    the correlation is implied from it. The interpolant comes from the law nearest in relative
+    entropy to a flat copula's that meets the quoted base losses and the pool's mean. So it is
+    concave, and a flat skew stays flat. Between maturities a strike's correlation is linear, and
+    outside them flat.
+
+    Recoveries write the top down, at the correlation of the loss that comes with them on average.
+    Mixed recoveries and notionals use the lattice or grid of `CommonShockModel`.
+
     Examples
     --------
-    >>> from pycmc import Curve
-    >>> from pycmc.credit import price
-    >>> pool = Portfolio(Curve([5], np.full((100, 1), 0.01)))
-    >>> skew = BaseCorrelations(pool, [0.03, 0.07], [0.2, 0.3], 5)
-    >>> price(skew, Tranche(0.03, 0.07, 5)).par_spread.round(4)
+    The par spread of the 3-7% tranche, between correlations of 20% and 30%:
+
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 100))
+    >>> skew = credit.BaseCorrelations(pool, [0.03, 0.07], [0.2, 0.3], 5)
+    >>> credit.price(skew, credit.Tranche(0.03, 0.07, 5)).par_spread.round(4)
     array([0.029])
     """
 

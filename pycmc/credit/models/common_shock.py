@@ -44,7 +44,7 @@ _ARGUMENTS = ("pool", "shocks", "max_points", "fitted_maturities")
 
 
 class CommonShockModel(Frozen, Facade[ShockCore]):
-    """Names that default alone or in common shocks, with each name's hazard left as it is.
+    r"""Names that default alone or in common shocks, with each name's hazard left as it is.
 
     A name's own rate is its hazard less ``rate * hit`` of every shock on it, so the shocks set
     the dependence and never move a CDS price.
@@ -52,26 +52,66 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
     Parameters
     ----------
     pool : Portfolio
+        The n names and their hazards.
     shocks : sequence of Shock
+        Together they must not exceed any name's hazard. With none, the names are independent.
     max_points : int, optional
-        The most lattice points for the loss. By default a lattice is used if it has at most
+        The most points for the loss. By default an exact lattice is used if it has at most
         50,000 points, and otherwise a grid of 4,096 (or 10 and 4 a name, if that is more).
     fitted_maturities : array_like
         The years of the quotes behind the shocks, which `calibrate` sets. A tranche that ends
-        outside their range is priced with a warning.
+        more than 0.3 years outside their range is priced with a warning.
 
     Attributes
     ----------
     own_rates : Curve
-        Each name's rate of defaulting alone.
+        Each name's rate of defaulting alone, per year.
+
+    See Also
+    --------
+    calibrate : Find shocks that fit tranche quotes.
+
+    Notes
+    -----
+    Shock :math:`j` arrives at the rate :math:`\lambda_j(t)`, and defaults name :math:`i` with the
+    chance :math:`p_{ij}`. So a name with hazard :math:`h_i` defaults alone at the rate
+
+    .. math:: \nu_i(t) = h_i(t) - \sum_j p_{ij}\, \lambda_j(t) \ge 0.
+
+    Given the shocks' arrivals the names are independent, and a recursion over them gives the law of
+    the loss. Groups that are nested or disjoint take one recursion in all. Groups that cut across
+    those take one for each set of them struck, which is always possible for up to 17. Partial
+    shocks take one for each likely combination of their counts.
+
+    Losses are exact when every ``notional * (1 - recovery)`` is a multiple of one unit. On a grid,
+    each is split between its two neighbours so as to keep the mean, and results carry an error
+    bound.
+
+    References
+    ----------
+    Cousin, *Dynamic Modeling of Portfolio Credit Risk with Common Shocks*, slides on work with
+    Bielecki, Crépey and Herbertsson (2011). Partial shocks are those of Lindskog and McNeil.
 
     Examples
     --------
-    >>> from pycmc import Curve
-    >>> pool = Portfolio(Curve([5], [[0.02], [0.02], [0.01]]))
-    >>> model = CommonShockModel(pool, [Shock(0.005), Shock(0.01, names=[0, 1])])
+    Three names, of which the first two share a shock of their own:
+
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.02], [0.02], [0.01]]))
+    >>> shocks = [credit.Shock(0.005), credit.Shock(0.01, names=[0, 1])]
+    >>> model = credit.CommonShockModel(pool, shocks)
     >>> model.default_counts([5]).round(4)
     array([[0.8607, 0.0654, 0.048 , 0.0259]])
+    >>> model.loss_distribution(5).losses.round(2)
+    array([0. , 0.2, 0.4, 0.6])
+    >>> model.state_probabilities(5).round(3)
+    array([0.861, 0.022, 0.022, 0.047, 0.022, 0.001, 0.001, 0.026])
+    >>> model.default_correlations(5)[0].round(3)
+    array([1.   , 0.741, 0.345])
+    >>> round(model.joint_survival([5, 5, 1]), 4)
+    0.8781
+    >>> (model.simulate(10_000, horizon=5, rng=0) <= 5).mean(axis=0).round(2)
+    array([0.1 , 0.09, 0.05])
     """
 
     pool: Portfolio
@@ -116,7 +156,7 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
 
     @property
     def ordinary_recovery(self) -> Floats:
-        """(n,): each name's recovery in any default but one in a shock that has a `recovery`."""
+        """Each name's recovery outside a shock that has a `recovery`, with shape (n,)."""
         return recoveries_at(self._core, 0.0)[0]
 
     @property
@@ -130,8 +170,9 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         Parameters
         ----------
         times : array_like
-            Years or dates, none before `now`.
+            Years from time 0 or dates, none before `now`.
         now : float or date
+            The time at which `defaulted` is known.
         defaulted : sequence or mapping
             The names in default at `now`. All others are alive then. A mapping gives what each
             recovered.
@@ -139,6 +180,7 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         Returns
         -------
         ndarray, shape (len(times), n + 1)
+            Column k is the chance of exactly k defaults.
         """
         state = PoolState.of(self.pool, now, defaulted)
         n, n_alive = len(state.alive), int(np.count_nonzero(state.alive))
@@ -149,7 +191,20 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
     def loss_distribution(
         self, time: ArrayLike, now: Any = 0.0, defaulted: Any = ()
     ) -> LossDistribution:
-        """Return the law of the pool's loss at one date or several; see `default_counts`."""
+        """Return the law of the pool's loss, past defaults included.
+
+        Parameters
+        ----------
+        time : float, date or array_like
+            One or several, in years from time 0 or as dates, none before `now`.
+        now, defaulted : optional
+            As for `default_counts`.
+
+        Returns
+        -------
+        LossDistribution
+            In shares of the pool's original notional, not discounted.
+        """
         state = PoolState.of(self.pool, now, defaulted)
         times = self._dates(time, "time", state)
         losses, law, error, noise = self._core.loss_law(state, times)
@@ -160,26 +215,59 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         )
 
     def state_probabilities(self, time: Any, now: Any = 0.0, defaulted: Any = ()) -> Floats:
-        """Return the law on all 2^n sets of names in default; bit i of the index is name i.
+        """Return the chance of each set of names being the ones in default.
 
         There may be at most 28 names, for which the result takes 2 GiB.
+
+        Parameters
+        ----------
+        time : float or date
+            From time 0, and not before `now`.
+        now, defaulted : optional
+            As for `default_counts`.
+
+        Returns
+        -------
+        ndarray, shape (2**n,)
+            Bit i of the index is set if name i is in default: entry 5 is names 0 and 2.
         """
         state = PoolState.of(self.pool, now, defaulted)
         return state_law(self._core, state, self._date(time, state))
 
     def joint_survival(self, times: ArrayLike, now: Any = 0.0, defaulted: Any = ()) -> Any:
-        """Return the chance that every name i outlives ``times[..., i]``.
+        """Return the chance that every name outlives a time of its own.
 
-        A time up to `now` asks nothing of a living name, and a negative one nothing of any.
+        Parameters
+        ----------
+        times : array_like, shape (..., n)
+            Years from time 0. A Series, a mapping or a DataFrame's columns are matched by name. A
+            time up to `now` asks nothing of a living name, and a negative one nothing of any.
+        now, defaulted : optional
+            As for `default_counts`.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `times` without its last axis.
         """
         state = PoolState.of(self.pool, now, defaulted)
         times = aligned(times, "times", self.pool.names, axis=int(hasattr(times, "columns")))
         return joint_survival(self._core, state, finite(times, "times", -np.inf, MAX_YEARS))
 
     def default_correlations(self, time: Any, now: Any = 0.0, defaulted: Any = ()) -> Floats:
-        """Return (n, n): the correlations of the indicators of default by `time`.
+        """Return the correlations of the names' indicators of default.
 
-        A name whose fate is certain has 0 with every other.
+        Parameters
+        ----------
+        time : float or date
+            The time by which they default, from time 0.
+        now, defaulted : optional
+            As for `default_counts`.
+
+        Returns
+        -------
+        ndarray, shape (n, n)
+            A name whose fate is certain has 0 with every other.
         """
         state = PoolState.of(self.pool, now, defaulted)
         return default_correlations(self._core, state, self._date(time, state))
@@ -194,11 +282,28 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         *,
         with_recoveries: bool = False,
     ) -> Any:
-        """Return exact default times, (n_paths, n), with inf for none by `horizon`.
+        """Draw default times, which are exact unless the intensities are random.
 
-        Names that default in one shock have the same time. The pool's past defaults have 0.
-        `with_recoveries` returns a pair: those times, and what each default recovered, with NaN
-        where there is none.
+        Parameters
+        ----------
+        n_paths : int
+            The number of independent paths.
+        horizon : float or date
+            The last time, in years.
+        rng : int or Generator, optional
+            Whatever `numpy.random.default_rng` takes.
+        workers : int or Executor
+            -1 for all cores. The result does not depend on it.
+        with_recoveries : bool
+            Whether to return a pair, with what each default recovered.
+
+        Returns
+        -------
+        times : ndarray, shape (n_paths, n)
+            Years, with inf for no default by `horizon`. Names that default in one shock have the
+            same time, and the pool's past defaults have 0.
+        recoveries : ndarray, shape (n_paths, n)
+            Only if `with_recoveries`. Decimals, with NaN where there is no default.
         """
         horizon = positive(years_on(self.pool, horizon, "horizon"), "horizon", MAX_YEARS)
         n_paths, n = path_count(n_paths), len(self.pool)
@@ -217,7 +322,21 @@ class CommonShockModel(Frozen, Facade[ShockCore]):
         return times, paths[:, 1]
 
     def to_chain(self) -> "JointChain":
-        """Return the model as a strong Markov copula, with name i as component i."""
+        """Return the model as a strong Markov copula. The pool must have no past defaults.
+
+        Returns
+        -------
+        pycmc.copulas.JointChain
+            Name i is component i, with the states 'alive' and 'default'.
+
+        Examples
+        --------
+        >>> from pycmc import Curve, credit
+        >>> pool = credit.Portfolio(Curve([5], [[0.02], [0.01]]))
+        >>> chain = credit.CommonShockModel(pool, [credit.Shock(0.005)]).to_chain()
+        >>> chain.transition(0, 5)[0].round(4)
+        array([0.8825, 0.0223, 0.0687, 0.0264])
+        """
         from ...chains import MarkovChain
         from ...copulas import CommonJump, common_jumps
 

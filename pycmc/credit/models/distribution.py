@@ -9,21 +9,33 @@ from ..._results import Columns, Result, result
 
 @result
 class LossDistribution(Result):
-    """The pool's loss at a date, as a share of its notional, past defaults included.
+    """The pool's loss at a date, as a share of its original notional, past defaults included.
 
-    With several dates, `probabilities` and every figure get a leading axis for them.
+    `CommonShockModel.loss_distribution` returns it. With several dates, `probabilities` and every
+    figure get a leading axis for them.
 
     Attributes
     ----------
     time : float or ndarray
+        Years from time 0.
     losses : ndarray, shape (points,)
-        Increasing.
+        Increasing. Under a shock with a recovery they are not evenly spaced.
     probabilities : ndarray, shape (points,)
+        The chance of each loss.
     error : float or ndarray
         0 where losses lie on a lattice. Otherwise a bound on the root mean square of the
-        rounding in the loss. It bounds the error of any tranche's expected loss too.
+        rounding in the loss. It bounds the error of any tranche's expected loss too, as a share
+        of the pool.
     standard_error : ndarray or None
         Of the probabilities, where they are means over simulated factors.
+
+    Examples
+    --------
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 100))
+    >>> law = credit.CommonShockModel(pool, [credit.Shock(0.001)]).loss_distribution(5)
+    >>> print(f"{law.mean:.2%} {law.quantile(0.99):.2%} {law.expected_shortfall(0.99):.2%}")
+    2.93% 6.00% 33.33%
     """
 
     time: float | Floats
@@ -34,15 +46,41 @@ class LossDistribution(Result):
 
     @property
     def mean(self) -> float | Floats:
-        """The expected loss."""
+        """The expected loss, as a share of the pool."""
         return self.probabilities @ self.losses
 
     def quantile(self, q: ArrayLike) -> float | Floats:
-        """Return the smallest loss x with ``P(loss <= x) >= q``: the value at risk."""
+        """Return the smallest loss x with ``P(loss <= x) >= q``: the value at risk.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Levels from 0 to 1, such as 0.99.
+
+        Returns
+        -------
+        float or ndarray
+            Shares of the pool, in the shape of `q`, after any axis of dates.
+        """
         return self._tail_figures(q)[0]
 
     def expected_shortfall(self, q: ArrayLike) -> float | Floats:
-        """Return the mean of the worst ``1 - q`` of outcomes, splitting an atom at the quantile."""
+        """Return the mean of the worst ``1 - q`` of outcomes, splitting an atom at the quantile.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Levels from 0 to 1, such as 0.99.
+
+        Returns
+        -------
+        float or ndarray
+            Shares of the pool, in the shape of `q`, after any axis of dates.
+
+        Notes
+        -----
+        With the quantile :math:`x_q`, it is :math:`x_q + E (L - x_q)^+ / (1 - q)`.
+        """
         return self._tail_figures(q)[1]
 
     def _tail_figures(self, q: ArrayLike) -> Floats:

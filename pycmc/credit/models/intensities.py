@@ -36,37 +36,73 @@ _PICKLED = ("base", "factors", "correlation", "horizon")
 
 
 class RandomIntensityModel(CommonShockModel):
-    """A model in which name i's own rate is ``X_i(t) + shift_i(t)``, for a diffusion X_i.
+    r"""Common shocks in which each name's own rate of default is a diffusion plus a shift.
 
-    The shift keeps every name's survival curve, so the CDS of `base` still reprice. It serves
-    wherever a `CommonShockModel` does. Independent CIR factors are handled in closed form. With
-    correlation, or other diffusions, results are means over simulated paths of the factors.
+    The shift keeps every name's survival curve, so the CDS of `base` still reprice. The shocks'
+    rates are not random. Independent CIR factors are handled in closed form, and leave all prices
+    at time 0 as they are. With correlation, or other diffusions, results are means over simulated
+    paths.
 
     At a later `now` the factors are taken to be at their means, unless `given` says where they are.
 
     Parameters
     ----------
     base : CommonShockModel
+        Of up to 2,000 names, and without a shock that has a recovery.
     factors : Process or sequence of Process
-        One diffusion for each name, or one of which each name gets a copy. It must not go negative.
+        One diffusion for each name, or one of which each name gets a copy. It is a rate per year,
+        and must not go negative.
     correlation : float or array_like, shape (n, n)
         Of their Brownian motions.
     horizon : float, optional
         The last time for which the model is needed, and up to which the shifts must not be
         negative. By default that is all time; factors other than CIR need one.
     n_paths : int
-        Rounded up to a multiple of 32. Every call uses the same paths.
-    rng, workers
+        At least 64, rounded up to a multiple of 32. Every call uses the same paths. The attribute
+        is 0 where nothing is simulated.
+    rng : int or Generator, optional
+        Whatever `numpy.random.default_rng` takes.
+    workers : int or Executor
+        -1 for all cores. Results do not depend on it.
     max_step : float
         The longest step of simulated factors, in years.
 
+    Raises
+    ------
+    ValueError
+        If a factor is so high that its shift would be negative. The message names the name.
+
+    Notes
+    -----
+    Name :math:`i` defaults alone at the rate :math:`X_i(t) + \varphi_i(t)`. With its own rate
+    :math:`\nu_i` in `base`, the shift solves
+
+    .. math:: \int_0^t \varphi_i = \int_0^t \nu_i + \log E \exp\left(-\int_0^t X_i\right).
+
+    Given the factors' paths, this is a `CommonShockModel` again.
+
     Examples
     --------
+    A CDS at 120 bp today, and in a year if its factor has risen from 1% to 4%:
+
     >>> from pycmc import Curve, credit, processes
-    >>> base = CommonShockModel(credit.Portfolio(Curve([5], np.full((10, 1), 0.02))))
-    >>> model = RandomIntensityModel(base, processes.CIR(0.5, 0.015, 0.1, 0.01))
-    >>> credit.price(model, credit.CDS(0, 5)).par_spread.round(6)
+    >>> base = credit.CommonShockModel(credit.Portfolio(Curve([5], [[0.02]] * 3)))
+    >>> factor = processes.CIR(speed=0.5, level=0.015, sigma=0.1, start=0.01)
+    >>> model = credit.RandomIntensityModel(base, factor)
+    >>> credit.price(model, credit.CDS(0, 5)).par_spread.round(4)
     array([0.012])
+    >>> credit.price(model.given(0.04), credit.CDS(0, 5), now=1).par_spread.round(4)
+    array([0.0194])
+
+    The factors' mean at five years, and the chance of no default by then if they are correlated:
+
+    >>> defaults, paths = model.simulate_with_factors(1000, [1, 5], rng=0)
+    >>> print(f"{paths[:, 1].mean():.3f}")
+    0.015
+    >>> tied = credit.RandomIntensityModel(base, factor, correlation=0.6, n_paths=256, rng=0)
+    >>> none = tied.estimate(lambda m: m.default_counts([5])[0, 0])
+    >>> print(f"{none.mean:.3f} ± {none.standard_error:.4f}")
+    0.743 ± 0.0055
     """
 
     base: CommonShockModel
@@ -113,7 +149,18 @@ class RandomIntensityModel(CommonShockModel):
         self._core.check_shifts()
 
     def given(self, factors: ArrayLike) -> "RandomIntensityModel":
-        """Return the model with the `factors` at these values at whichever `now` is asked."""
+        """Return the model with its factors at known values, at whichever `now` is asked.
+
+        Parameters
+        ----------
+        factors : float or array_like, shape (n,)
+            Rates per year, without the shifts. A Series or a mapping is matched by name.
+
+        Returns
+        -------
+        RandomIntensityModel
+            With the same shifts and the same random numbers.
+        """
         values = finite(aligned(factors, "factors", self.pool.names), "factors", 0.0)
         if values.shape not in ((), (len(self.pool),)):
             raise ValueError(
@@ -124,9 +171,18 @@ class RandomIntensityModel(CommonShockModel):
         )
 
     def estimate(self, figure: Callable[[CommonShockModel], ArrayLike]) -> Estimate:
-        """Return a `figure` that is linear in the model's probabilities, with its standard error.
+        """Return a figure of the model with its standard error, from batches of the paths.
 
-        For example ``model.estimate(lambda m: m.default_counts([5]))``.
+        Parameters
+        ----------
+        figure : callable
+            From a model to a number or an array. It must be linear in the model's probabilities,
+            as a value is, and a par spread or a quantile is not.
+
+        Returns
+        -------
+        Estimate
+            In the figure's shape and unit. The error is 0 where nothing is simulated.
         """
         batches = np.array(self._core.each_batch(partial(self._on_batch, figure)), dtype=float)
         return Estimate(batches.mean(axis=0), batch_error(batches), self.n_paths)
@@ -134,7 +190,26 @@ class RandomIntensityModel(CommonShockModel):
     def simulate_with_factors(
         self, n_paths: int, times: ArrayLike, rng: Any = None, workers: Workers = 1
     ) -> tuple[Floats, Floats]:
-        """Return default times (n_paths, n) to the last time, and factors (n_paths, times, n)."""
+        """Draw default times together with the factors that drove them.
+
+        Parameters
+        ----------
+        n_paths : int
+            The number of independent paths.
+        times : array_like
+            Increasing years, at which the factors are read.
+        rng : int or Generator, optional
+            Whatever `numpy.random.default_rng` takes.
+        workers : int or Executor
+            -1 for all cores. The result does not depend on it.
+
+        Returns
+        -------
+        defaults : ndarray, shape (n_paths, n)
+            Years, with inf for no default by the last of `times`.
+        factors : ndarray, shape (n_paths, len(times), n)
+            Rates per year, without the shifts.
+        """
         n_paths, times = path_count(n_paths), increasing(times, "times", 0.0, self.horizon)
         check_size(n_paths * (len(times) + 1) * len(self.pool), "the paths")
         clocks = self._core.clocks(np.append(times, positive(times[-1], "the last time")))
@@ -145,7 +220,21 @@ class RandomIntensityModel(CommonShockModel):
         return both[:, 0], both[:, 1:]
 
     def to_chain(self) -> Any:
-        """Refused: only the `base` model is a chain with deterministic rates."""
+        """Refuse, since only the `base` model is a chain with deterministic rates.
+
+        Raises
+        ------
+        ValueError
+            Always.
+
+        Examples
+        --------
+        >>> from pycmc import Curve, credit, processes
+        >>> base = credit.CommonShockModel(credit.Portfolio(Curve([5], [[0.02]])))
+        >>> model = credit.RandomIntensityModel(base, processes.CIR(0.5, 0.015, 0.1, 0.01))
+        >>> model.base.to_chain().transition(0, 5)[0].round(4)
+        array([0.9048, 0.0952])
+        """
         raise ValueError(
             "a model with random intensities is no deterministic chain; convert its base"
         )

@@ -29,9 +29,30 @@ class Saved(NamedTuple):
 def save_model(
     model: CommonShockModel, path: str | os.PathLike[str], *, discount: Curve | float | None = None
 ) -> None:
-    """Write `model` to a JSON file, whole or not at all. Every number survives exactly.
+    """Write a model to a JSON file, whole or not at all. Every number survives exactly.
 
-    The `discount` curve that it was calibrated with, if given, is saved with it.
+    Parameters
+    ----------
+    model : CommonShockModel
+        A `RandomIntensityModel` is refused: save its `base`, or pickle it.
+    path : str or path-like
+        An existing file is replaced.
+    discount : Curve or float, optional
+        The rates that the model was calibrated with, to be saved with it.
+
+    See Also
+    --------
+    load_model : Read it back.
+
+    Examples
+    --------
+    >>> import json, pathlib, tempfile
+    >>> from pycmc import Curve, credit
+    >>> model = credit.CommonShockModel(credit.Portfolio(Curve([5], [[0.02], [0.01]])))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     credit.save_model(model, path := pathlib.Path(folder, "model.json"))
+    ...     print(json.loads(path.read_text())["pool"]["hazards"])
+    {'times': [5.0], 'rates': [[0.02], [0.01]]}
     """
     pool = instance(model, "model", CommonShockModel).pool
     if type(model) is not CommonShockModel:
@@ -83,9 +104,28 @@ def load_model(path: str | os.PathLike[str], *, with_discount: bool | None = Non
     Parameters
     ----------
     path : str or path-like
+        A JSON file of up to 500 MB.
     with_discount : bool, optional
         True returns ``(model, discount)``, and needs a file that was saved with its curve. False
         returns the model alone. So does the default, with a warning if it leaves a curve behind.
+
+    Returns
+    -------
+    model : CommonShockModel
+        Exactly as it was saved.
+    discount : Curve
+        Only if `with_discount` is True.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.012]), 0.03)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     credit.save_model(credit.CommonShockModel(pool), f"{folder}/model.json", discount=0.03)
+    ...     model, curve = credit.load_model(f"{folder}/model.json", with_discount=True)
+    >>> model.pool.par_spreads(5, curve).round(6)
+    array([0.012])
     """
     model, discount = load_saved(path)
     if with_discount:

@@ -14,12 +14,12 @@ from .shock_core import ShockCore
 
 
 class Shock(Frozen):
-    """A Poisson stream of events, each of which defaults members of a group.
+    r"""A Poisson stream of events, each of which defaults members of a group.
 
     Parameters
     ----------
     rate : Curve or float
-        Arrivals per year.
+        Arrivals per year, not negative.
     names : sequence of str or int, optional
         The group, by label or position. All names by default.
     hit : float or array_like
@@ -31,10 +31,46 @@ class Shock(Frozen):
         recover more, so that each name's expected loss is kept. See the model's `shock_recovery`
         and `ordinary_recovery` for what results.
 
+    See Also
+    --------
+    CommonShockModel : The model that shocks make up.
+
+    Notes
+    -----
+    Only one shock of a model can have a `recovery`, and its rate :math:`v(t)` must never be 0. A
+    name with hazard :math:`h_i(t)` and mean recovery :math:`R_i` then recovers
+
+    .. math:: R_i + d_i \quad\text{in an ordinary default}, \qquad
+        R_i - d_i\, \frac{h_i(t) - v(t)}{v(t)} \quad\text{in that shock},
+
+    so that no CDS or index price moves. The constant :math:`d_i` is the largest that keeps the
+    first at or below 1 and the second at or above `recovery`. So `recovery` is a floor, met where
+    the hazard is largest against the shock's rate; let the rate follow the hazards to stay near it.
+
+    Under such a model:
+
+    - A jump to default is at the ordinary recovery. A name listed in `defaulted` without its
+      recovery takes the pool's, which is the mean.
+    - Deltas and scenarios hold the ordinary recoveries, so the shock's take up a move, down to 5
+      points below the floor. A model built anew on the moved pool keeps the floor, and differs a
+      little.
+    - Ordinary recoveries differ by name, so losses are usually on a grid, which is slower.
+    - Random intensities, ``ForwardSurface.from_model``, a backtest with `spread_risk`, and a basket
+      without its own recovery are refused.
+
     Examples
     --------
-    >>> Shock(0.002, names=["ACME", "Bolt"])
-    Shock(rate=0.002, 2 names, hit=1)
+    Two names each default by five years with a chance of 9.5%. The chance that both do grows with
+    the hit:
+
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.02], [0.02]]))
+    >>> for hit in (0.0, 0.5, 1.0):
+    ...     model = credit.CommonShockModel(pool, [credit.Shock(0.01, hit=hit)])
+    ...     print(hit, model.default_counts([5])[0, 2].round(4))
+    0.0 0.0091
+    0.5 0.0194
+    1.0 0.051
     """
 
     rate: Curve

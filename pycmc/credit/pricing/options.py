@@ -27,16 +27,20 @@ _MOST_VOLATILITY = 10.0  # anything larger is taken for percent
 class OptionPrices(Result):
     """The holder's figures for each option, per unit of the underlying's notional.
 
-    That is the index's notional at time 0, or the tranche's original one.
+    That is the index's notional at time 0, or the tranche's original one. `price_options` returns
+    it. Each array has one entry for each option, as a decimal.
 
     Attributes
     ----------
     options : tuple of IndexOption or of TrancheOption
+        The options, in the order given.
     method : str
         How the values were found, and what they leave out.
     value : ndarray
+        The premium, in money of time 0.
     volatility : ndarray
-        At which Black's formula gives `value`. It is NaN for a model's value that none gives.
+        At which Black's formula gives `value`. It is NaN for a model's value that none gives, and
+        for an obligation.
     forward, strike : ndarray
         The spreads in that formula: the forward with the front-end protection, and the coupon plus
         the strike's upfront over `annuity`.
@@ -45,6 +49,16 @@ class OptionPrices(Result):
         A tranche option has no front-end protection.
     error, standard_error : ndarray
         A bound on the error of `value` from a grid, and its standard error if simulated; else 0.
+
+    Examples
+    --------
+    Front-end protection lifts the forward above the index's spread of 60 bp:
+
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 125))
+    >>> found = credit.price_options(pool, credit.IndexOption(0.25, 5, 0.01, 0.007), volatility=0.5)
+    >>> (1e4 * found.forward).round(1), (1e4 * found.front_end).round(1), found.annuity.round(2)
+    (array([63.2]), array([15.]), array([4.63]))
     """
 
     options: tuple[IndexOption | TrancheOption, ...]
@@ -91,39 +105,70 @@ def price_options(
     rng: Any = None,
     workers: Workers = 1,
 ) -> OptionPrices:
-    """Price index options by Black's formula or under a model, or imply their volatilities.
+    r"""Price options on the index or on tranches, or imply index options' volatilities.
 
-    Tranche options are priced under a `CommonShockModel`: by a sum over the number of defaults if
-    the names are identical, and otherwise by simulating who defaults before the expiry.
+    Index options are priced by Black's formula if `volatility` is given, and otherwise under the
+    model. Tranche options need a `CommonShockModel` whose rates are not random. That model has no
+    spread volatility, so it values the defaults alone, which is no market price.
 
     Parameters
     ----------
     model : Portfolio or model
         Matched to the index (`Portfolio.matching_index`). Black's formula needs only the pool.
-        With neither `volatility` nor `premium`, the options are priced under the model. A
-        `CommonShockModel` has no spread volatility, so it values the defaults alone.
-    options : sequence of IndexOption, or of TrancheOption
+    options : IndexOption, TrancheOption or a sequence of one kind
+        Up to 2,000.
     discount : Curve or float
+        Continuously compounded rates from time 0, as decimals.
     volatility : float or array_like, optional
         Of the loss-adjusted forward spread, as a decimal a year: one for all, or one for each.
     premium : float or array_like, optional
         Prices per unit of notional, whose volatilities are wanted.
-    n_paths, rng, workers
-        For random intensities, or a shock with a recovery: those are simulated. So are tranche
-        options on names that differ.
+    n_paths : int
+        For what is simulated: index options under random intensities or a shock with a recovery,
+        and tranche options on names that differ. The standard error needs paths on both sides of
+        the strike, so give a senior tranche more.
+    rng : int or Generator, optional
+        Whatever `numpy.random.default_rng` takes.
+    workers : int or Executor
+        -1 for all cores. The result does not depend on it.
+
+    Returns
+    -------
+    OptionPrices
+        The holder's values, with the terms of Black's formula.
+
+    Notes
+    -----
+    Let :math:`A`, :math:`P` and :math:`E` be today's values of the index's annuity and protection
+    after the expiry :math:`T`, and of its losses before it. With the coupon :math:`c`, the strike's
+    upfront :math:`H` and the discount factor :math:`D` to its payment, the forward is
+    :math:`F = (P + E) / A` and the strike is :math:`K = c + D H / A`. A payer is worth
+
+    .. math::
+
+        A \left( F\, \Phi(d_+) - K\, \Phi(d_-) \right), \qquad
+        d_\pm = \frac{\log(F / K)}{\sigma \sqrt{T}} \pm \frac{\sigma \sqrt{T}}{2},
+
+    and a receiver :math:`A (F - K)` less, under any model.
+
+    A tranche option's value is a sum over the number of defaults if the names are identical.
+    Otherwise the defaults before expiry are simulated, the tranche is priced once in each state
+    that occurs, and the forward's known value is the control variate. An obligation without a reset
+    needs no simulation.
+
+    References
+    ----------
+    O'Kane (2008), *Modelling Single-name and Multi-name Credit Derivatives*.
 
     Examples
     --------
-    >>> pool = Portfolio(Curve([5], np.full((100, 1), 0.01)))
-    >>> option = IndexOption(0.25, 5, coupon=0.01, strike=0.007)
-    >>> value = price_options(pool, option, 0.03, volatility=0.5).value
-    >>> price_options(pool, option, 0.03, premium=value).volatility.round(6)
-    array([0.5])
-    >>> from pycmc.credit import Shock, Tranche
-    >>> model = CommonShockModel(Portfolio(Curve([5], np.full((50, 1), 0.02))), [Shock(0.003)])
-    >>> option = TrancheOption(1, Tranche(0.03, 0.07, 5, spread=0.1446))
-    >>> (1e4 * price_options(model, option).value).round()
-    array([807.])
+    The volatility that a premium of 15 bp implies:
+
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 125))
+    >>> payer = credit.IndexOption(0.25, 5, coupon=0.01, strike=0.007)
+    >>> credit.price_options(pool, payer, 0.03, premium=0.0015).volatility.round(3)
+    array([0.464])
     """
     listed: tuple[Any, ...] = instances(options, "options", IndexOption, TrancheOption)
     shape = (integer(len(listed), "the number of options", 1, MAX_OPTIONS),)

@@ -37,13 +37,17 @@ _MOST_MATURITIES, _GROUP = 128, 8  # priced as one; and in each group, where the
 class Prices(Result):
     """The protection buyer's figures for each contract, per unit of its original notional.
 
+    `price` returns it. Each array has one entry for each contract. The fields are decimals, and the
+    printed table is in percent and basis points.
+
     Attributes
     ----------
     contracts : tuple
+        The contracts, in the order given.
     protection : ndarray
         Value of the payments on defaults after `now`.
     annuity : ndarray
-        Value of a running spread of 1 from `now`.
+        Value of a running spread of 1 from `now`, in years.
     par_spread : ndarray
         ``protection / annuity``: the fair spread without an upfront. It is 0 for a contract
         that has no notional left.
@@ -59,6 +63,15 @@ class Prices(Result):
         A bound on the error of `protection` from rounding losses to a grid; 0 on a lattice.
     standard_error, par_spread_error : ndarray
         Of `value` and of `par_spread`, where factors were simulated; else 0.
+
+    Examples
+    --------
+    >>> from pycmc import Curve, credit
+    >>> model = credit.CommonShockModel(credit.Portfolio(Curve([5], [[0.01]] * 100)))
+    >>> credit.price(model, credit.Tranche(0, 0.03, 5, spread=0.05, upfront=0.6), 0.03)
+    Prices for the protection buyer
+    contract  protection %  annuity years  par spread bp  par upfront %  value %
+    0-3% 5y        76.6114         2.5584        2994.51        63.8194  3.81941
     """
 
     contracts: tuple[Contract, ...]
@@ -102,28 +115,59 @@ def price(
     now: float | date = 0.0,
     defaulted: object = (),
 ) -> Prices:
-    """Price tranches, the index (the 0-100% tranche), CDS and baskets.
+    r"""Price tranches, the index (the 0-100% tranche), CDS and baskets.
 
     Parameters
     ----------
-    model : CommonShockModel
-    contracts : sequence of Tranche, CDS or NthToDefault
+    model : CommonShockModel, RandomIntensityModel or BaseCorrelations
+        Base correlations cannot price a basket.
+    contracts : Tranche, CDS, NthToDefault or a sequence of them
+        The kinds and maturities may be mixed.
     discount : Curve or float
-        Continuously compounded rates from time 0.
+        Continuously compounded rates from time 0, as decimals. The model does not keep the ones
+        that it was fitted with, so pass them again.
     now : float or date
         Values are in money of this date, and clean: premium accrues from `now`, and a contract's
-        upfront counts as paid at `now`.
+        upfront counts as paid at `now`. Maturities still count from time 0.
     defaulted : sequence or mapping
         The names in default at `now`, whose losses have been paid. A mapping gives what each
-        recovered, in place of the pool's figure.
+        recovered, in place of the pool's figure, or is a mask of True and False.
+
+    Returns
+    -------
+    Prices
+        The protection buyer's, per unit of each contract's original notional.
+
+    Notes
+    -----
+    Let a contract have paid :math:`X_t` and have :math:`N_t` outstanding, as under `Tranche`. With
+    discount factors :math:`D`, premium dates :math:`t_k` and year fractions :math:`\Delta_k`, the
+    protection leg and the annuity are
+
+    .. math::
+
+        P = \int_0^T D(t)\, dE[X_t], \qquad
+        A = \sum_k \left( \Delta_k D(t_k)\, E[N_{t_k}]
+            - \int_{t_{k-1}}^{t_k} (t - t_{k-1})\, D(t)\, dE[N_t] \right).
+
+    The integral in :math:`A` is the accrual on default, which ``accrual=False`` leaves out. A dated
+    contract counts days on ACT/360, and its annuity is net of the accrued premium.
+
+    CDS legs are in closed form. The others use five-point Gauss-Lobatto quadrature between all
+    payments and changes of rate, and finer where defaults come fast.
 
     Examples
     --------
-    >>> from pycmc.credit import CommonShockModel, Portfolio
-    >>> pool = Portfolio(Curve([5], np.full((100, 1), 0.01)))
-    >>> prices = price(CommonShockModel(pool), [Tranche(0, 1, 5), CDS(7, 5)])
-    >>> prices.par_spread.round(6)
-    array([0.006, 0.006])
+    Par spreads in basis points today, and in a year after two defaults:
+
+    >>> from pycmc import Curve, credit
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 100))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.002)])
+    >>> contracts = [credit.Tranche(0.03, 0.07, 5), credit.Tranche(0, 1, 5), credit.CDS(7, 5)]
+    >>> (1e4 * credit.price(model, contracts).par_spread).round()
+    array([131.,  60.,  60.])
+    >>> (1e4 * credit.price(model, contracts, now=1, defaulted=[0, 1]).par_spread).round()
+    array([294.,  60.,  60.])
     """
     listed: tuple[Contract, ...] = instances(contracts, "contracts", Tranche, CDS, NthToDefault)
     baskets = any(isinstance(contract, NthToDefault) for contract in listed)

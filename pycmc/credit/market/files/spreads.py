@@ -66,11 +66,17 @@ def read_spreads(
     SpreadQuotes
         In decimals, with the names in the file's order.
 
+    See Also
+    --------
+    read_history : Every day of a file at once.
+
     Examples
     --------
     >>> from io import StringIO
-    >>> read_spreads(StringIO("name,3Y,5Y\nACME,80,120")).spreads
-    array([[0.008, 0.012]])
+    >>> from pycmc import credit
+    >>> quotes = credit.read_spreads(StringIO("name,recovery,3Y,5Y\nACME,25%,80,120"))
+    >>> quotes.names, quotes.recovery, quotes.spreads
+    (('ACME',), array([0.25]), array([[0.008, 0.012]]))
     """
     options = {"encoding": encoding, "decimal": decimal, "date_order": date_order, "sheet": sheet}
     table, dates = spreads_table(path, columns=columns, **options)

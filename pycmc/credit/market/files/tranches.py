@@ -42,6 +42,7 @@ def read_tranches(
     Parameters
     ----------
     path : str, path-like, open file or DataFrame
+        Delimited text or a workbook.
     trade_date : date, optional
         The day to read, where a ``date`` column holds several. With it, years and tenors become
         the standard maturities of that day.
@@ -51,7 +52,7 @@ def read_tranches(
         The running spread that goes with upfronts, as a decimal, where the file does not state it.
         By default it is the one of 25, 100, 300 and 500 bp that a tranche's upfront and all-in
         spread imply, which a warning names.
-    columns, date_order, encoding, decimal, sheet
+    columns, date_order, encoding, decimal, sheet : optional
         As for `read_spreads`.
 
     Returns
@@ -62,8 +63,10 @@ def read_tranches(
     Examples
     --------
     >>> from io import StringIO
+    >>> from pycmc import credit
     >>> grid = StringIO("tenor,0-3 upfront,3-7\n3Y,16.7,141\n5Y,30.1,231")
-    >>> [(str(t), t.upfront, t.spread) for t in read_tranches(grid, maturity=5, coupon=0.01)]
+    >>> tranches = credit.read_tranches(grid, maturity=5, coupon=0.01)
+    >>> [(str(t), t.upfront, t.spread) for t in tranches]
     [('0-3% 5y', 0.301, 0.01), ('3-7% 5y', 0.0, 0.0231)]
     """
     options = {"encoding": encoding, "decimal": decimal, "date_order": date_order, "sheet": sheet}
