@@ -75,8 +75,7 @@ def read_history(
     {'2025-11-19': 0.0231, '2025-11-20': 0.0238}
     """
     if columns is not None:
-        columns = SharedRenames(instance(columns, "columns", Mapping))  # type:
-        ignore[type - abstract]
+        columns = SharedRenames(instance(columns, "columns", Mapping))  # type: ignore[type-abstract]
     options = {
         "columns": columns,
         "encoding": encoding,
