@@ -25,9 +25,10 @@ def add_hedge_options(parser: argparse.ArgumentParser, title: str, risk: str, mo
     group = parser.add_argument_group(title)
     group.add_argument(
         "--spread-risk", type=percent, nargs=2, metavar=("VOL", "CORR"),
-        help=f"hedge spread moves of this volatility and correlation, in percent (default: {risk})",
+        help="hedge spread moves too: the hazards' volatility a year and the correlation between "
+        f"names, both in percent (default: {risk})",
     )  # fmt: skip
-    about = "allow no position that offsets the others"
+    about = "keep all of a hedge's positions on one side (default: they may offset each other)"
     group.add_argument("--long-only", action="store_true", help=about)
     about = f"use at most N CDS, the most useful (default: {most})"
     group.add_argument("--max-cds", type=int, metavar="N", help=about)

@@ -12,14 +12,18 @@ from ._output import Commands, add_file_options, show, write
 
 def add_command(actions: Commands) -> None:
     about = "backtest index hedges on files of several days"
-    parser = actions.add_parser("history", help=about, description=about)
+    more = "Refit on each day, hedge each tranche with the index, and print the share of P&L left."
+    parser = actions.add_parser("history", help=about, description=more)
     parser.set_defaults(run=_run)
-    parser.add_argument("spreads", type=Path, metavar="SPREADS", help="CDS spreads in bp, by date")
-    parser.add_argument("tranches", type=Path, metavar="TRANCHES", help="tranche quotes, by date")
+    about = "a file of CDS spreads in bp, with a date column"
+    parser.add_argument("spreads", type=Path, metavar="SPREADS", help=about)
+    about = "a file of tranche quotes, upfronts in percent and spreads in bp, with a date column"
+    parser.add_argument("tranches", type=Path, metavar="TRANCHES", help=about)
     add_input_options(parser)
-    about = "how shocks follow spreads, from 0 (held) to 1 (in proportion, the default)"
+    about = "how the shocks' rates follow the index: 0 holds them, 1 is in proportion (default: 1)"
     parser.add_argument("--elasticity", type=float, default=1.0, metavar="E", help=about)
-    parser.add_argument("--workers", type=int, default=1, metavar="N", help="-1 for all cores")
+    about = "threads that share the days; -1 for all cores (default: 1)"
+    parser.add_argument("--workers", type=int, default=1, metavar="N", help=about)
     add_file_options(parser, plot=None)
 
 

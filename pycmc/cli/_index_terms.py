@@ -16,12 +16,18 @@ _MAX_BYTES = 1_000_000
 def add_term_options(parser: argparse.ArgumentParser) -> None:
     """Add the options in `TERMS`."""
     add = parser.add_argument_group("seasoned indices and calendars").add_argument
-    about = "a name in default, and its auction recovery; ACME=12.5@2025-11-20 is from that day on"
-    add("--past-default", nargs="+", action="extend", metavar="NAME=PERCENT", help=about)
-    about = "the published factor, such as 0.992, to check those defaults against"
+    add(
+        "--past-default", nargs="+", action="extend", metavar="NAME=PERCENT",
+        help="a name that defaulted before the quotes, and its auction recovery; "
+        "ACME=12.5@2025-11-20 counts from that day on (default: none)",
+    )  # fmt: skip
+    about = "the published factor, such as 0.992, to check those defaults (default: no check)"
     add("--index-factor", type=float, metavar="FACTOR", help=about)
-    about = "a calendar of the holidays package, such as US or ECB, or a file with a date a line"
-    add("--holidays", metavar="CODE|FILE", help=about)
+    add(
+        "--holidays", metavar="CODE|FILE",
+        help="a calendar of the holidays package, such as US or ECB, or a file with one date on "
+        "each line (default: weekends only)",
+    )  # fmt: skip
 
 
 def seasoned(

@@ -55,17 +55,26 @@ class Market(NamedTuple):
 def add_market_options(parser: argparse.ArgumentParser, may_load: bool) -> None:
     """Add the input files, the date, the interest rate and the options of the fit."""
     if not may_load:
-        parser.add_argument("source", type=Path, metavar="SPREADS", help="CDS spreads in bp")
+        about = "a file of CDS spreads in bp, with a row for each name and a column for each tenor"
+        parser.add_argument("source", type=Path, metavar="SPREADS", help=about)
     else:
-        about = "a saved model (.json), or CDS spreads to calibrate one to TRANCHES first"
+        about = "a saved model (.json), or a file of CDS spreads in bp, to calibrate one first"
         parser.add_argument("source", type=Path, metavar="MODEL|SPREADS", help=about)
-        parser.add_argument("--now", type=_years_or_date, default=0.0, metavar="YEARS|DATE")
-        parser.add_argument("--defaulted", nargs="+", default=(), metavar="NAME")
-    parser.add_argument("tranches", type=Path, metavar="TRANCHES", help="tranche quotes")
-    about = "such as 2025-11-19: the day of dated files, and of the ISDA standard contracts"
-    parser.add_argument("--trade-date", metavar="DATE", help=about)
+        parser.add_argument(
+            "--now", type=_years_or_date, default=0.0, metavar="YEARS|DATE",
+            help="value at this later time, in years from the quotes or as a date (default: 0)",
+        )  # fmt: skip
+        about = "names that have defaulted between the quotes and --now (default: none)"
+        parser.add_argument("--defaulted", nargs="+", default=(), metavar="NAME", help=about)
+    about = "a file of tranches, with strikes and upfronts in percent and spreads in bp"
+    parser.add_argument("tranches", type=Path, metavar="TRANCHES", help=about)
+    parser.add_argument(
+        "--trade-date", metavar="DATE",
+        help="the day of the quotes, such as 2025-11-19; it picks that day from dated files, and "
+        "gives contracts their ISDA standard dates (default: none, so 5Y is exactly 5 years)",
+    )  # fmt: skip
     add_input_options(parser)
-    about = "threads that share the work on a large pool; -1 for all cores"
+    about = "threads that share the work on a large pool; -1 for all cores (default: 1)"
     parser.add_argument("--workers", type=int, default=1, metavar="N", help=about)
     _add_fit_options(parser)
 
@@ -73,22 +82,25 @@ def add_market_options(parser: argparse.ArgumentParser, may_load: bool) -> None:
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     """Add the interest rate, and the options that say how to read the quotes."""
     interest = parser.add_mutually_exclusive_group()
-    about = "a file of discount factors, zero rates or par OIS rates"
+    about = "a file of discount factors, or of zero or par OIS rates in percent (default: --rate)"
     interest.add_argument("--discount", type=Path, metavar="FILE", help=about)
-    about = "flat interest rate (default: a saved model's, else 0)"
+    about = "a flat interest rate, continuously compounded (default: a saved model's curve, else 0)"
     interest.add_argument("--rate", type=percent, metavar="PERCENT", help=about)
     add = parser.add_argument_group("quotes").add_argument
-    add("--maturity", nargs="+", metavar="TENOR", help="use only these tranches, such as 5Y 7Y")
-    add("--coupon", type=float, metavar="BP", help="paid beside upfronts, if the file does not say")
+    about = "use only the tranches of these maturities, such as 5Y 7Y (default: all)"
+    add("--maturity", nargs="+", metavar="TENOR", help=about)
     add(
-        "--recovery",
-        type=percent,
-        metavar="PERCENT",
-        help="if the file has none, or no sound one (40)",
-    )
+        "--coupon", type=float, metavar="BP",
+        help="the running spread paid beside upfronts, if the file does not give it (default: the "
+        "standard coupon that the quotes imply, with a warning)",
+    )  # fmt: skip
+    about = "the names' recovery, if the file has none or no sound one (default: 40)"
+    add("--recovery", type=percent, metavar="PERCENT", help=about)
     add_columns_option(add, "'UF mid=upfront'")
-    add("--discount-kind", choices=["zero", "ois"], help="what the rates of --discount are")
-    add("--date-order", choices=["dmy", "mdy", "ymd"], help="of dates in files")
+    about = "what the rates in the --discount file are (default: as its header says)"
+    add("--discount-kind", choices=["zero", "ois"], help=about)
+    about = "the order of day, month and year in the files (default: as their dates show it)"
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help=about)
     add_term_options(parser)
 
 
@@ -119,15 +131,27 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     fit = parser.add_argument_group("calibration")
     fit.add_argument(
         "--index", nargs="+", metavar="BP",
-        help="scale the names to this index spread; for several maturities, 3Y=40.25 5Y=58.47",
+        help="scale the names' hazards to this index spread; for several maturities, 3Y=40.25 "
+        "5Y=58.47 (default: no scaling, except that report uses a 0-100%% row of TRANCHES)",
     )  # fmt: skip
-    fit.add_argument("--structure", choices=["auto", "nested", "partial", "clusters"])
-    fit.add_argument("--groups", type=int, nargs="+", metavar="SIZE", help="nested group sizes")
-    fit.add_argument("--tolerance", type=percent, metavar="PERCENT", help="for a missed quote (2)")
-    fit.add_argument("--exempt", type=int, metavar="N", help="let shocks raise the N safest names")
-    about = "add a shock with this low recovery, to fit super-senior quotes"
+    about = "the family of shocks (default: auto, the first of the others that fits well)"
+    fit.add_argument("--structure", choices=["auto", "nested", "partial", "clusters"], help=about)
+    about = "how many of the riskiest names each nested shock defaults (default: the fit chooses)"
+    fit.add_argument("--groups", type=int, nargs="+", metavar="SIZE", help=about)
+    fit.add_argument(
+        "--tolerance", type=percent, metavar="PERCENT",
+        help="a quote is missed if it is off by more than this share of its protection leg; a bid "
+        "and an ask take its place (default: 2)",
+    )  # fmt: skip
+    fit.add_argument(
+        "--exempt", type=int, metavar="N",
+        help="let the shocks raise the hazards of the N safest names, which misprices their CDS; "
+        "needs --groups or --structure nested (default: 0)",
+    )  # fmt: skip
+    about = "add a shock with this low recovery, to fit super-senior quotes (default: none)"
     fit.add_argument("--shock-recovery", type=percent, metavar="PERCENT", help=about)
-    fit.add_argument("--save", type=Path, metavar="FILE", help="write the model as JSON")
+    about = "write the model and its discount curve as JSON, for later commands to read"
+    fit.add_argument("--save", type=Path, metavar="FILE", help=about)
 
 
 def load_market(args: argparse.Namespace, may_load: bool = True, match: bool = False) -> Market:

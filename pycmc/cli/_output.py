@@ -36,14 +36,17 @@ def add_file_options(
         writing.add_argument("--csv", type=_file_or_folder, metavar="FILE|FOLDER", help=about)
         writing.add_argument("--html", type=Path, metavar="FILE", help="write one page, with plots")
     else:
-        writing.add_argument("--csv", type=Path, metavar="FILE", help="write the table")
+        writing.add_argument("--csv", type=Path, metavar="FILE", help="write the main table as CSV")
     if plot:
         about = f"draw {plot} (png, svg, pdf)"
         writing.add_argument("--plot", type=Path, metavar="FILE", help=about)
     reading = parser.add_argument_group("for input files that are ambiguous")
-    reading.add_argument("--encoding", help="such as cp1252")
-    reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    reading.add_argument("--sheet", help="the sheet of a workbook")
+    about = "the code page of text files, such as cp1251 (default: Unicode or Windows-1252)"
+    reading.add_argument("--encoding", help=about)
+    about = "the decimal mark, '.' or ',' (default: as the file's numbers show it)"
+    reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help=about)
+    about = "the name of a workbook's sheet (default: the only one that holds the data)"
+    reading.add_argument("--sheet", help=about)
 
 
 def _file_or_folder(text: str) -> Path:

@@ -20,9 +20,9 @@ from ._tranche_sections import tranche_sections
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that only the report has."""
-    about = "how far the shocks follow the spreads: 0 holds them, 1 (default) is in proportion"
+    about = "how the shocks' rates follow the index: 0 holds them, 1 is in proportion (default: 1)"
     parser.add_argument("--elasticity", type=float, default=1.0, metavar="E", help=about)
-    about = "positions, to report their risk, scenarios and a hedge"
+    about = "positions, in currency, to report their risk, scenarios and a hedge (default: none)"
     parser.add_argument("--book", type=Path, metavar="FILE", help=about)
     add_hedge_options(parser, "hedge of the book", f"{VOLATILITY} {CORRELATION}", FEW_CDS)
 

@@ -11,9 +11,20 @@ from ._index_terms import past_of
 from ._market import Market, add_market_options, load_market
 from ._output import Commands, Panel, add_file_options, show, write
 
+_DESCRIPTIONS = {
+    "calibrate": "Fit common shocks to CDS and tranche quotes. Print the fit and the pool's loss.",
+    "price": "Price tranches for the protection buyer, under a saved model or a new fit.",
+    "hedge": "Find the CDS and index protection that tracks one unit of each tranche's protection "
+    "with the least variance. For index deltas, use 'pycmc credit report'.",
+    "report": "Report the fit, base correlations, deltas and risks; with --book, a hedge too.",
+}
+_STATUS = "The exit status is 0, or 1 if a fit misses a quote, or 2 for bad input."
+
 
 def add_commands(commands: Commands) -> None:
-    group = commands.add_parser("credit", help="calibrate, price, hedge and report on tranches")
+    about = "calibrate, price, hedge and report on tranches"
+    more = "Calibrate, price, hedge and report on index tranches. Each action has its own --help."
+    group = commands.add_parser("credit", help=about, description=more)
     actions = group.add_subparsers(required=True, metavar="ACTION")
     for name, run, about, plot in (
         ("calibrate", _calibrate, "fit a model to CDS and tranche quotes", "the fit and the loss"),
@@ -21,15 +32,20 @@ def add_commands(commands: Commands) -> None:
         ("hedge", _hedge, "hedge tranches with CDS and the index", "the hedge by name"),
         ("report", _report.run, "report the fit, the skew, deltas and risks", "the report's plots"),
     ):
-        parser = actions.add_parser(name, help=about, description=about)
+        parser = actions.add_parser(
+            name, help=about, description=_DESCRIPTIONS[name], epilog=_STATUS
+        )
         parser.set_defaults(run=run)
         add_market_options(parser, may_load=name != "calibrate")
         if name == "hedge":
-            hedging = add_hedge_options(parser, "hedge", "defaults only", "no limit")
+            hedging = add_hedge_options(parser, "hedge", "hedge defaults only", "no limit")
             about = "use the CDS on the D riskiest names (default: all)"
             hedging.add_argument("--riskiest", type=int, metavar="D", help=about)
-            about = f"use the index too; with no limit on the CDS, beside the best {FEW_CDS}"
-            hedging.add_argument("--with-index", action="store_true", help=about)
+            hedging.add_argument(
+                "--with-index", action="store_true",
+                help=f"use the index too, beside the best {FEW_CDS} CDS unless --riskiest, "
+                "--max-cds or --long-only is given (default: CDS only)",
+            )  # fmt: skip
         if name == "report":
             _report.add_options(parser)
         add_file_options(parser, plot, several=name == "report")
