@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
+# pip would make bytecode on one core, and for each package's tests too.
+export PIP_COMPILE = no
+BYTECODE = $(BIN)/python -m compileall -qq -j0 -x /tests/ pycmc $(VENV)/lib || true
 NATIVE = setup.py pyproject.toml $(wildcard csrc/*.p* csrc/kernels/*)
 RELEASE = a2e7e0d
 RELEASE_BUILD = build/release-$(RELEASE)
@@ -13,7 +16,7 @@ demo: $(VENV)/built
 	$(BIN)/pycmc demo
 
 test: $(VENV)/built $(VENV)/extra-test
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/extra-test $(VENV)/extra-lint
 	$(BIN)/ruff check .
@@ -65,20 +68,20 @@ $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -m venv $(VENV)
 
 # pip says nothing of a build or all of it, so show the lines of progress, and the rest on failure.
-# It would also make bytecode on one core, for SciPy's tests too.
 $(VENV)/built: $(NATIVE) | $(VENV)/pyvenv.cfg
 	@echo "Fetching the build tools, and translating Cython to C"
 	@rm -f $@
-	@(PIP_COMPILE=no $(BIN)/python -m pip --verbose install --editable . && touch $@) 2>&1 \
+	@($(BIN)/python -m pip --verbose install --editable . && touch $@) 2>&1 \
 		| tee $@.log | grep --line-buffered -E '^ *compiled [0-9]|^Installing collected' || true
 	@test -f $@ || (cat $@.log; false)
-	@$(BIN)/python -m compileall -qq -j0 -x /tests/ pycmc $(VENV)/lib
+	@$(BYTECODE)
 
 # An extra's packages, without building the project again.
 $(VENV)/extra-%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -c "import tomllib; p = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
 		print(*p['dependencies'], *p['optional-dependencies']['$*'], sep='\n')" > $@.txt
 	$(PIP) install --requirement $@.txt
+	@$(BYTECODE)
 	touch $@
 
 # These peers need older versions of NumPy and numba. particles 0.3 brings what 0.4 needs, without

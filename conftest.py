@@ -6,6 +6,7 @@ import sys
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests' own processes fill the cores
 collect_ignore = ["docs/conf.py", "docs/_site"]
 
 
