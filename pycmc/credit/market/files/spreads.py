@@ -39,7 +39,8 @@ def read_spreads(
 
     The usual table has a row for each name: the name, spreads under tenors such as ``5Y``, and
     optionally ``recovery`` (0.4 or 40%) and ``notional``. A ``tenor`` column, bids and asks, and
-    several days are read too. A gap is filled from the name's other quotes, with a warning.
+    several days are read too. A gap is filled, with a warning, by the par spread that the name's
+    other quotes imply at zero interest.
 
     Parameters
     ----------

@@ -50,8 +50,8 @@ def read_tranches(
         The maturities to keep, as years, tenors or dates; or the one of a file that gives none.
     coupon : float, optional
         The running spread that goes with upfronts, as a decimal, where the file does not state it.
-        By default it is the one of 25, 100, 300 and 500 bp that a tranche's upfront and all-in
-        spread imply, which a warning names.
+        By default it is the one of 25, 100, 300 and 500 bp for which the upfront is nearest to
+        the all-in spread less the coupon, times a rough annuity. A warning names it.
     columns, date_order, encoding, decimal, sheet : optional
         As for `read_spreads`.
 
