@@ -29,6 +29,8 @@ def base_correlations(
 ) -> BaseCorrelations:
     """Imply the Gaussian copula's correlation at each detachment point from tranche quotes.
 
+    Each correlation is solved in turn from the bottom, so that its tranche is worth 0 at its quote.
+
     Parameters
     ----------
     pool : Portfolio or model
@@ -42,6 +44,7 @@ def base_correlations(
         the tranches below it set its price, which is shown beside its quote. After past defaults
         the strikes are the original ones, and a tranche that is wiped out is left out.
     discount : Curve or float
+        Continuously compounded interest rates, as decimals.
 
     Returns
     -------
@@ -54,12 +57,18 @@ def base_correlations(
         If no correlation from 0 to 0.999 gives a quote; the nearest is kept. Also if the tranches
         together are more than 15% from the index that the pool gives.
 
+    See Also
+    --------
+    BaseCorrelations : The model, for correlations that you already have.
+    calibrate : Fit common shocks to the same quotes.
+
     Examples
     --------
-    >>> pool = Portfolio(Curve([5], np.full((100, 1), 0.01)))
-    >>> quotes = [Tranche(0, 0.03, 5, 0.05, upfront=0.4), Tranche(0.03, 0.07, 5, 0.03)]
-    >>> base_correlations(pool, quotes).correlations.round(3)
-    array([0.226, 0.32 ])
+    >>> from pycmc import credit
+    >>> quotes, tranches, rate = credit.example_market()
+    >>> skew = credit.base_correlations(credit.bootstrap(quotes, rate), tranches, rate)
+    >>> skew.correlations.round(3)  # at 3, 7, 10, 15 and 30%
+    array([0.239, 0.457, 0.546, 0.669, 0.867])
     """
     listed = some_tranches(tranches)
     integer(len(listed), "the number of tranches", 1, _MAX_QUOTES)

@@ -54,11 +54,11 @@ def calibrate(
     shock_recovery: float | None = None,
     workers: Workers = 1,
 ) -> Calibration:
-    """Fit common shocks to tranche quotes, making the worst error as small as it can.
+    r"""Fit common shocks to tranche quotes, making the worst error as small as it can.
 
     This is the second of two steps. `bootstrap` has set the hazards, and they stay as they are.
-    An error counts as a share of the tranche's protection leg, or against its bid and ask if it has
-    both. Quotes that no model can fit within 10% are set aside, and listed in `conflicts`.
+    Where no model could fit all the quotes within 10% (or the tolerance, if that is larger), the
+    fewest that must go are set aside, and listed in `Calibration.conflicts`.
 
     Parameters
     ----------
@@ -66,8 +66,9 @@ def calibrate(
         Match it to the index first (`Portfolio.matching_index`): no shock can close that basis.
         With past defaults, a quote on a tranche that they have wiped out is set aside.
     tranches : sequence of Tranche
-        The quotes, of any maturities. One with an upfront is fitted on it, at its spread.
+        Up to 200 quotes, of any maturities. One with an upfront is fitted on it, at its spread.
     discount : Curve or float
+        Continuously compounded interest rates, as decimals.
     structure : {'auto', 'nested', 'partial', 'clusters'}
         'nested' shocks default the g riskiest names, for several g. 'partial' shocks hit names in
         proportion to their hazards. 'clusters' default groups of similar names, of many sizes.
@@ -76,35 +77,81 @@ def calibrate(
         The groups to use. Each is a size, for that many of the riskiest names, or a sequence
         of names. By default the fit chooses sizes.
     tolerance : float
-        The error past which a quote counts as missed. A bid and an ask take its place.
+        The scaled error past which a quote counts as missed, as a decimal. A bid and an ask take
+        its place.
     exempt : int
         How many of the safest names to leave out of the constraint that a name's shocks stay
         within its hazard, as Bielecki et al. do. This raises those names' hazards and misprices
         their CDS by `Calibration.cds_errors`. It needs ``structure='nested'`` or `groups`.
-    weights : array_like, optional
-        One for each quote. A weight of 2 halves the error allowed, and 0 leaves the quote out.
-    start : Calibration
+    weights : array_like, shape (tranches,), optional
+        A weight of 2 halves a quote's scale, and 0 leaves the quote out.
+    start : Calibration, optional
         An earlier fit, such as yesterday's. The new one keeps its groups and stays as near to it
         as the quotes allow, so that hedges do not jump. It is also much faster.
     shock_recovery : float, optional
-        Add a shock on all names with this `Shock.recovery`, so that tranches above the pool's
-        ordinary loss can be fitted. Every name's expected loss is kept.
+        Add a shock on all names with this `Shock.recovery`, a decimal, so that tranches above the
+        pool's ordinary loss can be fitted. Every name's expected loss is kept. It cannot be used
+        with `exempt`.
     workers : int or Executor
         Threads (-1 for all cores) or an executor, which share the dates of each evaluation for a
         pool of 400 names or more. The result does not depend on it.
 
+    Returns
+    -------
+    Calibration
+        The fitted `Calibration.model`, and each quote's error.
+
     Warns
     -----
     CalibrationWarning
-        With each quote that is missed or set aside, and the floor under any model's error.
+        With each quote that is missed or set aside, and the floor under any model's error. Also if
+        the quotes cannot be met near `start`, so that the fit is made afresh.
+
+    See Also
+    --------
+    price_range : What the quotes leave open.
+    base_correlations : The Gaussian copula's fit to the same quotes.
+
+    Notes
+    -----
+    With quotes :math:`q_c`, the model's counterparts :math:`m_c` and scales :math:`s_c`, the fit
+    seeks the shocks that give
+
+    .. math::
+
+        \min \max_c \frac{|m_c - q_c|}{s_c}
+        \quad \text{subject to} \quad \sum_j \lambda_j(t) \, p_{ji} \le h_i(t),
+
+    where shock :math:`j` has rate :math:`\lambda_j` and hits name :math:`i`, of hazard :math:`h_i`,
+    with chance :math:`p_{ji}`. A spread is its own scale. An upfront's scale is the protection leg
+    that the quote suggests. With a bid and an ask, the scale is half their gap over the tolerance.
+    Each is divided by its weight. A maturity with a floor of its own is allowed that much error, so
+    that it does not spoil the others.
+
+    'auto' takes nested groups if they fit to a tenth of the tolerance, then partial shocks if they
+    come near the floor, and else the best of the three. Near is within a quarter of the tolerance,
+    and under the tolerance too unless the floor is above 95% of it. The search is local. It prices
+    on a rough rule, and is then corrected on the full one, which gives every reported error. Its
+    work is bounded by a count of evaluations, so the result does not depend on the machine's load.
+
+    The shock of `shock_recovery` follows the names' mean hazard, and stays below the safest name's.
+    The quotes above the pool's ordinary loss set its level. With no such quote, three levels are
+    tried if the plain fit is poor, and a plain fit that is kept comes with a warning.
+
+    References
+    ----------
+    Cousin, *Dynamic Modeling of Portfolio Credit Risk with Common Shocks* (slides on work with
+    Bielecki, Crépey and Herbertsson), for the two steps and the nested groups.
 
     Examples
     --------
-    >>> pool = Portfolio(Curve([5], np.linspace(0.002, 0.02, 50)[:, None]))
-    >>> quotes = [Tranche(0, 0.05, 5, 0.05, upfront=0.2), Tranche(0.05, 0.15, 5, 0.015)]
-    >>> fit = calibrate(pool, quotes)
-    >>> fit.structure, fit.worst_error < 1e-6
+    >>> from pycmc import credit
+    >>> quotes, tranches, rate = credit.example_market()
+    >>> fit = credit.calibrate(credit.bootstrap(quotes, rate), tranches, rate)
+    >>> fit.structure, fit.success
     ('nested', True)
+    >>> (1e4 * credit.price(fit.model, tranches[1:], rate).par_spread).round(1)  # the quotes, in bp
+    array([254., 124.,  61.,  41.])
     """
     instance(pool, "pool", Portfolio)
     tranches = some_tranches(tranches)

@@ -27,15 +27,33 @@ _LEAST_SLACK = 2e-4  # of a quote's scale: about the error of the programme's ru
 class PriceRange(Result):
     """What else each tranche could be worth, given only the names and the quotes.
 
+    `price_range` returns it. Spreads are decimals. `models` and `index_deltas` need further fits,
+    and so are computed when first read or printed.
+
     Attributes
     ----------
     tranches : tuple of Tranche
-    par_spread : ndarray
+        The contracts that were bounded.
+    par_spread : ndarray, shape (tranches,)
         Under the fitted model.
-    low, high : ndarray
+    low, high : ndarray, shape (tranches,)
         The least and greatest par spread over all laws of the loss that fit the quotes as well.
         Some of those laws are extreme, so no sensible model lies outside.
     fit : Calibration
+        The fit that the others must match.
+
+    Examples
+    --------
+    Two junior quotes say little about a senior tranche.
+
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+    >>> equity = credit.Tranche(0, 0.03, 5, spread=0.05, upfront=0.3)
+    >>> quotes = [equity, credit.Tranche(0.03, 0.07, 5, spread=0.025)]
+    >>> fit = credit.calibrate(pool, quotes)
+    >>> found = credit.price_range(fit, credit.Tranche(0.15, 0.3, 5))
+    >>> print(f"from {1e4 * found.low[0]:.0f} to {1e4 * found.high[0]:.0f} bp")
+    from 4 to 94 bp
     """
 
     tranches: tuple[Tranche, ...]
@@ -46,7 +64,10 @@ class PriceRange(Result):
 
     @cached_property
     def models(self) -> tuple[CommonShockModel, ...]:
-        """The fitted model, then others from distinct starts that fit about as well."""
+        """The fitted model, then others from distinct starts that fit about as well.
+
+        Their worst scaled error is within a quarter of the tolerance of the given fit's.
+        """
         fit, targets = self.fit, targets_of(self.fit)
         worst = np.abs(fit.scaled_errors[fitted(fit)]).max()
         search = Search(
@@ -57,7 +78,7 @@ class PriceRange(Result):
 
     @cached_property
     def index_deltas(self) -> Floats:
-        """(models, tranches): the index deltas under each of `models`, at elasticity 1.
+        """The index deltas under each of `models`, at elasticity 1, shape (models, tranches).
 
         These are a sample of the fits, so the true range is at least as wide.
         """
@@ -97,18 +118,30 @@ class PriceRange(Result):
 def price_range(fit: Calibration, tranches: Iterable[Tranche] | Tranche) -> PriceRange:
     """Bound the par spreads of tranches, over all models that fit the quotes as well as `fit`.
 
-    A law fits as well if no quote is further off than the fit's worst scaled error, or outside its
-    bid and ask where the fit is inside them. The bounds are a linear programme, and assume only the
-    pool's expected loss at each date. The range of the deltas is computed when first read.
+    A law of the loss fits as well if each of its prices is within the fit's worst scaled error plus
+    0.02%, or between the bid and the ask. The bounds are a linear programme, and assume only the
+    pool's expected loss at each date and the most that it can lose.
+
+    Parameters
+    ----------
+    fit : Calibration
+        It gives the pool, the quotes and the discount curve.
+    tranches : Tranche or sequence of Tranche
+        Up to 200 tranches, of any strikes and maturities.
+
+    Returns
+    -------
+    PriceRange
+        The bounds as decimals, and the index deltas of several distinct fits.
 
     Examples
     --------
     >>> from pycmc import credit
     >>> quotes, tranches, rate = credit.example_market()
     >>> fit = credit.calibrate(credit.bootstrap(quotes, rate), tranches, rate)
-    >>> found = price_range(fit, Tranche(0.03, 0.06, 5))
-    >>> bool(0.0253 < found.low[0] < found.par_spread[0] < found.high[0])
-    True
+    >>> found = credit.price_range(fit, credit.Tranche(0.03, 0.06, 5))
+    >>> print(f"from {1e4 * found.low[0]:.0f} to {1e4 * found.high[0]:.0f} bp")
+    from 254 to 302 bp
     """
     kept, listed = fitted(instance(fit, "fit", Calibration)), some_tranches(tranches)
     integer(len(listed), "the number of tranches", 1, MAX_TRANCHES)

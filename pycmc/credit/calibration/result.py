@@ -25,35 +25,55 @@ FRESH_FIT = (
 
 
 class CalibrationWarning(UserWarning):
-    """A calibrated model misses some quotes by more than the tolerance."""
+    """A fit misses some quotes, sets some aside, or could not stay near its start.
+
+    `calibrate` and `base_correlations` give it, and still return their result. On the command line
+    it makes the exit status 1.
+    """
 
 
 @result
 class Calibration(Result, Facade[Recipe | None]):
     """A calibrated model, and how well it fits.
 
+    `calibrate` returns it. Quotes and errors are decimals; it prints them in the market's units.
+
     Attributes
     ----------
     model : CommonShockModel
+        The fitted model.
     structure : str
         'nested', 'partial', 'clusters', or 'groups' for groups given by name.
     tranches : tuple of Tranche
-    quotes, implied : ndarray
+        The quotes as they were given, with any that were left out or set aside.
+    quotes, implied : ndarray, shape (tranches,)
         The market's and the model's upfront where one is quoted, else the spread.
-    errors : ndarray
-        ``(implied - quotes) / abs(quotes)``.
+    errors : ndarray, shape (tranches,)
+        ``(implied - quotes) / abs(quotes)``. It says little for an upfront near zero.
     tolerance : float
+        The scaled error past which a quote without a bid and an ask is missed.
     cds_errors : ndarray, shape (names,)
         The rise in each name's par spread at the last maturity. It is 0 unless `exempt` was used.
     discount : Curve
         The model reprices the quotes only under this curve.
-    scales : ndarray
-        The error in each quote that counts as 100%: its protection leg, or what its bid, ask and
-        weight make of that.
+    scales : ndarray, shape (tranches,)
+        The error in each quote that counts as 100%; see `calibrate`. Infinite for a weight of 0.
     conflicts : tuple of int
         The positions of the quotes that were set aside: no model could fit them with the rest.
     reasons : tuple of str
-        Why.
+        Why. Quotes that were set aside for one reason share a sentence.
+
+    Examples
+    --------
+    Tranches that cover the pool must add up to the index. These two pay a little too much, so no
+    model comes within 4% of both. One shock on all 50 names comes within about 6%.
+
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+    >>> quotes = [credit.Tranche(0, 0.1, 5, 0.05), credit.Tranche(0.1, 1, 5, 0.002)]
+    >>> fit = credit.calibrate(pool, quotes, groups=[50], tolerance=0.1)
+    >>> fit.scaled_errors.round(2), round(fit.floor, 2), fit.success
+    (array([-0.06, -0.06]), 0.04, True)
     """
 
     model: CommonShockModel
@@ -74,7 +94,7 @@ class Calibration(Result, Facade[Recipe | None]):
 
     @property
     def scaled_errors(self) -> Floats:
-        """``(implied - quotes) / scales``: what the fit makes small, and holds to the tolerance."""
+        """What the fit makes small: ``(implied - quotes) / scales``, shape (tranches,)."""
         return self.errors if self.scales is None else (self.implied - self.quotes) / self.scales
 
     @property
@@ -89,7 +109,7 @@ class Calibration(Result, Facade[Recipe | None]):
 
     @property
     def worst_error(self) -> float:
-        """The largest of the `errors`, without its sign."""
+        """The largest of the `errors`, without its sign, over all quotes, fitted or not."""
         return float(np.abs(self.errors).max())
 
     @property
@@ -99,7 +119,11 @@ class Calibration(Result, Facade[Recipe | None]):
 
     @cached_property
     def floor(self) -> float:
-        """The least worst scaled error that any model can have, on the quotes that were fitted."""
+        """The least worst scaled error that any model can have, on the quotes that were fitted.
+
+        It is a linear programme over all laws of the loss that have the pool's expected loss at
+        each date. With ``shock_recovery``, the loss may reach 1 less that recovery.
+        """
         if not (kept := fitted(self)).any():
             return 0.0
         return LossLaws(core_of(on_survivors(self.model)), targets_of(self)).floor(kept[kept]).value

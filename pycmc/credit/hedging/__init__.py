@@ -1,4 +1,8 @@
-"""Books, hedges of least variance, and their backtests."""
+"""Books, hedges of least variance, and their backtests.
+
+Start with `hedge`, or with `Book` for positions in currency. `backtest` tests hedges on simulated
+paths, and `backtest_history` on quotes. Users import them from `pycmc.credit`.
+"""
 
 from .backtesting import Backtest, backtest, strategies_of
 from .book_files import read_book

@@ -30,15 +30,30 @@ _CHUNK_PATHS, _CHUNK_NUMBERS = 512, 1 << 20  # the second bounds the memory of a
 class Backtest(Result):
     """The discounted gain on one unit of tranche protection, less that on each kind of hedge.
 
+    `backtest` returns it. A gain holds the change in value, the premiums and the payments on
+    defaults, from time 0 to the horizon.
+
     Attributes
     ----------
     tranche : Tranche
-    times : ndarray
-        When the hedges were set, and then the end.
+        What was hedged.
+    times : ndarray, shape (steps + 1,)
+        When the hedges were set, and then the horizon, in years.
     unhedged, spread_delta, minimum_variance : Sample
+        The gain on each path: with no hedge, with spread deltas, and with the positions of `hedge`.
     predicted_variance : Estimate
-        Of `minimum_variance`, by the formula: the residual variance of `hedge`, summed along the
-        paths. The two agree as the rebalancing gets more frequent.
+        Of `minimum_variance`, by the formula: the residual variance of `hedge`, discounted and
+        summed along the paths. The two agree as the rebalancing gets more frequent.
+
+    Examples
+    --------
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.03, 0.02, 0.01, 0.005]))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> first_loss = credit.Tranche(0, 0.15, 5, 0.06)
+    >>> test = credit.backtest(model, first_loss, pool.par_cds(5), 1000, rng=0, horizon=1)
+    >>> print(f"{test.minimum_variance.std:.3f} against {test.predicted_variance.mean**0.5:.3f}")
+    0.093 against 0.098
     """
 
     tranche: Tranche
@@ -99,23 +114,62 @@ def backtest(
 ) -> Backtest:
     """Hedge a tranche along simulated paths, revaluing it and the CDS at each rebalancing.
 
-    The spread-delta hedge holds, on each name, the CDS that offsets a parallel move of its spreads.
+    It compares no hedge, the positions of `hedge`, and spread deltas. The last hold, on each name,
+    the CDS that offsets a parallel move of its spreads with the shocks held, as in `sensitivities`.
 
     Parameters
     ----------
     model : CommonShockModel or RandomIntensityModel
         It both drives the paths and sets the hedges.
     tranche : Tranche
+        One unit of its protection is bought.
     cds : sequence of CDS
-        They must run at least to the horizon.
+        The instruments. They must run at least to the horizon.
     n_paths : int
-    discount, rng, workers
+        The number of paths, at least 2.
+    discount : Curve or float
+        Continuously compounded interest rates, as decimals.
+    rng : seed or Generator, optional
+        Whatever ``numpy.random.default_rng`` takes.
+    workers : int or Executor
+        Threads (-1 for all cores) or an executor. The result does not depend on it.
     steps_per_year : int
-    horizon : float, optional
-        The tranche's maturity by default.
+        How often the hedges are set, from 1 to 366.
+    horizon : float or date, optional
+        The end of the test, in years or as a date. The tranche's maturity by default.
     spread_risk : SpreadRisk, optional
         With it, the hazards move at each rebalancing, and both hedges know that: the spread deltas
-        are those of `deltas`. The model does not price these moves, so the mean gain is not 0.
+        are those of `deltas`. The model does not price these moves, so the mean gain is not 0. It
+        cannot be used with random intensities, or a shock with its own recovery.
+
+    Returns
+    -------
+    Backtest
+        Each strategy's discounted gain on each path, per unit of the tranche's notional.
+
+    See Also
+    --------
+    backtest_history : Test index hedges on real quotes.
+
+    Notes
+    -----
+    Paths with the same defaults share their hedge, so the work grows with the number of distinct
+    states. Where a rebalancing has many, they are valued on fewer dates, as long as the slopes of
+    five test states stay within 1e-8 of the tranche's notional. Random intensities, `spread_risk`
+    and a shock with its own recovery take each state in full, and are much slower.
+
+    For the formula's variance, each path draws its own sets of names for the partial shocks, on
+    every date of a short test and every fourth of a long one.
+
+    Examples
+    --------
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.03, 0.02, 0.01, 0.005]))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> first_loss = credit.Tranche(0, 0.15, 5, 0.06)
+    >>> test = credit.backtest(model, first_loss, pool.par_cds(5), 1000, rng=0, horizon=1)
+    >>> print(f"deviation {test.unhedged.std:.2f}, hedged {test.minimum_variance.std:.2f}")
+    deviation 0.27, hedged 0.09
     """
     core = as_model(model, Dynamic, "a backtest, which needs dynamics")
     pool, swaps, n_paths = core.pool, instances(cds, "cds", CDS), path_count(n_paths, least=2)

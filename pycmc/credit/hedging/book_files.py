@@ -35,12 +35,43 @@ def read_book(
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> Book:
-    """Read a file with a row for each position.
+    r"""Read a file with a row for each position.
 
     The columns are ``position`` (a tranche as ``3-7%``, ``index``, or a name), ``maturity``, the
     running ``spread`` in basis points, and ``notional``: positive for bought protection, unless a
-    column ``side`` says buy or sell. An ``upfront`` in percent is optional. The options are those
-    of `read_tranches`.
+    column ``side`` says buy or sell. An ``upfront`` in percent is optional.
+
+    Parameters
+    ----------
+    path : str, path-like, open file or DataFrame
+        Delimited text or a workbook.
+    trade_date : date, optional
+        With it, years and tenors become the standard maturities of that day.
+    columns : mapping, optional
+        From a header in the file to what it means, or to None to leave the column out.
+    date_order : {'dmy', 'mdy', 'ymd'}, optional
+        The order within dates, where the file does not show it.
+    encoding : str, optional
+        The code page of a file that is neither Unicode nor Windows-1252.
+    decimal : {'.', ','}, optional
+        The decimal mark, where the file does not show it.
+    sheet : str or int, optional
+        A sheet's name, or its position from 0, where several hold data.
+
+    Returns
+    -------
+    Book
+        In the file's order, with spreads and upfronts as decimals.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> from pycmc import credit
+    >>> rows = "position,maturity,side,notional,spread\n0-3%,5Y,sell,1e7,100\nACME,5Y,buy,2e6,500"
+    >>> credit.read_book(StringIO(rows))
+    position  spread bp  protection
+    0-3% 5y         100   -10000000
+    ACME 5y         500     2000000
     """
     table = read_table(
         path, lambda cell: header_key(cell) in _KEYS, columns=columns, max_rows=lambda _: _MAX_ROWS,

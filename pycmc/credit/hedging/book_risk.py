@@ -30,25 +30,46 @@ from .scenarios import money
 class BookRisk(Revalued):
     """Each position's value and risks, in currency. Sum over the first axis for the book's.
 
-    The risks are those of `Deltas` times the notional, and for the moves that desks quote.
+    `Book.risk` returns it. The risks are those of `Deltas` times the notional, and are gains for
+    the moves that desks quote.
 
     Attributes
     ----------
-    contracts, names : tuple
+    contracts : tuple of Tranche or CDS
+        The positions' contracts.
     notionals : ndarray, shape (positions,)
+        The protection bought on each; negative where it was sold.
+    names : tuple of str
+        The pool's names.
     elasticity : float or None
+        How the shocks follow the index. None for a model without shocks.
+    index_maturity : float or date
+        The maturity with the largest gross notional in the book.
     value : ndarray, shape (positions,)
         Clean, and net of any upfront in the contract's terms, as `price` gives it.
     index : ndarray, shape (positions,)
-        The index protection of `index_maturity` that tracks the position. That maturity is the
-        one with the largest notional in the book.
+        The par index protection of `index_maturity` that tracks the position when all spreads move
+        in proportion. To hedge, trade the opposite.
     spread_delta : ndarray, shape (positions, names)
-        For 1 bp on a name's par spreads.
+        The gain for a rise of 1 bp in a name's par spreads.
     jump_to_default : ndarray, shape (positions, names)
+        The payment plus the change in value if the name defaults now, alone.
     gamma : ndarray, shape (positions,)
         The change in the spread delta of all names together, for 1 bp on all.
-    recovery_risk, rate_risk, carry : ndarray, shape (positions,)
-        For one point on the mean recovery, 1 bp on interest rates, and one day.
+    recovery_risk, rate_risk : ndarray, shape (positions,)
+        The gain for one point more of mean recovery, and for 1 bp more on interest rates. Par
+        spreads are held.
+    carry : ndarray, shape (positions,)
+        The gain over one calendar day with no default and the same hazards, premium included.
+
+    Examples
+    --------
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> risk = credit.Book({credit.Tranche(0, 0.03, 5, 0.05): -10e6}).risk(model)
+    >>> print(f"{risk.spread_delta.sum():,.0f} for 1 bp; {risk.carry.sum():,.0f} a day")
+    -82,022 for 1 bp; 3,138 a day
     """
 
     contracts: tuple[Tranche | CDS, ...]

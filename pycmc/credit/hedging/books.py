@@ -41,16 +41,25 @@ class Book(Frozen):
     ----------
     positions : mapping, or sequence of pairs
         Each `Tranche` or `CDS` with its notional in currency: positive where protection was
-        bought, negative where it was sold. Iterating over a book gives these pairs.
+        bought, negative where it was sold. There may be up to 20,000. Iterating over a book gives
+        these pairs.
 
     Attributes
     ----------
-    contracts : tuple
-    notionals : ndarray
+    contracts : tuple of Tranche or CDS
+        In the order given.
+    notionals : ndarray, shape (positions,)
+        The protection bought on each.
+
+    See Also
+    --------
+    read_book : Read the positions from a file.
 
     Examples
     --------
-    >>> Book({Tranche(0, 0.03, 5, 0.01): -10e6, Tranche(0, 1, 5, 0.01): 110e6})
+    >>> from pycmc import credit
+    >>> equity, index = credit.Tranche(0, 0.03, 5, 0.01), credit.Tranche(0, 1, 5, 0.01)
+    >>> credit.Book({equity: -10e6, index: 110e6})
     position   spread bp  protection
     0-3% 5y          100   -10000000
     0-100% 5y        100   110000000
@@ -82,7 +91,37 @@ class Book(Frozen):
         *,
         elasticity: float = 1.0,
     ) -> BookRisk:
-        """Return each position's value and risks. The arguments are those of `deltas`."""
+        """Return each position's value and risks.
+
+        Parameters
+        ----------
+        model : CommonShockModel, RandomIntensityModel or BaseCorrelations
+            The model that values the positions.
+        discount : Curve or float
+            Continuously compounded interest rates, as decimals.
+        now : float or date
+            The time of the valuation, in years from the pool's time 0, or as a date.
+        defaulted : sequence or mapping
+            The names in default at `now`. A mapping gives what each recovered, as a decimal.
+        elasticity : float
+            How the shocks' rates follow the index, as in `deltas`.
+
+        Returns
+        -------
+        BookRisk
+            In currency, with a row for each position.
+
+        Examples
+        --------
+        Sold equity protection is like sold index protection of several times its size.
+
+        >>> from pycmc import credit
+        >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+        >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+        >>> book = credit.Book({credit.Tranche(0, 0.03, 5, 0.05): -10e6})
+        >>> (book.risk(model).index / 1e6).round(1)
+        array([-168.2])
+        """
         market = self._valuation(model, discount, now, defaulted, elasticity)
         check_size(3 * len(self) * len(market.state.alive) * len(market.tenors()), "the risks")
         return book_risk(market, self.notionals, model)
@@ -99,8 +138,47 @@ class Book(Frozen):
     ) -> Gains:
         """Revalue the book in each scenario, with payments on its defaults included.
 
-        The shocks follow the index at the `elasticity`, as in `deltas`. A move that leaves them
-        well above some names' hazards gets a warning, since no such model exists.
+        Parameters
+        ----------
+        model : CommonShockModel, RandomIntensityModel or BaseCorrelations
+            The model that values the positions.
+        scenarios : Scenario or sequence of Scenario
+            Moves that happen at `now`, each from the same market.
+        discount : Curve or float
+            Continuously compounded interest rates, as decimals.
+        now : float or date
+            The time of the valuation, in years from the pool's time 0, or as a date.
+        defaulted : sequence or mapping
+            The names in default at `now`. A mapping gives what each recovered, as a decimal.
+        elasticity : float
+            How the shocks' rates follow the index, as in `deltas`.
+
+        Returns
+        -------
+        Gains
+            In currency, with a row for each scenario.
+
+        Warns
+        -----
+        UserWarning
+            If a spread would pass below 0, where it stops. Also if the shocks come to exceed the
+            names' hazards by a tenth of the expected defaults.
+
+        Notes
+        -----
+        A move that is not in proportion can leave a name's hazard below its shocks, and no such
+        model exists. Prices are linear in each name's own default probability, and are continued
+        past that point, so every CDS stays right.
+
+        Examples
+        --------
+        >>> from pycmc import credit
+        >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+        >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+        >>> book = credit.Book({credit.Tranche(0, 0.03, 5, 0.05): -10e6})
+        >>> moves = [credit.Scenario(factor=1.5), credit.Scenario(defaulted=[0])]
+        >>> book.scenarios(model, moves).total.round(-3)
+        array([-2018000., -3223000.])
         """
         market = self._valuation(model, discount, now, defaulted, elasticity)
         listed = instances(scenarios, "scenarios", Scenario)
@@ -113,9 +191,33 @@ class Book(Frozen):
     def explain(self, before: BookRisk, after: BookRisk) -> Gains:
         """Split the P&L between two markets into carry, defaults, spreads, rates and dependence.
 
-        `before` and `after` are `risk` in each. Time passes by the pools' trade dates and by `now`.
-        The causes are taken in that order, and add up to the change in clean value, plus payments
-        on defaults, less the premium accrued. Spreads include changes in expected recoveries.
+        The causes are changed one at a time, in that order. So they add up exactly to the change in
+        clean value, plus payments on defaults, less the premium accrued. Defaults count as
+        happening at the end of the period. Spreads include changes in expected recoveries, and
+        dependence is whatever else the later model changes.
+
+        Parameters
+        ----------
+        before, after : BookRisk
+            `risk` in each market, usually with its own fit. Time passes by the pools' trade dates
+            and by `now`. Where the trade dates differ, the maturities must be dates.
+
+        Returns
+        -------
+        Gains
+            In currency, with a row for each of the five causes.
+
+        Examples
+        --------
+        A week passes, and the first name defaults.
+
+        >>> from pycmc import credit
+        >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+        >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+        >>> book = credit.Book({credit.Tranche(0, 0.03, 5, 0.05): -10e6})
+        >>> pnl = book.explain(book.risk(model), book.risk(model, now=7 / 365, defaulted=[0]))
+        >>> dict(zip(pnl.causes[:2], pnl.total.round(-2).tolist()))
+        {'carry': 22000.0, 'defaults': -3228100.0}
         """
         first, second = (
             core_of(instance(each, name, BookRisk))._replace(contracts=self.contracts)

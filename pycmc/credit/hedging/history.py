@@ -28,18 +28,39 @@ _Terms = tuple[float, float, Any]  # attachment, detachment, maturity
 class HedgeHistory(Result):
     """What hedging with the index left of each tranche's P&L, from one date to the next.
 
-    A P&L is the change in the clean value of one unit of protection, entered at the earlier quote.
-    It holds no carry, but does hold the payments on defaults that the later pool has gained.
+    `backtest_history` returns it. A P&L is the change in the clean value of one unit of protection,
+    entered at the earlier quote. It holds no carry, but does hold the payments on defaults that the
+    later pool has gained.
 
     Attributes
     ----------
-    dates, tranches, methods : tuple
+    dates : tuple
+        The markets' keys, in order of time.
+    tranches : tuple of str
+        The tranches that are quoted on at least two dates.
+    methods : tuple of str
+        The index hedge of `hedge` against defaults; `deltas` with the shocks held, at the
+        elasticity, and under base correlations; and the best fixed ratio in hindsight.
     pnl, index_pnl : ndarray, shape (dates - 1, tranches)
-        Over the period that starts at each date; NaN where the tranche starts none.
+        The tranche's and the index's, over the period that starts at each date. NaN where the
+        tranche starts none.
     ratios : ndarray, shape (methods, dates - 1, tranches)
-        The index protection sold against it. The last method is the best fixed ratio in hindsight.
+        The index protection sold against one unit of the tranche's.
     missed : tuple
         The dates on which a model missed a quote.
+
+    Examples
+    --------
+    Between two synthetic days, the equity tranche moves about 12 times as much as the index.
+
+    >>> from pycmc import credit
+    >>> markets = {}
+    >>> for day, (index, upfront) in enumerate([(0.006, 0.3), (0.0063, 0.318)]):
+    ...     pool = credit.bootstrap(credit.SpreadQuotes([5], [index] * 50))
+    ...     markets[day] = pool, [credit.Tranche(0, 0.03, 5, 0.05, upfront)], 0.0
+    >>> history = credit.backtest_history(markets)
+    >>> history.pnl[:, 0].round(4), history.index_pnl[:, 0].round(4)
+    (array([0.018]), array([0.0015]))
     """
 
     dates: tuple[Any, ...]
@@ -52,7 +73,10 @@ class HedgeHistory(Result):
 
     @property
     def left(self) -> Floats:
-        """(methods, tranches): the root mean square of the hedged P&L, over the unhedged one's."""
+        """The share of the P&L that each hedge left, shape (methods, tranches).
+
+        It is a ratio of root mean squares. A hedge that leaves more than 1 has added risk.
+        """
         hedged = np.nansum((self.pnl - self.ratios * self.index_pnl) ** 2, axis=1)
         return np.sqrt(hedged / np.maximum(np.nansum(self.pnl**2, axis=0), 1e-300))
 
@@ -103,19 +127,48 @@ def backtest_history(
 ) -> HedgeHistory:
     """Refit on each date, hedge each tranche with the index by each method, and see what is left.
 
+    Each maturity is fitted alone. The P&L comes from the quotes, not from the models.
+
     Parameters
     ----------
     markets : mapping
-        From each date, or any label in order of time, to ``(pool, tranches, discount)``. If the
-        tranches include the index, ``Tranche(0, 1, maturity, spread)``, the pool is matched to it.
-        Otherwise the pool's own index spread is the index. A tranche is followed while its
-        points and maturity stay the same. A date on which it, or one below it, has no quote
-        starts no period for it.
+        From each date, or any label in order of time, to ``(pool, tranches, discount)``, as
+        `read_history` gives. If the tranches include the index (0-100%), the pool is matched to it.
+        Otherwise the pool's own index spread is the index. A tranche is followed while its points
+        and maturity stay the same. A date on which it, or one below it, has no quote starts no
+        period for it.
     elasticity : float
-        As in `deltas`.
+        How the shocks' rates follow the index in the third method, as in `deltas`.
     workers : int or Executor
         Threads (-1 for all cores) or an executor, which share the dates. A pool of about 125 names
         spends most of its time in Python, so there processes gain more than threads.
+
+    Returns
+    -------
+    HedgeHistory
+        Each period's P&L and hedge ratios, and the share of the P&L that each method left.
+
+    See Also
+    --------
+    backtest : Test hedges on a model's own paths.
+
+    Examples
+    --------
+    Three synthetic days of an equity tranche's upfront:
+
+    >>> from pycmc import credit
+    >>> markets = {}
+    >>> for day, (index, upfront) in enumerate([(0.006, 0.3), (0.0063, 0.318), (0.0061, 0.304)]):
+    ...     pool = credit.bootstrap(credit.SpreadQuotes([5], [index] * 50))
+    ...     markets[day] = pool, [credit.Tranche(0, 0.03, 5, 0.05, upfront)], 0.0
+    >>> history = credit.backtest_history(markets)
+    >>> for method, left in zip(history.methods, history.left[:, 0]):
+    ...     print(f"{method}: {left:.1f}")
+    default hedge: 0.9
+    shocks held: 1.1
+    elasticity 1: 0.2
+    base correlation: 0.2
+    best in hindsight: 0.1
     """
     instance(markets, "markets", Mapping)  # type: ignore[type-abstract]
     integer(len(markets), "the number of dates", 2, MAX_DATES)

@@ -41,7 +41,7 @@ def hedge(
     max_cds: int | None = None,
     workers: Workers = 1,
 ) -> Hedge:
-    """Find the positions that minimise the variance of each tranche's tracking error.
+    r"""Find the positions that minimise the variance of each tranche's tracking error.
 
     Without `spread_risk` or random intensities, that variance is of defaults alone, and the hedge
     is no guide to a day's P&L. Where several CDS positions are equally good, as with names that
@@ -49,13 +49,20 @@ def hedge(
 
     Parameters
     ----------
-    model, discount, now, defaulted
-        As for `price`.
-    tranches : sequence of Tranche, or Book
-        A book is hedged as a whole, in its currency.
+    model : CommonShockModel or RandomIntensityModel
+        It gives both the values and the rates of default.
+    tranches : Tranche, sequence of Tranche, or Book
+        Each tranche is hedged alone. A book is hedged as a whole, in its currency.
     cds : sequence of CDS or Tranche
         The instruments. ``Tranche(0, 1, maturity, spread)`` is the index, and
-        ``pool.par_cds(5, discount, pool.riskiest(d))`` gives the d riskiest.
+        ``pool.par_cds(5, discount, pool.riskiest(d))`` gives the d riskiest. A tranche that never
+        moves, or that the other instruments add up to, is refused by name.
+    discount : Curve or float
+        Continuously compounded interest rates, as decimals.
+    now : float or date
+        The time of the valuation, in years from the pool's time 0, or as a date.
+    defaulted : sequence or mapping
+        The names in default at `now`. A mapping gives what each recovered, as a decimal.
     rng : seed or Generator
         It matters only if partial shocks can default more than 4,096 distinct sets of names. The
         variance that no CDS can hedge is then sampled, with a fixed seed by default. Notionals
@@ -66,18 +73,57 @@ def hedge(
         Whether to allow no negative notional. For a book that is short protection on the whole,
         it allows no positive one.
     max_cds : int, optional
-        The most CDS in each hedge. They are chosen one by one, each the most useful next.
+        The most CDS in each hedge. They are chosen one by one, each the most useful next, so the
+        set is not always the best.
     workers : int or Executor
         Threads, -1 for all cores, or an executor, to revalue the sets of names that partial shocks
         hit. The result does not depend on it.
 
+    Returns
+    -------
+    Hedge
+        The protection that tracks each tranche's bought protection, and the variance that is left.
+        Who holds the tranche or the book sells it.
+
+    See Also
+    --------
+    deltas : Hedge ratios against spread moves alone.
+    backtest : Rebalance this hedge along simulated paths.
+
+    Notes
+    -----
+    Let :math:`u` be the tranche's value, :math:`v` the instruments', and :math:`\Delta_Y` a gain
+    when the set of names :math:`Y` defaults, which happens at rate :math:`\lambda_Y`. Without
+    limits on the positions, the notionals are
+
+    .. math::
+
+        \zeta = (u, v) \, (v, v)^{-1}, \qquad
+        (u, v) = \sum_Y \lambda_Y \, \Delta_Y u \, \Delta_Y v^\top
+        + \nabla u \, \Sigma \, \nabla v^\top.
+
+    :math:`\Sigma` is the covariance a year of the random intensities, or of the log hazards under
+    `spread_risk`. The rates are those that prices imply, so rare large shocks weigh heavily.
+
+    Against defaults with CDS alone, the work is linear in the names. With tranches as instruments,
+    `spread_risk`, `long_only` or `max_cds`, there may be up to 2,000 instruments.
+
+    References
+    ----------
+    Cousin, *Dynamic Modeling of Portfolio Credit Risk with Common Shocks* (slides on work with
+    Bielecki, Crépey and Herbertsson), the min-variance hedging strategy. Its diffusion term has no
+    correlation between the factors; ours has.
+
     Examples
     --------
-    >>> from pycmc.credit import CommonShockModel, Portfolio, Shock
-    >>> pool = Portfolio(Curve([5], np.full((4, 1), 0.01)))
-    >>> model = CommonShockModel(pool, [Shock(0.002)])
-    >>> hedge(model, Tranche(0, 1, 5, spread=0.006), pool.par_cds(5)).notionals.round(6)
-    array([[0.25, 0.25, 0.25, 0.25]])
+    Hedge the first loss on four names, whose spreads are 300, 200, 100 and 50 bp.
+
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.03, 0.02, 0.01, 0.005]))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> found = credit.hedge(model, credit.Tranche(0, 0.15, 5, 0.06), pool.par_cds(5))
+    >>> found.notionals.round(2)
+    array([[1.27, 1.19, 0.93, 0.19]])
     """
     core = as_model(model, Dynamic, "a minimum-variance hedge, which needs dynamics; use deltas")
     state, trade_date = PoolState.of(core.pool, now, defaulted), core.pool.trade_date

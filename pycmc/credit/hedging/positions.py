@@ -15,29 +15,47 @@ from .spread_risk import SpreadRisk
 class Hedge(Result):
     """Positions that track tranches, or a book, as closely as they can.
 
-    Variances are instantaneous and per year. Figures are per unit of a tranche's notional, or in a
-    book's currency.
+    `hedge` returns it. Figures are per unit of a tranche's notional, or in a book's currency.
+    Variances are instantaneous, in the square of that unit per year. A book has one row.
 
     Attributes
     ----------
-    tranches, cds : tuple
-        What is hedged, and the instruments.
+    tranches : tuple
+        What is hedged: the tranches, or the one book.
+    cds : tuple of CDS or Tranche
+        The instruments, in the order given.
     notionals : ndarray, shape (tranches, cds)
         The protection that tracks one unit of tranche protection, or the book. Who holds that
         sells these. A CDS on a defaulted name gets 0.
     residual_variance : ndarray, shape (tranches,)
         The variance of the tranche less its hedge.
     default_variance, spread_variance : ndarray, shape (tranches,)
-        Its two parts.
+        Its two parts: from defaults, and from `spread_risk` or random intensities.
     unhedged_variance : ndarray, shape (tranches,)
+        The variance of the tranche alone.
     standard_error : ndarray, shape (tranches,)
         Of the residual variance. It is 0 unless a part of it was sampled; see `hedge`.
     notionals_error : ndarray, shape (tranches, cds)
         Standard errors, where factors were simulated; else 0.
     names : tuple of str
+        The pool's names.
     jump_to_default : ndarray, shape (tranches, names)
         What the tranche less its hedge gains if the name defaults now, alone.
     spread_risk : SpreadRisk or None
+        The spread moves that were hedged.
+
+    Examples
+    --------
+    CDS on the two riskiest of four names remove most of the variance, but not the others' jumps.
+
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.03, 0.02, 0.01, 0.005]))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> found = credit.hedge(model, credit.Tranche(0, 0.15, 5, 0.06), pool.par_cds(5)[:2])
+    >>> (found.residual_variance / found.unhedged_variance).round(2)
+    array([0.22])
+    >>> found.jump_to_default.round(2)
+    array([[0.05, 0.07, 0.84, 0.84]])
     """
 
     tranches: tuple[Any, ...]

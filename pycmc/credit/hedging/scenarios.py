@@ -19,18 +19,22 @@ _LARGEST_SHIFT = 1.0
 class Scenario:
     """A sudden move of the market: par spreads become ``factor * spread + shift``.
 
+    `Book.scenarios` takes it.
+
     Parameters
     ----------
     shift : float or mapping
-        A decimal for all names, or one for each name that is to move.
+        A decimal for all names (0.001 for 10 bp), or one for each name that is to move.
     factor : float
+        It multiplies every par spread: 1.5 widens them by half.
     defaulted : sequence or mapping
-        Names that default at once. A mapping gives what each recovers.
+        Names that default at once. A mapping gives what each recovers, as a decimal.
 
     Examples
     --------
-    >>> print(Scenario(shift={"ACME": 0.01}, defaulted=["Bolt"]))
-    ACME +100 bp, Bolt defaults
+    >>> from pycmc import credit
+    >>> print(credit.Scenario(factor=1.5, shift={"ACME": 0.01}, defaulted=["Bolt"]))
+    all +50%, ACME +100 bp, Bolt defaults
     """
 
     shift: float | Mapping[Any, float] = 0.0
@@ -66,14 +70,31 @@ class Scenario:
 class Gains(Result):
     """What each position of a book gains from each of several causes, in currency.
 
+    `Book.scenarios` and `Book.explain` return it.
+
     Attributes
     ----------
     causes : tuple of str
         The scenarios, or the parts of a day's P&L.
-    contracts : tuple
+    contracts : tuple of Tranche or CDS
+        The book's contracts.
     gains : ndarray, shape (causes, contracts)
+        A loss is negative.
     basis : str
         What the figures are, and what they assume.
+
+    Examples
+    --------
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> equity, index = credit.Tranche(0, 0.03, 5, 0.05), credit.Tranche(0, 1, 5, 0.006)
+    >>> book = credit.Book({equity: -1e6, index: 12e6})
+    >>> book.scenarios(model, [credit.Scenario(shift=0.001), credit.Scenario(defaulted=[0])])
+    Gains in each scenario, with shocks moving at elasticity 1
+    cause       tranches   index     book
+    all +10 bp    -76855   58284   -18571
+    0 defaults   -322287  144000  -178287
     """
 
     causes: tuple[str, ...]
@@ -83,7 +104,7 @@ class Gains(Result):
 
     @property
     def total(self) -> Floats:
-        """The whole book's gain from each cause."""
+        """The whole book's gain from each cause, shape (causes,)."""
         return self.gains.sum(axis=1)
 
     def _title(self) -> str:

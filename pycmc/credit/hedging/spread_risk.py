@@ -11,21 +11,39 @@ from ..risk import checked_elasticity
 
 @dataclass(frozen=True)
 class SpreadRisk:
-    """Lognormal moves of the names' hazards, with one volatility and one correlation.
+    r"""Lognormal moves of the names' hazards, with one volatility and one correlation.
+
+    `hedge` and `backtest` take it. It changes no price.
 
     Parameters
     ----------
     volatility : float
-        Of the log of each name's hazard, per year, as a decimal.
+        Of the log of each name's hazard over a year, as a decimal: 0.5 for 50%.
     correlation : float
-        Between any two names, from 0 to 1.
+        Between any two names' moves, from 0 to 1.
     elasticity : float
         How the shocks follow the index, as in `deltas`.
 
+    Notes
+    -----
+    Each name's whole hazard curve is scaled, with independent Brownian motions :math:`W, W_i`:
+
+    .. math::
+
+        dh_i / h_i = \sigma \left( \sqrt{\rho} \, dW + \sqrt{1 - \rho} \, dW_i \right).
+
     Examples
     --------
-    >>> SpreadRisk(volatility=0.5, correlation=0.6)
-    SpreadRisk(volatility=0.5, correlation=0.6, elasticity=1.0)
+    Spread risk moves the equity tranche's index hedge from that against defaults towards its delta.
+
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> equity, index = credit.Tranche(0, 0.03, 5, 0.05), credit.Tranche(0, 1, 5, 0.006)
+    >>> for moves in (None, credit.SpreadRisk(volatility=0.5, correlation=0.6)):
+    ...     print(credit.hedge(model, equity, index, spread_risk=moves).notionals.round(2))
+    [[2.12]]
+    [[3.63]]
     """
 
     volatility: float

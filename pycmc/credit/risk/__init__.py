@@ -1,4 +1,8 @@
-"""How prices move with the market, for any `Differentiable` model."""
+"""How prices move with the market, for any `Differentiable` model.
+
+Start with `deltas`, for moves of the whole market, or `sensitivities`, for one name. Users import
+both from `pycmc.credit`.
+"""
 
 from .by_name import Sensitivities, sensitivities
 from .hedge_ratios import Deltas, Revalued, assumption, deltas, ratio, swept

@@ -31,20 +31,33 @@ from .par_spreads import per_spread, pillars
 class Sensitivities(Result):
     """How the protection buyer's value of each tranche moves with each name.
 
+    `sensitivities` returns it. Figures are per unit of the tranche's notional.
+
     Attributes
     ----------
-    tranches, names : tuple
+    tranches : tuple of Tranche
+        The rows of the arrays.
+    names : tuple of str
+        Their columns, in the pool's order.
     jump_to_default : ndarray, shape (tranches, names)
         The payment plus the change in value if the name defaults now, alone.
     spread_delta : ndarray, shape (tranches, names)
         The derivative in a parallel shift of the name's par spreads, in decimals: multiply by
         1e-4 for a basis point. The shocks are held, so the name's own rate takes the move.
-    tenors : ndarray, shape (K,)
-        The maturities of those par spreads: the hazard curve's times after `now`.
-    tenor_deltas : ndarray, shape (tranches, names, K)
-        The derivative in each par spread alone.
+    tenors : ndarray, shape (tenors,)
+        The maturities of those par spreads, in years: the hazard curve's times after `now`.
+    tenor_deltas : ndarray, shape (tranches, names, tenors)
+        The derivative in each par spread alone. They add up to `spread_delta`.
     jump_error, delta_error : ndarray, shape (tranches, names)
-        Standard errors, where factors were simulated; else 0.
+        Standard errors of `jump_to_default` and `spread_delta` if factors were simulated; else 0.
+
+    Examples
+    --------
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([3, 5], [[0.004, 0.006]] * 50))
+    >>> found = credit.sensitivities(credit.CommonShockModel(pool), credit.Tranche(0, 0.03, 5))
+    >>> found.tenors, found.tenor_deltas[0, 0].round(2)  # the first name, at 3 and 5 years
+    (array([3., 5.]), array([-0.02,  1.4 ]))
     """
 
     tranches: tuple[Tranche, ...]
@@ -87,17 +100,44 @@ def sensitivities(
     now: float | date = 0.0,
     defaulted: object = (),
 ) -> Sensitivities:
-    """Return every name's jump to default and spread delta. The arguments are `price`'s.
+    """Return every name's jump to default and spread delta, with the shocks' rates held.
 
-    The shocks are held, which suits news about one name. `deltas` is for moves of the market.
+    That suits news about one name. The figures are exact derivatives and revaluations, and all
+    come from one backward pass through the recursion for the loss.
+
+    Parameters
+    ----------
+    model : CommonShockModel, RandomIntensityModel or BaseCorrelations
+        The model that values the tranches.
+    tranches : Tranche or sequence of Tranche
+        The contracts, each at its own running spread.
+    discount : Curve or float
+        Continuously compounded interest rates, as decimals.
+    now : float or date
+        The time of the valuation, in years from the pool's time 0, or as a date.
+    defaulted : sequence or mapping
+        The names in default at `now`. A mapping gives what each recovered, as a decimal.
+
+    Returns
+    -------
+    Sensitivities
+        The protection buyer's figures, per unit of each tranche's notional.
+
+    See Also
+    --------
+    deltas : For moves of the whole market, which move the shocks too.
 
     Examples
     --------
-    >>> from pycmc.credit import CommonShockModel, Portfolio
-    >>> pool = Portfolio(Curve([5], np.full((4, 1), 0.01)))
-    >>> index = Tranche(0, 1, 5, spread=0.006)
-    >>> sensitivities(CommonShockModel(pool), index).jump_to_default.round(6)
-    array([[0.15, 0.15, 0.15, 0.15]])
+    One default takes 1.2% of this pool, which is 40% of the equity tranche. The buyer gains less
+    than that, since the tranche was likely to lose anyway.
+
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> found = credit.sensitivities(model, credit.Tranche(0, 0.03, 5, spread=0.05))
+    >>> print(f"{found.jump_to_default[0, 0]:.1%}, and {found.spread_delta[0, 0]:.2f} bp per bp")
+    32.2%, and 2.31 bp per bp
     """
     core = as_model(model, Differentiable, "sensitivities")
     pool, tranches = core.pool, some_tranches(tranches)

@@ -40,11 +40,18 @@ class Revalued(Result, Facade[Valuation]):
 class Deltas(Revalued):
     """The hedge ratios and risks of one unit of protection on each tranche.
 
+    `deltas` returns it. Figures are the protection buyer's, per unit of the tranche's notional.
+    `gamma`, `recovery_risk`, `rate_risk` and `carry` need revaluations, and so are computed when
+    first read or printed.
+
     Attributes
     ----------
-    tranches, names : tuple
+    tranches : tuple of Tranche
+        The rows of the arrays.
+    names : tuple of str
+        Their columns, in the pool's order.
     elasticity : float or None
-        None for a model without shocks, whose dependence is held.
+        As given to `deltas`. None for a model without shocks, whose dependence is held.
     index : ndarray, shape (tranches,)
         The protection on the index of the same maturity, at par, that tracks the tranche when all
         spreads move in proportion. Who has bought the tranche's protection sells this.
@@ -52,11 +59,23 @@ class Deltas(Revalued):
         The same in par CDS. Each also tracks a move of its name alone. Together they make the same
         move as `index`; their plain sum differs a little, as the names' durations differ.
     spread_delta : ndarray, shape (tranches, names)
-        The derivative in a parallel shift of the name's par spreads, in decimals.
+        The derivative in a parallel shift of the name's par spreads, in decimals: multiply by
+        1e-4 for a basis point. The shocks follow the index at the `elasticity`.
     jump_to_default : ndarray, shape (tranches, names)
         The payment plus the change in value if the name defaults now, alone.
     standard_error : ndarray, shape (tranches,)
         Of `index`, where factors were simulated; else 0.
+
+    Examples
+    --------
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> found = credit.deltas(model, credit.Tranche(0, 0.03, 5, spread=0.05))
+    >>> (10e6 * 1e-4 * found.spread_delta.sum(axis=1)).round()  # on 10 million, for 1 bp on all
+    array([82022.])
+    >>> (10e6 * found.carry).round()  # and for a day without news
+    array([-3138.])
     """
 
     tranches: tuple[Tranche, ...]
@@ -71,22 +90,35 @@ class Deltas(Revalued):
 
     @cached_property
     def gamma(self) -> Floats:
-        """The second derivative in a parallel shift of all par spreads, in decimals."""
+        """The second derivative in a parallel shift of all par spreads, shape (tranches,).
+
+        Spreads are decimals: multiply by 1e-8 for the change, over 1 bp, in the gain for 1 bp.
+        """
         return _read_only(self._core.gamma())
 
     @cached_property
     def recovery_risk(self) -> Floats:
-        """The change per unit of mean recovery, over a rise of one point, with spreads held."""
+        """The change in value per unit of mean recovery, with spreads held, shape (tranches,).
+
+        Multiply by 0.01 for one point. It is measured over a rise of one point, in which all
+        losses given default shrink in proportion.
+        """
         return _read_only(self._core.recovery_risk())
 
     @cached_property
     def rate_risk(self) -> Floats:
-        """The derivative in a parallel shift of interest rates, with spreads held."""
+        """The derivative in a parallel shift of interest rates, shape (tranches,).
+
+        Par spreads are held. Multiply by 1e-4 for a basis point.
+        """
         return _read_only(self._core.rate_risk())
 
     @cached_property
     def carry(self) -> Floats:
-        """The gain over one calendar day with no default and the same hazards, less its premium."""
+        """The gain over one calendar day, less that day's premium, shape (tranches,).
+
+        No name defaults, and the hazards stay as they are.
+        """
         return _read_only(self._core.carry())
 
     def _title(self) -> str:
@@ -127,13 +159,20 @@ def deltas(
     *,
     workers: Workers = 1,
 ) -> Deltas:
-    """Return the positions in the index, or in CDS, that track tranches when spreads move.
+    r"""Return the positions in the index, or in CDS, that track tranches when spreads move.
 
     Parameters
     ----------
-    model, discount, now, defaulted
-        As for `price`. Base correlations are held.
-    tranches : sequence of Tranche
+    model : CommonShockModel, RandomIntensityModel or BaseCorrelations
+        The model that values the tranches. Base correlations are held.
+    tranches : Tranche or sequence of Tranche
+        The contracts, each at its own running spread.
+    discount : Curve or float
+        Continuously compounded interest rates, as decimals.
+    now : float or date
+        The time of the valuation, in years from the pool's time 0, or as a date.
+    defaulted : sequence or mapping
+        The names in default at `now`. A mapping gives what each recovered, as a decimal.
     elasticity : float
         When all hazards are multiplied by ``1 + ε``, the shocks' rates are multiplied by
         ``(1 + ε)**elasticity``. Markets have behaved much like 1. At 0 the shocks are held, as in
@@ -142,12 +181,42 @@ def deltas(
         Threads (-1 for all cores) or an executor, which share the dates of a `CommonShockModel` of
         400 names or more. The result does not depend on it.
 
+    Returns
+    -------
+    Deltas
+        Hedge ratios and risks, per unit of bought protection. Its holder sells the hedge.
+
+    See Also
+    --------
+    hedge : The positions of least variance, against defaults too.
+    Book.risk : The same risks for positions in currency.
+
+    Notes
+    -----
+    Let :math:`V` be the tranche's value and :math:`I` the par index's, as functions of the names'
+    hazards :math:`h` and the shocks' rates :math:`\lambda`. With elasticity :math:`e`, a move
+    :math:`dh` changes the tranche by
+
+    .. math::
+
+        dV = \nabla_h V \cdot dh + e \, \varepsilon \, \nabla_\lambda V \cdot \lambda,
+        \qquad \varepsilon = \frac{\nabla_h I \cdot dh}{\nabla_h I \cdot h}.
+
+    So each name takes a part of the shocks' move by its part in the index's. The index delta is
+    :math:`dV / dI` for :math:`dh` in proportion to :math:`h`. The gradients are exact, from one
+    backward pass. Tranches that tile the pool at the index's spread have index deltas that add up
+    to 1, weighted by width.
+
     Examples
     --------
-    >>> from pycmc.credit import CommonShockModel, Portfolio, Shock
-    >>> model = CommonShockModel(Portfolio(Curve([5], np.full((50, 1), 0.01))), [Shock(0.003)])
-    >>> deltas(model, [Tranche(0, 0.1, 5, 0.006), Tranche(0.1, 1, 5, 0.006)]).index.round(2)
+    >>> from pycmc import credit
+    >>> pool = credit.bootstrap(credit.SpreadQuotes([5], [0.006] * 50))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> tranches = [credit.Tranche(0, 0.1, 5, 0.006), credit.Tranche(0.1, 1, 5, 0.006)]
+    >>> credit.deltas(model, tranches).index.round(2)
     array([7.34, 0.3 ])
+    >>> credit.deltas(model, tranches, elasticity=0).index.round(2)
+    array([9.9 , 0.01])
     """
     core = as_model(model, Differentiable, "deltas")
     pool, tranches, elasticity = core.pool, some_tranches(tranches), checked_elasticity(elasticity)
