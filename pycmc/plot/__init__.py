@@ -1,4 +1,9 @@
-"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns the axes."""
+"""Pictures of results, drawn with matplotlib, which the ``plot`` extra installs.
+
+Each function takes a result of another package, draws on `ax` or on a new figure, and returns the
+axes. Call ``matplotlib.pyplot.show()`` to see the figure, or ``ax.figure.savefig(path)`` to keep
+it. Your labels appear as typed, never as mathematics.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -22,7 +22,34 @@ def state_probabilities(
     n_paths: int | None = 2000,
     rng: Any = None,
 ) -> Axes:
-    """Draw the law of the state over time. A conditional chain averages `n_paths` scenarios."""
+    """Draw the probability of each state over time, as stacked areas.
+
+    Parameters
+    ----------
+    chain : chains.MarkovChain or chains.ConditionalChain
+        It starts from its initial law.
+    horizon : float
+        The last time, in years.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+    n_paths : int, optional
+        For a conditional chain, the scenarios to average. Their sampling error is not drawn.
+    rng : seed or Generator, optional
+        For those scenarios.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import chains, plot
+    >>> chain = chains.MarkovChain([[-0.2, 0.2], [0.5, -0.5]], ["working", "broken"])
+    >>> ax = plot.state_probabilities(chain, horizon=10)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]  # from the top down
+    ['broken', 'working']
+    """
     times = np.linspace(0, positive(horizon, "horizon", MAX_YEARS), 61)
     if isinstance(chain, ConditionalChain):
         laws = chain.probabilities(times, n_paths, rng).mean
@@ -36,7 +63,31 @@ def state_probabilities(
 
 
 def matrix(values: Any, states: Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
-    """Draw a transition matrix, a generator or a `MigrationMatrix`, shaded on a log scale."""
+    """Draw a transition matrix or a generator, shaded by size on a log scale.
+
+    Up to 14 states, the entries are written in: probabilities in percent, rates per year.
+
+    Parameters
+    ----------
+    values : array_like, DataFrame or chains.MigrationMatrix
+        Shape (d, d), in decimals, with rows as "from". A negative entry marks it as a generator.
+    states : sequence of str, optional
+        The labels. If `values` has its own, they are the default, and these put them in order.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import plot
+    >>> ax = plot.matrix([[0.9, 0.1], [0.0, 1.0]], states=["alive", "default"])
+    >>> [text.get_text() for text in ax.texts]
+    ['90.00', '10.00', '0.00', '100.00']
+    """
     entries, names = labelled_matrix(values, "values", states)
     rates = entries.min() < 0
     ax = styled(ax, "Rates per year" if rates else "Transition probabilities, %", "to", "from")

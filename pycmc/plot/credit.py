@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._checks import instance, integer
-from ..credit import Backtest, Calibration, Deltas, Hedge, LossDistribution, strategies_of
+from ..credit import Backtest, Book, Calibration, Deltas, Hedge, LossDistribution, strategies_of
 from ._axes import legend, literal, styled
 from .samples import samples
 
@@ -15,7 +15,32 @@ _MOST_BARS, _MOST_LABELS = 130, 40
 
 
 def loss_distribution(distribution: LossDistribution, ax: Axes | None = None) -> Axes:
-    """Draw the law of the loss at its last date on a log scale, with its 99% quantile."""
+    """Draw the law of the pool's loss on a log scale, with its 99% quantile.
+
+    Losses are in percent of the pool. Neighbouring ones share a bar where there would be more than
+    130, and probabilities under 1e-7 do not show.
+
+    Parameters
+    ----------
+    distribution : credit.LossDistribution
+        From a model's ``loss_distribution``. Of several dates, the last is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import Curve, credit, plot
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 50))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.001)])
+    >>> ax = plot.loss_distribution(model.loss_distribution(5))
+    >>> ax.get_legend().get_texts()[0].get_text()
+    '99% quantile: 8.4%'
+    """
     losses = 100 * instance(distribution, "distribution", LossDistribution).losses
     law = np.atleast_2d(distribution.probabilities)[-1]
     years = np.atleast_1d(distribution.time)[-1]
@@ -36,7 +61,30 @@ def loss_distribution(distribution: LossDistribution, ax: Axes | None = None) ->
 
 
 def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
-    """Draw each tranche's scaled error against the tolerance."""
+    """Draw each quote's scaled error, in percent, against the band of the tolerance.
+
+    A bar is positive where the model is above the market, and red where the quote is missed.
+
+    Parameters
+    ----------
+    fit : credit.Calibration
+        From `pycmc.credit.calibrate`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import Curve, credit, plot
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 50))
+    >>> ax = plot.calibration(credit.calibrate(pool, [credit.Tranche(0.1, 0.2, 5, 0.003)]))
+    >>> [text.get_text() for text in ax.texts]  # the error, in percent
+    ['0.00']
+    """
     errors = 100 * instance(fit, "fit", Calibration).scaled_errors
     ax = styled(ax, f"Fit to the quotes ({fit.structure})", "", "model - market, % of its scale")
     colours = np.where(fit.inside, "C0", "C3")
@@ -53,18 +101,28 @@ def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
 def deltas(risks: Deltas | Mapping[Any, Deltas], ax: Axes | None = None) -> Axes:
     """Draw each tranche's index delta: the index protection that tracks one unit of its own.
 
+    A simulated delta has an error bar of one standard error.
+
     Parameters
     ----------
-    risks : Deltas, or a mapping of labels to them
+    risks : credit.Deltas, or a mapping of labels to them
         Bars on the same tranche stand side by side. They need not all have the same tranches.
-    ax : Axes, optional
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
-    >>> from pycmc import Curve, credit
-    >>> model = credit.CommonShockModel(credit.Portfolio(Curve([5], np.full((50, 1), 0.01))))
-    >>> deltas(credit.deltas(model, credit.Tranche(0, 0.1, 5, 0.05))).get_title("left")
-    'Index deltas'
+    >>> from pycmc import Curve, credit, plot
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 50))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.001)])
+    >>> tranches = [credit.Tranche(0, 0.03, 5, 0.05), credit.Tranche(0.03, 0.07, 5, 0.01)]
+    >>> [text.get_text() for text in plot.deltas(credit.deltas(model, tranches)).texts]
+    ['17.17', '10.77']
     """
     labelled = dict(risks) if isinstance(risks, Mapping) else {"": risks}
     width = 0.8 / integer(len(labelled), "the number of deltas", 1, _MOST_LABELS)
@@ -88,9 +146,36 @@ def deltas(risks: Deltas | Mapping[Any, Deltas], ax: Axes | None = None) -> Axes
 
 
 def hedge(positions: Hedge, ax: Axes | None = None) -> Axes:
-    """Draw each tranche's hedge by name, in the order of the CDS."""
+    """Draw a minimum-variance hedge by instrument, with a line for each tranche.
+
+    The heights are the hedge's ``notionals``: the protection that tracks one unit of tranche
+    protection, or a book in its currency. Who holds that sells these.
+
+    Parameters
+    ----------
+    positions : credit.Hedge
+        From `pycmc.credit.hedge`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import Curve, credit, plot
+    >>> pool = credit.Portfolio(Curve([5], [[0.01], [0.02], [0.04]]))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.002)])
+    >>> ax = plot.hedge(credit.hedge(model, credit.Tranche(0, 0.2, 5, 0.05), pool.par_cds(5)))
+    >>> ax.lines[0].get_ydata().round(2)
+    array([1.  , 1.31, 1.44])
+    """
     swaps = instance(positions, "positions", Hedge).cds
-    ax = styled(ax, "Minimum-variance hedge", "", "CDS notional per unit of tranche")
+    of_book = any(isinstance(hedged, Book) for hedged in positions.tranches)
+    unit = "protection, in currency" if of_book else "CDS notional per unit of tranche"
+    ax = styled(ax, "Minimum-variance hedge", "", unit)
     lines = ax.plot(positions.notionals.T, marker="o", markersize=3, linewidth=0.8)
     ticks = range(0, len(swaps), max(-(-len(swaps) // _MOST_LABELS), 1))
     ax.set_xticks(
@@ -105,7 +190,34 @@ def hedge(positions: Hedge, ax: Axes | None = None) -> Axes:
 
 
 def backtest(result: Backtest, ax: Axes | None = None) -> Axes:
-    """Draw the law of the tracking error under each strategy."""
+    """Draw histograms of a tranche's gain: unhedged, and less that of each kind of hedge.
+
+    Gains are discounted, per unit of bought protection. The better hedge has the narrower law.
+
+    Parameters
+    ----------
+    result : credit.Backtest
+        From `pycmc.credit.backtest`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import Curve, credit, plot
+    >>> pool = credit.Portfolio(Curve([5], [[0.05]] * 4))
+    >>> model, tranche = credit.CommonShockModel(pool), credit.Tranche(0, 0.2, 5, 0.15)
+    >>> test = credit.backtest(model, tranche, pool.par_cds(5), n_paths=100, horizon=1, rng=1)
+    >>> for text in plot.backtest(test).get_legend().get_texts():
+    ...     print(text.get_text())
+    unhedged: mean -0.00464, deviation 0.314
+    spread delta: mean -6.849e-05, deviation 0.0625
+    minimum variance: mean 0.001803, deviation 0.00474
+    """
     ax = samples(
         strategies_of(instance(result, "result", Backtest)), ax, label="gain per unit of tranche"
     )

@@ -16,9 +16,32 @@ _MOST_STEPS = 600
 def transitions(
     estimate: TransitionEstimate, state: Any, ax: Axes | None = None, *, cumulative: bool = False
 ) -> Axes:
-    """Draw the Aalen-Johansen probabilities from `state`, with pointwise 95% bands.
+    """Draw the Aalen-Johansen probabilities from one state, with pointwise 95% bands.
 
-    With `cumulative`, draw the Nelson-Aalen cumulative rates out of it.
+    Parameters
+    ----------
+    estimate : chains.TransitionEstimate
+        From `pycmc.chains.aalen_johansen`. More than 600 jump times are thinned.
+    state : str or int
+        The state at the estimate's start, by label or position.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+    cumulative : bool
+        Whether to draw the Nelson-Aalen cumulative rates out of `state` instead.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import chains, plot
+    >>> chain = chains.MarkovChain([[-0.1, 0.1], [0, 0]], ["alive", "dead"])
+    >>> found = chains.aalen_johansen(chain.simulate(n_paths=500, horizon=10, rng=1))
+    >>> ax = plot.transitions(found, "alive")
+    >>> print(f"{ax.lines[0].get_ydata()[-1]:.2f}")  # still alive at 10; the truth is 0.37
+    0.35
     """
     names = instance(estimate, "estimate", TransitionEstimate).states
     i, jumps = position(state, "state", numbered(names)), np.unique(estimate.times)

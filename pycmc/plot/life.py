@@ -17,16 +17,34 @@ def fan(
     *,
     bands: ArrayLike = (0.5, 0.9),
 ) -> Axes:
-    """Draw observed death rates, and the forecast's median and bands.
+    """Draw observed death rates, and the forecast's median and bands, on a log scale.
+
+    The bands include sampling noise, so they are for the rates that will be observed.
 
     Parameters
     ----------
     forecast : life.Forecast
+        From a model's ``forecast``.
     ages : int or sequence of int, optional
-        By default three, spread over the data's.
-    ax : Axes, optional
+        By default three, spread over the data's. An age in a group stands for the group.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
     bands : sequence of float
-        The chance that each band holds.
+        The probability inside each band, which is central.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import life, plot
+    >>> data = life.synthetic_population().select(years=(1990, 2019), ages=(60, 90))
+    >>> forecast = life.fit_lee_carter(data).forecast(n_years=20, n_paths=200, rng=1)
+    >>> ax = plot.fan(forecast, ages=65)
+    >>> ax.lines[1].get_ydata()[[0, -1]].round(3)  # the median in 2020 and in 2039
+    array([0.008, 0.005])
     """
     data = instance(forecast, "forecast", Forecast).data
     columns = age_columns(data, ages)
@@ -70,24 +88,26 @@ def residuals(
     Parameters
     ----------
     result : life.MortalityBacktest or life.Yardstick
-        A backtest shows its forecast errors, on one scale for all its models. A fit shows its
-        deviance residuals.
-    ax : Axes, optional
-        By default a new figure's.
+        A backtest shows the log of observed over forecast rates, on one scale for all its models.
+        A fit shows its deviance residuals.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
     model : str, optional
         Which of a backtest's models; by default the first.
     split : int, optional
-        Which of its splits; by default the first.
+        Which of a backtest's splits, by its last year of data; by default the first.
 
     Returns
     -------
-    Axes
-        Those drawn on.
+    matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
-    >>> from pycmc import life
-    >>> ax = residuals(life.fit_lee_carter(life.synthetic_population()))
+    >>> from pycmc import life, plot
+    >>> data = life.synthetic_population().select(years=(1990, 2019), ages=(60, 90))
+    >>> plot.residuals(life.fit_lee_carter(data)).get_title("left")
+    'synthetic: Lee-Carter'
     """
     if isinstance(result, MortalityBacktest):
         name = one_of(result.models[0] if model is None else model, "model", result.models)

@@ -10,20 +10,33 @@ from ._axes import legend, styled
 
 
 def prevalence(fit: PanelFit, times: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the share of subjects observed in each state, against what the fit expects.
+    """Draw the share of subjects seen in each state as dots, and the fit's as lines.
+
+    Dots that drift away from their line show a poor fit. They carry the last state seen forward,
+    so they lag where visits are rare.
 
     Parameters
     ----------
-    fit : PanelFit
-        From `fit_panel`.
+    fit : chains.PanelFit
+        From `pycmc.chains.fit_panel`.
     times : array_like, optional
-        Years since a subject's first visit. See `PanelFit.prevalence`.
-    ax : Axes, optional
+        Years since a subject's first visit. The default is that of ``fit.prevalence``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
-    >>> from pycmc.chains import fit_panel
-    >>> ax = prevalence(fit_panel([1, 1, 2, 2], [0, 1, 0, 2], [1, 2, 1, 1], exact=2))
+    >>> from pycmc import chains, plot
+    >>> ids, times = [1, 1, 2, 2, 3, 3, 4, 4], [0, 1, 0, 2, 0, 3, 0, 4]
+    >>> fit = chains.fit_panel(ids, times, ["alive", "dead"] * 3 + ["alive"] * 2, exact="dead")
+    >>> ax = plot.prevalence(fit, times=[0, 1.5, 2.5])
+    >>> ax.lines[0].get_ydata().round(2), ax.lines[2].get_ydata()  # alive: expected, observed
+    (array([1.  , 0.64, 0.47]), array([1.  , 0.75, 0.5 ]))
     """
     found = instance(fit, "fit", PanelFit).prevalence(times)
     ax = styled(ax, "Prevalence", "years since the first visit", "share of subjects")

@@ -13,7 +13,31 @@ from ._axes import legend, styled
 def samples(
     outcomes: Sample | Mapping[str, Sample], ax: Axes | None = None, *, label: str = "value"
 ) -> Axes:
-    """Draw histograms of one `Sample`, or of several by name, on a log scale."""
+    """Draw histograms of simulated outcomes, with the share of paths on a log scale.
+
+    The legend gives each one's mean and standard deviation.
+
+    Parameters
+    ----------
+    outcomes : Sample, or a mapping of labels to them
+        Several are drawn on the same bins.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+    label : str
+        The text under the horizontal axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from pycmc import Sample, plot
+    >>> ax = plot.samples({"claims": Sample([0, 0, 1, 3])}, label="millions")
+    >>> ax.get_legend().get_texts()[0].get_text()
+    'claims: mean 1, deviation 1.41'
+    """
     named = dict(outcomes) if isinstance(outcomes, Mapping) else {"": outcomes}
     listed = instances(list(named.values()), "outcomes", Sample)
     if not listed:

@@ -1,12 +1,14 @@
 """The plot of base correlations."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._checks import instance, integer
+from .._dates import DAYS
 from ..credit import BaseCorrelations
 from ._axes import legend, styled
 
@@ -14,20 +16,27 @@ _MOST_SKEWS, _MOST_TICKS = 100, 12
 
 
 def skew(skews: BaseCorrelations | Mapping[Any, BaseCorrelations], ax: Axes | None = None) -> Axes:
-    """Draw base correlations against their detachment points, with a line for each maturity.
+    """Draw base correlations against detachment points, in percent, with a line for each maturity.
 
     Parameters
     ----------
-    skews : BaseCorrelations, or a mapping of labels to them
+    skews : credit.BaseCorrelations, or a mapping of labels to them
         A correlation that misses its quote is crossed out.
-    ax : Axes, optional
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
 
     Examples
     --------
-    >>> from pycmc import Curve, credit
-    >>> pool = credit.Portfolio(Curve([5], np.full((100, 1), 0.01)))
-    >>> skew({"market": BaseCorrelations(pool, [0.03, 0.07], [0.2, 0.3], 5)}).get_ylabel()
-    'base correlation, %'
+    >>> from pycmc import Curve, credit, plot
+    >>> pool = credit.Portfolio(Curve([5], [[0.01]] * 100))
+    >>> ax = plot.skew(credit.BaseCorrelations(pool, [0.03, 0.07], [0.2, 0.3], 5))
+    >>> ax.lines[0].get_xydata().round().tolist()
+    [[3.0, 20.0], [7.0, 30.0]]
     """
     labelled = dict(skews) if isinstance(skews, Mapping) else {"": skews}
     integer(len(labelled), "the number of skews", 1, _MOST_SKEWS)
@@ -41,7 +50,7 @@ def skew(skews: BaseCorrelations | Mapping[Any, BaseCorrelations], ax: Axes | No
         style: dict[str, Any] = {"ls": "--", "mfc": "none", "ms": 10} if k else {}
         for maturity in np.unique(one.maturities):
             lines += ax.plot(*points[one.maturities == maturity].T, marker="o", **style)
-            labels.append(f"{label} {maturity:.3g}y".strip())
+            labels.append(f"{label} {_maturity_label(one, maturity)}".strip())
         if one.missed.any():
             solved = np.isin([tranche.detach for tranche in one.tranches], one.detachments)
             missed.append(points[one.missed[solved]])
@@ -54,3 +63,11 @@ def skew(skews: BaseCorrelations | Mapping[Any, BaseCorrelations], ax: Axes | No
     ax.set_xlim(left=0)
     legend(ax, lines, labels, loc="best")
     return ax
+
+
+def _maturity_label(skew: BaseCorrelations, years: float) -> str:
+    """Return the date of a dated maturity, which the skew keeps in years."""
+    today, days = skew.pool.trade_date, round(years * DAYS)
+    if today is None or years == round(years) or abs(years * DAYS - days) > 1e-6:
+        return f"{years:.3g}y"
+    return str(today + timedelta(days))
