@@ -9,24 +9,33 @@ from .. import life
 from .._checks import integer
 from .._results import columns_of, printed_columns, title_of
 from ._output import Commands, add_file_options, show, write
-from ._population import add_population_options, read_population
+from ._population import add_population_options, add_simulation_options, read_population
 
 
 def add_commands(commands: Commands) -> None:
     about = "test mortality models on years that they have not seen"
-    parser = commands.add_parser("backtest", help=about, description=about)
+    details = (
+        "Fit mortality models up to each split, and score their forecasts on the years after it. "
+        "Errors are in log rates, positive where more died than forecast. --csv writes a row for "
+        "each model and split, in decimals."
+    )
+    parser = commands.add_parser("backtest", help=about, description=details)
     parser.set_defaults(run=_run)
     add_population_options(parser)
     parser.add_argument(
-        "--split", type=int, nargs="+", required=True, metavar="YEAR", help="the last year fitted"
-    )
-    parser.add_argument("--horizon", type=int, default=20, metavar="YEARS", help="to test (20)")
+        "--split", type=int, nargs="+", required=True, metavar="YEAR",
+        help="the last calendar year of each fit (required)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--horizon", type=int, default=20, metavar="YEARS",
+        help="the most years to test after a split (default: %(default)s)",
+    )  # fmt: skip
     parser.add_argument(
         "--models", nargs="+", choices=life.MODELS, metavar="MODEL",
-        help=f"of {', '.join(life.MODELS)} (all that suit the ages)",
+        help=f"any of {', '.join(life.MODELS)} (default: all, but without CBD and M7 if there "
+        "are ages under 40)",
     )  # fmt: skip
-    parser.add_argument("--paths", type=int, default=2000, metavar="N", help="to simulate (2000)")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the simulation (0)")
+    add_simulation_options(parser)
     add_file_options(parser, "each model's errors after the first split")
 
 

@@ -7,25 +7,36 @@ from .. import life
 from .._checks import integer, listing
 from .._results import columns_of, title_of
 from ._output import Commands, add_file_options, show, write
-from ._population import add_population_options, read_population
+from ._population import add_population_options, add_simulation_options, read_population
 
 
 def add_commands(commands: Commands) -> None:
     about = "forecast death rates and life expectancy"
-    parser = commands.add_parser("mortality", help=about, description=about)
+    details = (
+        "Fit the default mortality model, and print death rates per 1000 person-years and life "
+        "expectancy in years, with 90% bands. --csv writes the rates of every year and age."
+    )
+    parser = commands.add_parser("mortality", help=about, description=details)
     parser.set_defaults(run=_run)
     add_population_options(parser)
-    parser.add_argument("--horizon", type=int, default=30, metavar="YEARS", help="ahead (30)")
-    parser.add_argument("--show", type=int, nargs="+", metavar="AGE", help="to print and draw")
-    parser.add_argument("--paths", type=int, default=2000, metavar="N", help="to simulate (2000)")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the simulation (0)")
+    parser.add_argument(
+        "--horizon", type=int, default=30, metavar="YEARS",
+        help=f"the years to forecast, up to {life.MAX_HORIZON} (default: %(default)s)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--show", type=int, nargs="+", metavar="AGE",
+        help="the ages in years to print and draw (default: three, spread over the data's)",
+    )  # fmt: skip
+    add_simulation_options(parser)
     parser.add_argument(
         "--weights", type=_weight, nargs="+", action="extend", metavar="YEAR=WEIGHT",
-        help="from 0, which leaves a year out, to 1; such as 2020-2021=0 2022=0.25",
+        help="the weights of calendar years, from 0, which leaves one out, to 1; such as "
+        "2020-2021=0 2022=0.25 (default: 1 for every year)",
     )  # fmt: skip
     parser.add_argument(
         "--passing", type=int, nargs="*", metavar="YEAR",
-        help="years whose excess deaths pass; none if empty (2020 to 2022, and the shocks found)",
+        help="the calendar years whose excess deaths set neither level nor trend; none if empty "
+        "(default: 2020 to 2022, and the shocks found)",
     )  # fmt: skip
     add_file_options(parser, "a fan chart")
 

@@ -1,4 +1,10 @@
-"""Mortality: death counts, Gompertz-Makeham curves, forecasts, life tables and policy values."""
+"""Mortality: from deaths and exposures to forecasts, life tables and policy values.
+
+Start with `read_hmd` or `read_mortality`, then `fit`, whose model's ``forecast`` gives the
+`Forecast` that values annuities and insurances. `value_policies` values a file of them, and
+`backtest` scores the model against Lee-Carter and the other standard ones. Death rates are central
+rates, in deaths per person-year.
+"""
 
 from .backtesting import MortalityBacktest, backtest
 from .data import MortalityData

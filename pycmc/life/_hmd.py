@@ -40,13 +40,28 @@ def read_hmd(deaths: Source, exposures: Source, sex: str = "total") -> Mortality
         Deaths (``Deaths_1x1.txt``) or death rates (``Mx_1x1.txt``), by single ages or age groups.
         The title says which, and the values must agree; without a title they decide.
     exposures : str, path-like, open file or DataFrame
-        ``Exposures_1x1.txt`` of the same population, years and ages.
+        ``Exposures_1x1.txt`` of the same population, years and ages, in person-years.
     sex : {'total', 'female', 'male'}
+        The column to read.
 
     Returns
     -------
     MortalityData
         Cells that the files give as ``.`` are NaN.
+
+    See Also
+    --------
+    read_mortality : For plain tables.
+
+    Examples
+    --------
+    >>> from pycmc import example_file, life
+    >>> files = example_file("Deaths_1x1.txt"), example_file("Exposures_1x1.txt")  # synthetic
+    >>> life.read_hmd(*files, sex="female").select(years=(2022, 2023), ages=(65, 69))
+    Synthetic country, female: 2022-2023, ages 65 to 69
+    year  deaths  person-years
+    2022    2435        302042
+    2023    2387        303829
     """
     sex = one_of(sex.lower() if isinstance(sex, str) else sex, "sex", ("total", "female", "male"))
     top, bottom = _read_sheet(deaths, "deaths", sex), _read_sheet(exposures, "exposures", sex)

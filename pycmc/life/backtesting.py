@@ -24,7 +24,7 @@ _BATCHES = 8
 
 @result
 class MortalityBacktest(Result):
-    """How far each model's forecasts were from the rates that were then observed.
+    """How far each model's forecasts were from the rates then observed. `backtest` makes it.
 
     Attributes
     ----------
@@ -44,14 +44,17 @@ class MortalityBacktest(Result):
     coverage_by_age : ndarray, shape (models, ages)
         The same over all splits.
     annuity_error : ndarray, shape (models, splits)
-        The forecast value over the realised one, less 1, of an annuity in arrears to the horizon,
-        at a force of interest of 3%, from 65 or the data's nearest age. NaN if none was realised.
+        The forecast value over the realised one, less 1, of an annuity in arrears to the horizon
+        at a force of interest of 3%: negative is under-reserved. It starts at 65, or at the
+        nearest age from which the data can follow it. NaN if none was realised.
 
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> backtest(synthetic_population().select(ages=(60, 89)), 1999, models="APC").errors.shape
-    (1, 1, 20, 30)
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(1990, 2019), ages=(60, 89))
+    >>> found = life.backtest(data, [2004, 2009], horizon=10, models="CBD", n_paths=200)
+    >>> found.rmse.round(2)
+    array([[0.04, 0.04]])
     """
 
     data: MortalityData
@@ -113,7 +116,7 @@ def backtest(
     Parameters
     ----------
     data : MortalityData
-        Its ages are both fitted and scored, so `select` them first.
+        Its ages are both fitted and scored, so select them first.
     splits : int or sequence of int
         The last year of each fit. One split is one draw of history: several say more.
     horizon : int
@@ -123,23 +126,27 @@ def backtest(
         without the last two if there are ages under 40. A mapping takes names of your own to one
         of these, or to a function from data to a model with ``forecast(n_years, n_paths, rng)``.
     n_paths : int
-        Of each forecast.
-    rng : optional
-        A seed or a generator. The default gives the same table each time.
+        The paths of each forecast, 16 or more.
+    rng : int or numpy.random.Generator, optional
+        The default gives the same table each time.
     workers : int or Executor
         Threads, or -1 for all cores. The result does not depend on it.
 
     Returns
     -------
     MortalityBacktest
-        It prints one row for each model. `plot.residuals` draws its errors.
+        It prints one row for each model. `pycmc.plot.residuals` draws its errors.
 
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> found = backtest(synthetic_population().select(ages=(60, 89)), 2009, n_paths=200)
-    >>> found.models
-    ('default', 'Lee-Carter', 'Lee-Miller', 'APC', 'CBD', 'M7')
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(1990, 2019), ages=(60, 89))
+    >>> life.backtest(data, 2009, horizon=10, models=["Lee-Carter", "CBD"], n_paths=200)
+    Backtest on synthetic: 1990-2019, ages 60 to 89
+    Fitted up to 2009 and tested on up to 10 years
+    model       RMSE of log rates  ±       bias    in 90% band  at worst age  annuity error
+    Lee-Carter  0.0462             0.0017  +0.020  93%          70%           0.04%
+    CBD         0.0448             0.0020  +0.022  97%          80%           0.00%
     """
     instance(data, "data", MortalityData)
     years = whole_increasing(splits, "splits", MAX_YEAR)

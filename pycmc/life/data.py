@@ -20,29 +20,37 @@ _SMALLEST_EXPOSURE = 1e-9
 
 
 class MortalityData(Frozen, Result):
-    """Deaths and exposures of one population.
+    """Deaths and exposures of one population, by calendar year and age.
 
     Parameters
     ----------
     years : array_like of int
-        Increasing. There may be gaps.
+        Increasing calendar years. There may be gaps.
     ages : array_like of int
         Increasing. Each is the first age of a group that runs up to the next.
     deaths, exposures : array_like, shape (years, ages)
-        Exposures are in person-years. NaN marks a cell that was not observed. A DataFrame is
-        matched by its labels, and may lie either way.
+        Numbers of deaths, and person-years lived. NaN marks a cell that was not observed. A
+        DataFrame is matched by its labels, and may lie either way.
     name : str
+        The title of printed tables and plots.
     last_width : float, optional
-        The width of the last age group: inf for an open one such as 110+. By default it is that
-        of the group before.
+        The width of the last age group in years: inf for an open one such as 110+. By default it
+        is that of the group before.
 
     Attributes
     ----------
     widths : ndarray, shape (ages,)
+        The years of age in each group.
+
+    See Also
+    --------
+    read_hmd, read_mortality : The same from files.
 
     Examples
     --------
-    >>> data = MortalityData([2000, 2001], [70, 71], [[20, 22], [19, 21]], np.full((2, 2), 1000))
+    >>> from pycmc import life
+    >>> deaths, exposures = [[20, 22], [19, 21]], [[1000, 1000], [1000, 1000]]
+    >>> data = life.MortalityData([2000, 2001], [70, 71], deaths, exposures)
     >>> data.select(years=(2001, 2001)).rates
     array([[0.019, 0.021]])
     """
@@ -73,14 +81,23 @@ class MortalityData(Frozen, Result):
 
     @property
     def rates(self) -> Floats:
-        """Central death rates (years, ages); NaN where a cell is missing or nobody was exposed."""
+        """Deaths per person-year, (years, ages); NaN where a cell is missing or has no exposure."""
         out = np.full(self.deaths.shape, np.nan)
         return np.divide(self.deaths, self.exposures, out=out, where=_has_rate(self))
 
     def select(self, years: Any = None, ages: Any = None) -> "MortalityData":
-        """Return the part within `years` and `ages`, each a pair (first, last) with both included.
+        """Return the part of the data within ranges of years and ages.
 
-        None stands for no bound. An age group is kept if its first age is in the range.
+        Parameters
+        ----------
+        years, ages : (int, int), optional
+            The first and the last, both included. None, for the pair or in it, is no bound. An age
+            group is kept if its first age is in the range. A bound outside the data is refused.
+
+        Returns
+        -------
+        MortalityData
+            The chosen cells. Older ages are dropped, not pooled into an open group.
         """
         rows = _within(self.years, years, "years", self.years[-1])
         columns = _within(self.ages, ages, "ages", self.ages[-1] + self.widths[-1] - 1)
@@ -94,11 +111,7 @@ class MortalityData(Frozen, Result):
         )
 
     def life_table(self, year: int) -> LifeTable:
-        """Return the period life table of `year`.
-
-        The oldest ages are pooled into an open group if some of them have no rate, or if the last
-        has no deaths. Rates rise within a group as in `life_table`. The ages of an open group's
-        people come from following those who entered it in the years before.
+        """Return the period life table of one year.
 
         Parameters
         ----------
@@ -108,6 +121,26 @@ class MortalityData(Frozen, Result):
         Returns
         -------
         LifeTable
+            By single ages, from the data's first age to 120.
+
+        See Also
+        --------
+        life_table : The same from rates alone, and the equations.
+
+        Notes
+        -----
+        The oldest ages are pooled into an open group if some of them have no rate, or if the last
+        has no deaths. In an open group the curve sets out from the ages below, flattens from age
+        88, and has the slope that gives the group's deaths. That needs the ages of its people, who
+        in a growing population are younger than a table's survivors. They come from following those
+        who entered the group in earlier years, so keep those years in the data.
+
+        Examples
+        --------
+        >>> from pycmc import life
+        >>> data = life.synthetic_population()
+        >>> [round(data.life_table(year).life_expectancy(65), 1) for year in (1950, 2019)]
+        [14.9, 21.8]
         """
         year = integer(year, "year", int(self.years[0]), int(self.years[-1]))
         deaths, exposures = (counts[self.years == year].ravel() for counts in observed_counts(self))

@@ -20,7 +20,7 @@ _ROUNDS = 500
 
 @result
 class Experience(Result):
-    """Actual against expected deaths, and the forecast they lead to. See `Forecast.experience`.
+    """Actual against expected deaths, and their forecast. `Forecast.experience` makes it.
 
     Attributes
     ----------
@@ -35,7 +35,17 @@ class Experience(Result):
     ratio : float
         All actual deaths over all those expected.
     credibility : float
-        The share of the prior variance of the overall log factor that the deaths remove.
+        The share, 0 to 1, of the prior variance of the overall log factor that the deaths remove.
+
+    Examples
+    --------
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+    >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+    >>> own = life.MortalityData([2019], [65, 70, 75], [[24, 31, 42]], [[4000, 3000, 2500]])
+    >>> found = forecast.experience(own, rng=2)
+    >>> print(f"{found.ratio:.0%} of those expected, credibility {found.credibility:.0%}")
+    61% of those expected, credibility 88%
     """
 
     forecast: "Forecast"

@@ -27,7 +27,7 @@ def read_mortality(
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> MortalityData:
-    """Read deaths and exposures, or death rates, by year and age.
+    r"""Read deaths and exposures, or death rates, by year and age.
 
     Parameters
     ----------
@@ -39,16 +39,33 @@ def read_mortality(
         Person-years, where `path` has none: a second table, or one number for every cell. Rates
         without any get a million, with a warning.
     sex : {'total', 'female', 'male'}, optional
-        Of a table with a column of sexes, or columns for each. By default the total, which for
-        counts may be the sum of the two.
-    columns, encoding, decimal, sheet : optional
-        As for `pycmc.credit.read_spreads`. `columns` and `sheet` are for `path` alone.
+        The one to read from a table with a column of sexes, or columns for each. By default the
+        total, which for counts may be the sum of the two.
+    columns : mapping, optional
+        From a header in `path` to its meaning, or to None to leave the column out.
+    encoding : str, optional
+        The code page of a file that is neither Unicode nor Windows-1252.
+    decimal : {'.', ','}, optional
+        The decimal mark, where the file does not show it.
+    sheet : str or int, optional
+        The name or position of a sheet of `path`, where several hold a table.
+
+    Returns
+    -------
+    MortalityData
+        Rates become deaths through the exposures. A probability q of dying within a group of n
+        years is the rate ``-log(1 - q) / n``.
+
+    See Also
+    --------
+    read_hmd : For the files of the Human Mortality Database.
 
     Examples
     --------
     >>> from io import StringIO
-    >>> deaths = StringIO("age,2000,2001\\n70,20,19\\n71,22,21")
-    >>> read_mortality(deaths, exposures=1000).rates
+    >>> from pycmc import life
+    >>> deaths = StringIO("age,2000,2001\n70,20,19\n71,22,21")
+    >>> life.read_mortality(deaths, exposures=1000).rates
     array([[0.02 , 0.022],
            [0.019, 0.021]])
     """

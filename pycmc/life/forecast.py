@@ -35,28 +35,35 @@ def forecast_size(n_years: Any, n_paths: Any, n_ages: int) -> tuple[int, int]:
 
 @result
 class Forecast(Result, Facade[Paths]):
-    """Paths of future death rates.
+    """Simulated paths of future death rates, and the tables and values that follow from them.
 
-    Policies start on 1 January of the first forecast year, on a life of exactly the given age.
-    Within age groups and past the last, rates rise with age as in `MortalityData.life_table`.
+    Every mortality model's ``forecast`` makes one. Policies start on 1 January of the first
+    forecast year, on a life of exactly the given age. A value is a `pycmc.Sample` with one outcome
+    for each path: the expected value given that path's rates, which is the risk that a large book
+    keeps. Within age groups and past the last, rates rise with age as in `life_table`.
 
     Attributes
     ----------
     years : ndarray
+        The calendar years after the data's last.
     rates : ndarray, shape (n_paths, years, ages)
-        The underlying rates, without the noise of a finite population.
+        The underlying deaths per person-year, without the noise of a finite population.
     data : MortalityData
         What the model was fitted to.
 
     Examples
     --------
-    >>> from pycmc.life import fit, synthetic_population
-    >>> model = fit(synthetic_population().select(ages=(60, 100)), rng=1)
-    >>> forecast = model.forecast(n_years=20, n_paths=1000, rng=2)
-    >>> forecast.quantile([0.05, 0.95]).shape
-    (2, 20, 41)
-    >>> round(forecast.annuity(65, term=20, discount=0.03).mean)
-    14
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+    >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+    >>> forecast.quantile([0.05, 0.5, 0.95])[:, -1, 15].round(3)  # in 2039, at age 75
+    array([0.012, 0.016, 0.02 ])
+    >>> round(forecast.life_table(2039).life_expectancy(65), 1)
+    24.8
+    >>> forecast.life_expectancy(65, 2039).quantile([0.05, 0.95]).round(1)
+    array([22.9, 26.8])
+    >>> forecast.survival(65, 20).mean(axis=0)[[0, 10, 20]].round(2)
+    array([1.  , 0.89, 0.67])
     """
 
     years: Ints
@@ -71,14 +78,26 @@ class Forecast(Result, Facade[Paths]):
         return self.data.ages
 
     def quantile(self, q: ArrayLike, *, observed: bool = True) -> Floats:
-        """Return quantiles of the death rates: (years, ages), or (len(q), years, ages).
+        """Return quantiles of the death rates over the paths.
 
         Parameters
         ----------
         q : float or array_like
+            Levels from 0 to 1.
         observed : bool
-            If true they are those of the rates that will be observed, with the Poisson variance
-            of a population of today's size. If false they are those of `rates`.
+            If true, they are those of the rates that will be published, with the sampling noise of
+            a population of today's size. If false, they are those of `rates`. A portfolio's
+            forecast from `experience` has no such noise.
+
+        Returns
+        -------
+        ndarray, shape (years, ages) or (len(q), years, ages)
+            Deaths per person-year.
+
+        Notes
+        -----
+        The noise is gamma with Poisson's variance, and at most that of one expected death. So a
+        band never reaches 0, although a very small population's observed rate can.
         """
         levels = finite(q, "q", 0.0, 1.0)
         check_size(levels.size * self.rates[0].size, "the quantiles")
@@ -94,15 +113,38 @@ class Forecast(Result, Facade[Paths]):
         return found.reshape(levels.shape + found.shape[1:])
 
     def life_table(self, year: int) -> LifeTable:
-        """Return the period life table of the median rates of `year`."""
+        """Return the period life table of one year's median rates.
+
+        Parameters
+        ----------
+        year : int
+            One of `years`.
+
+        Returns
+        -------
+        LifeTable
+            By single ages, from the data's first age to 120.
+        """
         median = np.median(self.rates[:, self._row(year)], axis=0)
         return table_of(self._core.groups[self._row(year)], median)
 
     def life_expectancy(self, age: int, year: int | None = None, *, cohort: bool = False) -> Sample:
-        """Return the law of the life expectancy at `age` in `year`, by default the first.
+        """Return the law of the complete expectation of life.
 
-        The period figure takes that year's rates at all ages. The `cohort` figure follows the
-        life through the later years, so the forecast must reach its age of 120.
+        Parameters
+        ----------
+        age : int
+            The life's exact age on 1 January of `year`, among the data's ages.
+        year : int, optional
+            One of `years`; by default the first.
+        cohort : bool
+            If false, take that year's rates at all ages. If true, follow the life through the later
+            years, so the forecast must reach its age of 120.
+
+        Returns
+        -------
+        Sample
+            The years that remain, on each path.
         """
         age, row = _checked_age(self.data, age), 0 if year is None else self._row(year)
         if cohort:
@@ -112,7 +154,20 @@ class Forecast(Result, Facade[Paths]):
         return self._sample(expectancies(rates)[:, 0].copy())
 
     def survival(self, age: int, term: int | None = None) -> Floats:
-        """Return the chances (n_paths, term + 1) of living 0, 1, ... years; None is to age 120."""
+        """Return a life's chances of surviving each whole number of years, on each path.
+
+        Parameters
+        ----------
+        age : int
+            The life's exact age at the start, among the data's ages.
+        term : int, optional
+            The years to follow it. None is to age 120.
+
+        Returns
+        -------
+        ndarray, shape (n_paths, term + 1)
+            Column k is the chance of living k more years, so the first is 1.
+        """
         age = _checked_age(self.data, age)
         hazard = np.cumsum(self._core.along(age, self._term(age, term)), axis=1)
         return np.exp(-np.pad(hazard, ((0, 0), (1, 0))))
@@ -127,16 +182,17 @@ class Forecast(Result, Facade[Paths]):
         advance: bool = True,
         frequency: int = 1,
     ) -> Sample:
-        """Return the law of the value of 1 a year while the life lasts, given each path's rates.
+        r"""Return the law of the present value of 1 a year while a life lasts.
 
         Parameters
         ----------
         age : int
-            Exact, at the start.
+            The life's exact age at the start, among the data's ages.
         term : int, optional
-            Years from now to the end of the payments. None is for life, to age 120.
+            Years from now to the end of the payments, the deferred ones included. None is for
+            life, to age 120.
         discount : Curve or float
-            The force of interest.
+            The force of interest a year: 0.03 discounts by ``exp(-0.03 t)``.
         deferred : int
             Years without payments at the start.
         advance : bool
@@ -147,6 +203,24 @@ class Forecast(Result, Facade[Paths]):
         Returns
         -------
         Sample
+            The value given each path's rates. Its mean is the best estimate.
+
+        Notes
+        -----
+        With f payments a year at the times :math:`t_j`, and the discount factors D,
+
+        .. math:: a_x = \frac{1}{f} \sum_j D(t_j) \exp\Bigl(-\int_0^{t_j} m(u, x + u)\,du\Bigr).
+
+        The force m is constant within each year, and the sum is exact for it.
+
+        Examples
+        --------
+        >>> from pycmc import life
+        >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+        >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+        >>> value = forecast.annuity(65, term=20, discount=0.03, frequency=12)
+        >>> print(f"{value.mean:.2f}, and {value.quantile(0.995):.2f} at 99.5%")
+        13.34, and 13.58 at 99.5%
         """
         age, payments = _checked_age(self.data, age), Payments.checked(frequency, advance)
         term = self._term(age, term)
@@ -168,36 +242,53 @@ class Forecast(Result, Facade[Paths]):
         advance: bool = True,
         frequency: int = 1,
     ) -> Sample:
-        """Return the law of the value of 1 a year on two lives, independent given the rates.
+        """Return the law of the present value of 1 a year on two lives.
+
+        Given the rates, the lives are independent: widowhood does not raise mortality.
 
         Parameters
         ----------
         age, second_age : int
-            Of the two lives.
-        term, discount, deferred, advance, frequency
-            As for `annuity`.
+            The exact ages of the two lives at the start.
+        term : int, optional
+            Years from now to the end of the payments. None is for life, to age 120.
+        discount : Curve or float
+            The force of interest a year: 0.03 discounts by ``exp(-0.03 t)``.
         status : {'last_survivor', 'first_death', 'reversionary'}
             Payments last while either life does, while both do, or while only the second does.
         reversion : float
-            The share that the second life is paid after the first's death.
+            The share, 0 to 1, that the second life is paid after the first's death.
         second : Forecast, optional
             The second life's, if it is another. It needs the same first year and number of paths.
         correlation : float
-            From 0 to 1, of the two forecasts' trends, whose paths are paired by rank. It hardly
-            moves the mean. 1 gives the most risk, except where one life hedges the other, as in a
-            reversionary annuity: there, try less too.
+            From 0 to 1, of the two forecasts' trends. It hardly moves the mean. 1 gives the most
+            risk, except where one life hedges the other, as in a reversionary annuity: there, try
+            less too.
+        deferred : int
+            Years without payments at the start.
+        advance : bool
+            Whether payments fall at the start of each period, or at its end.
+        frequency : int
+            Payments a year, each of ``1 / frequency``.
 
         Returns
         -------
         Sample
-            In the order of this forecast's paths.
+            The value given each path's rates, in the order of this forecast's paths.
+
+        Notes
+        -----
+        Forecasts that were simulated apart have independent trends, which would diversify away a
+        risk that the sexes share. So their paths are paired by rank, in the level of mortality over
+        30 years and in the first year. That leaves each forecast's own law as it is.
 
         Examples
         --------
-        >>> from pycmc.life import fit, synthetic_population
-        >>> forecast = fit(synthetic_population().select(ages=(60, 100)), 1).forecast(20, 500, 2)
-        >>> round(forecast.joint_annuity(65, 62, 20, 0.03, frequency=12).mean)
-        15
+        >>> from pycmc import life
+        >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+        >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+        >>> round(forecast.joint_annuity(65, 62, term=20, discount=0.03, reversion=0.5).mean, 1)
+        14.3
         """
         other = self if second is None else instance(second, "second", Forecast)
         both, first, widowed = STATUSES[one_of(status, "status", STATUSES)]
@@ -216,16 +307,57 @@ class Forecast(Result, Facade[Paths]):
         return Value(values, pairing.notes, pairing.watched)
 
     def term_insurance(self, age: int, term: int | None, discount: Curve | float = 0.0) -> Sample:
-        """Return the law of the value of 1 paid at the end of the year of a death within `term`."""
+        """Return the law of the present value of 1 paid at the end of the year of death.
+
+        Parameters
+        ----------
+        age : int
+            The life's exact age at the start, among the data's ages.
+        term : int or None
+            The years of cover. None is for life, to age 120.
+        discount : Curve or float
+            The force of interest a year: 0.03 discounts by ``exp(-0.03 t)``.
+
+        Returns
+        -------
+        Sample
+            The value given each path's rates. Its mean is the net single premium.
+
+        Examples
+        --------
+        >>> from pycmc import life
+        >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+        >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+        >>> round(forecast.term_insurance(60, term=10, discount=0.03).mean, 3)
+        0.057
+        """
         dying = -np.diff(self.survival(age, term), axis=1)
         times = np.arange(1, dying.shape[1] + 1)
         return self._sample(dying @ as_discount(discount, len(times)).factor(times))
 
     def scenarios(self, age: int, term: int | None = None) -> Scenarios:
-        """Return the force of mortality of a life now `age`, as the factor of a conditional chain.
+        """Return a life's force of mortality, as the factor of a conditional chain.
 
-        Each rate holds for a year, so give the chain ``rule="start"``. By default the `term` is
-        the whole forecast.
+        Parameters
+        ----------
+        age : int
+            The life's exact age at the start, among the data's ages.
+        term : int, optional
+            The years to follow it; by default the whole forecast.
+
+        Returns
+        -------
+        pycmc.processes.Scenarios
+            Each path's deaths per person-year at the times 0, 1, ..., `term`. A rate holds for the
+            year that follows, so give the chain ``rule="start"``.
+
+        Examples
+        --------
+        >>> from pycmc import life
+        >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+        >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+        >>> forecast.scenarios(65, term=3).values.mean(axis=0).round(4)
+        array([0.0079, 0.0086, 0.0094, 0.0094])
         """
         age = _checked_age(self.data, age)
         rates = self._core.along(age, self._term(age, len(self.years) if term is None else term))
@@ -234,7 +366,7 @@ class Forecast(Result, Facade[Paths]):
     def with_long_term_rate(
         self, rate: float, period: ArrayLike = 20, *, taper: tuple[float, float] | None = (85, 110)
     ) -> "Forecast":
-        """Return the forecast whose median's improvement converges to `rate`.
+        r"""Return the forecast whose median improvement converges to a rate of your choice.
 
         The first year stays as it is, and so does each path's ratio to the median.
 
@@ -245,24 +377,31 @@ class Forecast(Result, Facade[Paths]):
         period : float or array_like, shape (ages,)
             Years from the first until the rate is reached.
         taper : (float, float) or None
-            The ages between which the long-term rate falls linearly to 0.
+            The ages between which the long-term rate falls linearly to 0. None is no taper.
 
         Returns
         -------
         Forecast
+            On the same paths, with bands as wide as before in log rates.
 
         Notes
         -----
-        After the share s of the period, the improvement is ``(1 - w) model + w rate`` with
-        ``w = 3 s² - 2 s³``. This is in the manner of the CMI's model, but is not that model.
+        After the share s of the period, the yearly fall in the median log rate is
+
+        .. math:: (1 - w)\, i_{\mathrm{model}} + w\, i_{\mathrm{long}}, \qquad w = 3 s^2 - 2 s^3.
+
+        This is in the manner of the CMI's model and does not reproduce it: cohort effects have no
+        period of their own.
 
         Examples
         --------
-        >>> from pycmc.life import fit, synthetic_population
-        >>> forecast = fit(synthetic_population().select(ages=(60, 100)), 1).forecast(20, 500, 2)
-        >>> median = np.median(forecast.with_long_term_rate(0.01, 10).rates[:, :, 0], axis=0)
-        >>> print(f"{np.log(median[15] / median[16]):.3f}")
-        0.010
+        >>> from pycmc import life
+        >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+        >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+        >>> for each in (forecast, forecast.with_long_term_rate(0.005, period=10)):
+        ...     print(f"{each.life_expectancy(65, 2039).mean:.1f} years")
+        24.8 years
+        23.2 years
         """
         return self._adjusted(converged(self._core, rate, period, taper), self._exposures)
 
@@ -274,15 +413,15 @@ class Forecast(Result, Facade[Paths]):
         spread: float = 0.25,
         age_spread: float = 0.1,
     ) -> Experience:
-        """Weigh a portfolio's deaths against this forecast's population, and scale the paths.
+        r"""Weigh a portfolio's deaths against this forecast's population, and scale the paths.
 
         Parameters
         ----------
         portfolio : MortalityData
             Deaths and person-years by lives, not amounts, in any age groups. Its years are among
             those of `data` or of the forecast.
-        rng : optional
-            For each path's draw of the factors.
+        rng : int or numpy.random.Generator, optional
+            The seed of each path's draw of the factors.
         spread : float
             The prior standard deviation of the log of the portfolio's overall factor.
         age_spread : float
@@ -295,17 +434,24 @@ class Forecast(Result, Facade[Paths]):
 
         Notes
         -----
-        Deaths are Poisson with mean ``factor(age) x expected``, and the log factor is a Gaussian
-        process under which the factor's mean is 1. With one factor, the credibility is near
-        Bühlmann's ``deaths / (deaths + 1 / spread²)``.
+        Expected deaths E are at the national rates observed in the same years, or at the model's
+        median after the data ends. The portfolio's deaths at age x are
+
+        .. math:: D_x \sim \mathrm{Poisson}(F_x E_x),
+
+        where log F is a Gaussian process under which F has a mean of 1. With one factor, the
+        credibility is near Bühlmann's :math:`D / (D + \mathrm{spread}^{-2})`, so about 16 deaths
+        earn half of it. A shape by age needs hundreds. The factors last for ever, and outside the
+        portfolio's ages they go back to its overall level.
 
         Examples
         --------
-        >>> from pycmc.life import fit, synthetic_population
-        >>> forecast = fit(synthetic_population().select(ages=(60, 100)), 1).forecast(20, 500, 2)
-        >>> own = MortalityData([2019], [65, 70, 75], [[24, 31, 42]], [[4000, 3000, 2500]])
-        >>> print(f"{forecast.experience(own, rng=3).credibility:.1f}")
-        0.9
+        >>> from pycmc import life
+        >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+        >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+        >>> own = life.MortalityData([2019], [65, 70, 75], [[24, 31, 42]], [[4000, 3000, 2500]])
+        >>> forecast.experience(own, rng=2).factor.round(2)
+        array([0.64, 0.64, 0.64])
         """
         spreads = number(spread, "spread", 1e-6, 2), number(age_spread, "age_spread", 0, 1)
         portfolio = instance(portfolio, "portfolio", MortalityData)
@@ -315,9 +461,9 @@ class Forecast(Result, Facade[Paths]):
     def one_year_change(
         self, value: Sample, level: float = 0.995, rng: Any = None
     ) -> OneYearChange:
-        """Return a quantile of the change in `value`'s best estimate after one more year of data.
+        r"""Return a quantile of the change in a best estimate after one more year of data.
 
-        The book's own random deaths are a separate risk, which this leaves out.
+        It leaves out the book's own random deaths, and changes of model or of long-term rate.
 
         Parameters
         ----------
@@ -325,27 +471,34 @@ class Forecast(Result, Facade[Paths]):
             Any figure on this forecast's paths, such as an annuity or a `PolicyValues.total`.
         level : float
             0.995 is the rise that is passed once in 200 years, and 0.005 such a fall.
-        rng : optional
-            For next year's deaths.
+        rng : int or numpy.random.Generator, optional
+            The seed of next year's deaths and of the bootstrap.
 
         Returns
         -------
         OneYearChange
+            In the money of `value`, discounted to today. A rise is positive. The standard error
+            is 5 to 10% of the change with 5,000 paths.
 
         Notes
         -----
-        The change is ``E[value | next year's deaths] - E[value]`` under the model, in today's
-        money. A path's underlying rates are never seen, so the deaths are drawn as Poisson in a
-        population of today's size, and in the portfolio after `experience`. The expectation is a
-        regression over the paths on the log deaths of ten-year age bands, with kinks for shocks.
+        Under the model, the change in a value V is
+
+        .. math:: \Delta = E[V \mid \text{next year's deaths}] - E[V].
+
+        A path's underlying rates are never seen, so the deaths are drawn as Poisson in a population
+        of today's size, and in the portfolio after `experience`. The expectation is a regression
+        over the paths on the log deaths of ten-year age bands. It has kinks, so that a shock is not
+        read as a trend, and is scaled to take out the variance that a regression finds by chance.
 
         Examples
         --------
-        >>> from pycmc.life import fit, synthetic_population
-        >>> forecast = fit(synthetic_population().select(ages=(60, 100)), 1).forecast(20, 4000, 2)
-        >>> found = forecast.one_year_change(forecast.annuity(65, 20, 0.03), rng=3)
-        >>> 0 < found.change < found.run_off
-        True
+        >>> from pycmc import life
+        >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+        >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+        >>> risk = forecast.one_year_change(forecast.annuity(65, 20, discount=0.03), rng=2)
+        >>> print(f"{risk.best_estimate:.1f} can rise by {risk.change:.1f} in a year")
+        13.6 can rise by 0.1 in a year
         """
         return one_year_change(value, self._core.watched, level, rng)
 

@@ -21,7 +21,7 @@ _EXPONENT_RANGE = (-200.0, 30.0)
 
 @result
 class GompertzMakeham(Result):
-    """``rate(x) = a0 + ... + ar x**r + exp(b0 + ... + bs x**s)`` for each year.
+    """A Gompertz-Makeham curve of death rates for each year. `gompertz_makeham` makes it.
 
     Attributes
     ----------
@@ -29,11 +29,21 @@ class GompertzMakeham(Result):
         Those with enough observed ages to fit.
     ages : ndarray
         The x of each column of the data: its age, or the middle age of its group.
-    makeham, gompertz : ndarray, shapes (years, r + 1) and (years, s + 1)
-        The a and the b, for plain age in years, lowest power first.
+    makeham : ndarray, shape (years, r + 1)
+        The coefficients a, for plain age in years, lowest power first.
+    gompertz : ndarray, shape (years, s + 1)
+        The coefficients b of the exponent, likewise.
     rates : ndarray, shape (years, ages)
+        The fitted deaths per person-year.
     deviance : ndarray, shape (years,)
-        The Poisson deviance.
+        The Poisson deviance. A good fit's is near the number of ages less that of coefficients.
+
+    Examples
+    --------
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2019, 2019), ages=(30, 95))
+    >>> life.gompertz_makeham(data, r=0, s=1).at([65, 85]).round(4)
+    array([[0.0081, 0.0639]])
     """
 
     years: Ints
@@ -49,7 +59,18 @@ class GompertzMakeham(Result):
         return np.hstack([self.makeham, self.gompertz])
 
     def at(self, ages: ArrayLike) -> Floats:
-        """Return the rates (years, len(ages)). A Makeham part extended below 0 counts as 0."""
+        """Return each year's curve at any ages.
+
+        Parameters
+        ----------
+        ages : array_like
+            In years. They need not be whole, or within the data's.
+
+        Returns
+        -------
+        ndarray, shape (years, len(ages))
+            Deaths per person-year. A Makeham part that is extended below 0 counts as 0.
+        """
         ages = finite(ages, "ages", 0, MAX_AGE, ndim=1)
         check_size(len(self.years) * len(ages), "the rates")
         return curve(self.makeham, self.gompertz, ages)
@@ -72,26 +93,46 @@ def curve(makeham: Floats, gompertz: Floats, ages: Floats) -> Floats:
 
 
 def gompertz_makeham(data: MortalityData, r: int = 1, s: int = 2) -> GompertzMakeham:
-    """Fit GM(r, s) to every year, with a Makeham part that is not negative at the data's ages.
-
-    Each year is started afresh three times and then from its neighbours' fits, and keeps the best
-    likelihood. The search uses scaled age, with Bernstein polynomials for the Makeham part and
-    Legendre's for the exponent. A year with fewer observed ages than coefficients, or with no
-    deaths, is left out of `years`.
+    r"""Fit a Gompertz-Makeham curve GM(r, s) to each year by Poisson likelihood.
 
     Parameters
     ----------
     data : MortalityData
+        A year with no deaths, or with fewer observed ages than coefficients, is left out.
     r, s : int
         The degrees of the Makeham polynomial and of the exponent, 0 to 6.
 
+    Returns
+    -------
+    GompertzMakeham
+        The coefficients, fitted rates and deviance of each year.
+
+    Notes
+    -----
+    The death rate at age x is
+
+    .. math:: m(x) = \sum_{i=0}^{r} a_i x^i + \exp \sum_{j=0}^{s} b_j x^j,
+
+    where the first sum is not negative at the data's ages. Here r and s are degrees, not numbers of
+    terms: Makeham's law is ``r=0, s=1``.
+
+    The rates are well determined, but single coefficients are not: they move together along a
+    valley of the likelihood. GM(1, 2) cannot follow infant mortality, and over ages 0-100 its best
+    fit changes shape between years. So each year is started afresh three times and then from its
+    neighbours' fits, and keeps the best likelihood.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, (66).
+
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> curves = gompertz_makeham(synthetic_population().select(ages=(30, 95)), r=0, s=1)
-    >>> (a0, b0, b1), x = curves.coefficients[0], curves.ages
-    >>> np.allclose(a0 + np.exp(b0 + b1 * x), curves.rates[0])
-    True
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2019, 2019), ages=(30, 95))
+    >>> a0, b0, b1 = life.gompertz_makeham(data, r=0, s=1).coefficients[0]
+    >>> print(f"{a0:.4f} + exp({b0:.1f} + {b1:.3f} x)")
+    0.0001 + exp(-11.6 + 0.104 x)
     """
     r, s, usable = checked_degrees(data, r, s)
     deaths, exposures = (counts[usable] for counts in observed_counts(data))

@@ -65,20 +65,40 @@ def find_jumps(data: MortalityData, rule: str = "robust", threshold: float | Non
     Parameters
     ----------
     data : MortalityData
+        At least 3 observed years. The result depends on its ages: a shock to young adults does
+        not show from age 50 up.
     rule : {'robust', 'paper'}
-        'robust' takes the change in log rates of each ten-year band of ages, in units of that
-        band's usual change (a median deviation, and at least the Poisson noise). A year is flagged
-        if the root mean square over the bands, or 0.6 of the largest, passes `threshold`. Bands
-        with few deaths are also pooled, so that a small population's jumps show. 'paper' is rule
-        (74): the change in the GM(1, 2) coefficients is longer than the mean change plus
-        `threshold`.
+        Whether to read the log rates of age bands, or Gompertz-Makeham coefficients. The second
+        flags far more: in Norway from 1846 to 2009, 45 years against 3.
     threshold : float, optional
         By default 3 for 'robust' and 0 for 'paper'.
 
+    Returns
+    -------
+    ndarray of int
+        Calendar years. A shock that passes is two jumps, up and down.
+
+    Notes
+    -----
+    'robust' takes the change in log rates of each ten-year band of ages, in units of that band's
+    usual change over the surrounding 51 years (a median deviation, and at least the Poisson noise).
+    A year is flagged if the root mean square over the bands, or 0.6 of the largest, passes
+    `threshold`. Bands with few deaths are also pooled, up to 150, 600 and 2,400 deaths a year, so
+    that a small population's jumps show. A pool of all ages must pass 1.15 times `threshold`, and
+    any other 1.45 times.
+
+    'paper' flags a year if the change in the GM(1, 2) coefficients is longer than the mean change
+    plus `threshold`.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, (74).
+
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> find_jumps(synthetic_population())
+    >>> from pycmc import life
+    >>> life.find_jumps(life.synthetic_population())  # it has an epidemic in 1968
     array([1968, 1969])
     """
     instance(data, "data", MortalityData)

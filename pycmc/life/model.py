@@ -46,11 +46,12 @@ class _OnFirstUse:
 
 @result
 class MortalityModel(Result):
-    """A fitted model of future death rates. `fit` makes it.
+    """The default model of future death rates. `fit` makes it.
 
     Attributes
     ----------
     data : MortalityData
+        What it was fitted to.
     curves : GompertzMakeham
         The curve of each year. They are fitted when first read.
     jump_years : ndarray
@@ -58,10 +59,19 @@ class MortalityModel(Result):
     years : ndarray
         The observed years after the first, to which the next three refer.
     improvement, improvement_std : ndarray
-        The filtered yearly fall in log rates, averaged over ages, and its standard deviation. A
-        year that is passing or left out repeats the one before.
+        The filtered yearly fall in log rates, averaged over ages, and its standard deviation:
+        0.02 is a fall of 2% a year. A year that is passing or left out repeats the one before.
     shock_intensity : ndarray
         The filtered number of shocks a year.
+
+    Examples
+    --------
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(65, 79))
+    >>> model = life.fit(data, rng=1, n_particles=500)
+    >>> forecast = model.forecast(n_years=10, n_paths=500, rng=2)
+    >>> print(f"{forecast.survival(65, 10)[:, -1].mean():.0%} live from 65 to 75")
+    89% live from 65 to 75
     """
 
     data: MortalityData
@@ -92,17 +102,18 @@ class MortalityModel(Result):
         Parameters
         ----------
         n_years : int
-            Up to 200.
+            The years to simulate, up to 200. A whole-life value from age x needs 120 - x.
         n_paths : int
-            Each has its own draw of the fitted effects and parameters.
-        rng : optional
-            A seed or a generator.
+            The paths to simulate. Each takes ``8 * n_years * ages`` bytes.
+        rng : int or numpy.random.Generator, optional
+            The seed of the simulation.
         workers : int or Executor
             Threads, or -1 for all cores. The result does not depend on it.
 
         Returns
         -------
         Forecast
+            Each path has its own draw of the fitted effects and parameters.
         """
         n_years, n_paths = forecast_size(n_years, n_paths, len(self.data.ages))
         generator = as_generator(rng)
@@ -152,23 +163,24 @@ def fit(
     weights: Any = None,
     passing: Any = None,
 ) -> MortalityModel:
-    """Fit a curve with age and cohort effects, and filter the drift and the intensity of shocks.
+    r"""Fit the default mortality model: a curve, age and cohort effects, a drift and shocks.
 
     Parameters
     ----------
     data : MortalityData
-        At least 10 observed years, and r + s + 2 ages.
-    rng : optional
-        A seed or a generator.
+        At least 10 observed years, and r + s + 2 ages. Gaps, age groups and zero deaths are taken.
+    rng : int or numpy.random.Generator, optional
+        The seed of the particle filters.
     r, s : int
         The degrees of `gompertz_makeham`, for the curve at the core and for `curves`.
     jumps : {'robust', 'paper'}
         The rule of `find_jumps` behind `jump_years`. The forecast's shocks do not depend on it.
     n_particles : int
-        Of each of the two filters.
+        The size of each of the two filters, of the drift and of the intensity of shocks.
     weights : mapping or Series, optional
-        From a year to its weight, 0 to 1. Other years have 1, and 0 leaves a year out. The
-        forecast still starts after the data's last year.
+        From a year to its weight w, 0 to 1, which multiplies its deaths and exposures, and divides
+        the standard deviation of its passing noise. Other years have 1, and 0 leaves a year out.
+        The forecast still starts after the data's last year.
     passing : sequence of int, optional
         The years whose excess deaths pass, and so set neither the level nor the trend. By default
         they are 2020 to 2022 and the runs of years far above the local trend; ``()`` is none.
@@ -176,23 +188,49 @@ def fit(
     Returns
     -------
     MortalityModel
+        Its `forecast` simulates future rates.
+
+    See Also
+    --------
+    backtest : Score it against the standard models.
 
     Notes
     -----
-    Over the last 30 years, deaths are Poisson with the rate m in::
+    Over the last 30 years, deaths at age x in year t are Poisson with the rate m in
 
-        log m(t, x) = log GM(x) + age(x) + period(t, x) + cohort(t - x)
+    .. math:: \log m(t, x) = \log GM(x) + a(x) + p(t, x) + c(t - x).
 
-    Normal priors shrink the effects, and the period's is smooth in age. The drift common to all
-    ages switches regime, as in (58) of Baños et al. A weight w multiplies a year's deaths and
-    exposures by w, and the standard deviation of its passing noise by 1 / w.
+    Normal priors shrink each effect. Their sizes are estimated too, and held near set values. Each
+    forecast path draws the effects and the drift's parameters from the posterior.
+
+    - **Start.** GM is a Gompertz-Makeham curve through the recent years (a memory of 6), and a
+      takes up its misfit. A cell far off the surface counts for less.
+    - **Cohorts.** c has a part that is smooth over about 20 years of birth (prior deviation 4.5%),
+      and one for each year alone (1.2%). It sets in between ages 25 and 50. Each cohort keeps its
+      effect, and those not yet seen are drawn given their elders.
+    - **Drift.** A particle filter follows the yearly fall in the mean log rate less the cohorts'
+      part, over all years, with Student's t noise. Its signal is
+      `pycmc.processes.RegimeSwitching`, with unknown speed, volatility and two levels, whose priors
+      are 1.5% and 2.2% a year, ± 0.4%.
+    - **Ages.** The drift applies 1.8 times to small children, in full from 20 to 80, and 0.15 times
+      at 100. Beyond it, p has lasting and passing noise, and two slopes that are smooth in age and
+      fade by 25% and 2% a year.
+    - **Shocks** are runs of years that rise suddenly above a repeated-median trend. A second filter
+      gives their intensity. Future ones are drawn from the past ones and one of 12% at all ages,
+      times 0.5 to 1.5, and 40% of each is left after a year.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, (58), for the drift.
 
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> model = fit(synthetic_population().select(ages=(60, 89)), rng=1, weights={2019: 0.5})
-    >>> model.jump_years, list(model.passing)
-    (array([1968, 1969]), [1968])
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(1955, 1975), ages=(65, 79))
+    >>> model = life.fit(data, rng=1, n_particles=500)
+    >>> {year: round(excess, 1) for year, excess in model.passing.items()}
+    {1968: 0.3}
     """
     one_of(jumps, "jumps", RULES)
     n_particles, generator = integer(n_particles, "n_particles", 100), as_generator(rng)

@@ -35,19 +35,32 @@ class Value(Sample, Facade[tuple[tuple[str, ...], tuple[Watched, ...]]]):
 
 @result
 class OneYearChange(Result):
-    """How far a best estimate can move in a year. See `Forecast.one_year_change`.
+    """How far a best estimate can move in a year. `Forecast.one_year_change` makes it.
+
+    All figures are present values in the money of the value, and a rise is positive.
 
     Attributes
     ----------
     best_estimate : float
-        Today's. All figures are in today's money, and a rise is positive.
+        The value's mean today.
     level : float
+        The level of the quantiles, such as 0.995.
     change, standard_error : float
-        The quantile of the change at `level`, and its Monte Carlo error.
+        The quantile of the one-year change, and its Monte Carlo error from a bootstrap.
     run_off, run_off_error : float
-        The same for the change over the policies' whole life.
+        The same quantile of the value itself less `best_estimate`, which is the change over the
+        policies' whole life, and its Monte Carlo error.
     changes : Sample
-        The change on each path.
+        The one-year change on each path.
+
+    Examples
+    --------
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+    >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+    >>> risk = forecast.one_year_change(forecast.annuity(65, 20, discount=0.03), rng=2)
+    >>> print(f"{risk.change:.1f} in a year, {risk.run_off:.1f} over the run-off")
+    0.1 in a year, 0.2 over the run-off
     """
 
     best_estimate: float

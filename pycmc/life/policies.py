@@ -20,17 +20,29 @@ from .one_year import Value
 
 @result
 class PolicyValues(Result):
-    """The values of a book of policies, in the money of their amounts. See `value_policies`.
+    r"""The present values of a book of policies. `value_policies` makes it.
+
+    They are in the money of the policies' amounts, and positive for what is paid out.
 
     Attributes
     ----------
     policies : tuple of str
         As the file names them, or else by its rows.
-    values, standard_errors : ndarray
+    values, standard_errors : ndarray, shape (policies,)
         Each policy's best estimate, and its Monte Carlo error from ten batches of paths.
     total : Sample
         The book's value given each path's rates, without its own random deaths. Any of its
         forecasts gives its `Forecast.one_year_change`.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+    >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+    >>> book = life.value_policies(StringIO("age,amount,term\n65,1000,20\n70,500,10"), forecast)
+    >>> book.total.quantile([0.5, 0.995]).round(-2)
+    array([22200., 22600.])
     """
 
     policies: tuple[str, ...]
@@ -69,13 +81,15 @@ def value_policies(
     Parameters
     ----------
     policies : str, path-like, open file or DataFrame
-        Up to 500,000 rows with an `age` and an `amount`. docs/files.md has the other columns.
+        Up to 500,000 rows with an ``age`` in years and an ``amount``: an annuity's payments in a
+        year, or the sum insured. The manual's page on files has the other columns.
     forecast : Forecast or mapping
-        One for all lives, or one for each entry of the `sex` column.
+        One for all lives, or one for each entry of the ``sex`` column. Several need the same
+        first year and number of paths.
     discount : Curve or float
-        The force of interest.
+        The force of interest a year: 0.03 discounts by ``exp(-0.03 t)``.
     correlation : float
-        Of different forecasts' trends, as in `Forecast.joint_annuity`.
+        From 0 to 1, of different forecasts' trends, as in `Forecast.joint_annuity`.
     columns : mapping, optional
         From a header in the file to its meaning, or to None to leave the column out.
     encoding : str, optional
@@ -90,15 +104,17 @@ def value_policies(
     Returns
     -------
     PolicyValues
+        Each policy's best estimate, and the law of their sum. Values are linear between whole ages.
 
     Examples
     --------
     >>> from io import StringIO
-    >>> from pycmc.life import fit, synthetic_population
-    >>> model = fit(synthetic_population().select(ages=(60, 100)), rng=1)
-    >>> book = StringIO("policy,age,amount,term\nA,65,1000,20\nB,70,500,10")
-    >>> value_policies(book, model.forecast(20, 500, rng=2), 0.03).values.round(-3)
-    array([14000.,  4000.])
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2000, 2019), ages=(60, 89))
+    >>> forecast = life.fit_cbd(data).forecast(n_years=20, n_paths=1000, rng=1)
+    >>> policies = StringIO("policy,age,amount,term\nA,65,1000,20\nB,70,500,10")
+    >>> life.value_policies(policies, forecast, discount=0.03).values.round(-2)
+    array([13600.,  4100.])
     """
     keys = list(forecast) if isinstance(forecast, Mapping) else None
     if keys == []:

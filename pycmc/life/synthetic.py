@@ -12,20 +12,26 @@ from .data import MortalityData
 def synthetic_population(size: float = 5e6, rng: Any = 0) -> MortalityData:
     """Return a synthetic population, 1950-2019, at ages 0 to 100. It describes no real one.
 
-    Adult mortality falls by about 0.8% a year up to 1985 and by 2% after it, faster among the
-    young. An epidemic in 1968 raises it by 30% for one year. Deaths are Poisson.
+    Mortality at 70 falls by about 0.8% a year up to 1985 and by 2% after it, faster among the young
+    and slower among the old. An epidemic in 1968 raises it by 30% for one year. Deaths are Poisson.
 
     Parameters
     ----------
     size : float
-        The number of people alive.
-    rng : optional
+        The number of people alive in each year.
+    rng : int or numpy.random.Generator, optional
         The default gives the same population each time.
+
+    Returns
+    -------
+    MortalityData
+        Of 70 years by 101 single ages.
 
     Examples
     --------
-    >>> synthetic_population().rates.shape
-    (70, 101)
+    >>> from pycmc import life
+    >>> life.synthetic_population().select(years=(1967, 1969), ages=(75, 75)).rates.T.round(3)
+    array([[0.051, 0.064, 0.051]])
     """
     size, generator = number(size, "size", 1.0, 1e12), as_generator(rng)
     years, ages = np.arange(1950, 2020), np.arange(101)

@@ -12,25 +12,35 @@ from ._open_group import from_rates
 from ._single_ages import CLOSING_AGE, AgeGroups
 
 # An open group's first age, and the largest error in life expectancy at 65, in years, that its
-# assumed growth has made against single ages: Norway, the USA and Belgium (docs/life_values.md).
+# assumed growth has made against single ages: Norway, the USA and Belgium (docs/validation.md).
 _OPEN_AGES, _OPEN_ERRORS = [75, 80, 85, 90], [1.0, 0.6, 0.3, 0.1]
 
 
 @result
 class LifeTable(Result):
-    """One row for each whole age. The last row stands for all later ages too.
+    """A life table, with one row for each whole age. The last row stands for all later ages too.
+
+    `life_table`, `MortalityData.life_table` and `Forecast.life_table` make it.
 
     Attributes
     ----------
     ages : ndarray
+        Whole years, up to 120 or years. The other fields have the same shape.
     rates : ndarray
-        Central death rates, m.
+        Central death rates m, in deaths per person-year.
     death_probabilities : ndarray
-        Within the year of age, q.
+        The chance q of dying within the year of age: 1 in the last row.
     survivors : ndarray
-        The share alive at each age of those alive at the first, l.
+        The share l alive at each age, of those alive at the first.
     expectancy : ndarray
-        The complete expectation of life in years, e.
+        The complete expectation of life e, in years.
+
+    Examples
+    --------
+    >>> from pycmc import life
+    >>> table = life.synthetic_population().life_table(2019)
+    >>> print(f"{table.survivors[65]:.1%} reach 65, and live {table.life_expectancy(65):.1f} years")
+    91.9% reach 65, and live 21.8 years
     """
 
     ages: Ints
@@ -41,7 +51,18 @@ class LifeTable(Result):
     _assumed: str = ""
 
     def life_expectancy(self, age: int) -> float:
-        """Return the years that remain, on average, at `age`."""
+        """Return the years that remain, on average, at an exact age.
+
+        Parameters
+        ----------
+        age : int
+            One of `ages`.
+
+        Returns
+        -------
+        float
+            The complete expectation of life, in years.
+        """
         first = int(self.ages[0])
         return float(self.expectancy[integer(age, "age", first, int(self.ages[-1])) - first])
 
@@ -65,33 +86,48 @@ def life_table(
     last_width: float | None = None,
     growth: float | None = None,
 ) -> LifeTable:
-    """Return the life table of death `rates`: one year's, or those that a cohort meets.
-
-    Rates rise within an age group, so that its people die at the group's rate. Past a closed last
-    group they go on to age 120 along the Gompertz slope of the last ten years of age, up to 1.
+    r"""Return the life table of death rates: one year's, or those that a cohort meets.
 
     Parameters
     ----------
     rates : array_like, shape (ages,)
-        A Series or a mapping is matched by age.
+        Deaths per person-year. A Series or a mapping is matched by age.
     ages : array_like of int
         The first age of each group.
     last_width : float, optional
         As for `MortalityData`: inf for an open last group.
     growth : float, optional
-        The yearly growth in the number of people of an open last group, which makes them younger
-        than the table's survivors. Give 0 for the rates of a cohort or of another life table. By
-        default it is judged from the slope of the rates below; `MortalityData.life_table` has the
-        exposures, and does better. The printed table gives the growth and the size of the doubt.
+        The yearly growth in the number of people of an open last group (0.02 for 2%), which makes
+        them younger than the table's survivors. Give 0 for the rates of a cohort or of another
+        life table. By default it is judged from the slope of the rates below;
+        `MortalityData.life_table` has the exposures, and does better. The printed table gives the
+        growth and the size of the doubt.
 
     Returns
     -------
     LifeTable
+        By single ages, from the first of `ages` to 120.
+
+    Notes
+    -----
+    The force of mortality :math:`m_x` is constant within a year of age, so
+
+    .. math::
+
+        q_x = 1 - e^{-m_x}, \qquad l_{x+1} = l_x (1 - q_x), \qquad
+        e_x = q_x / m_x + (1 - q_x)\, e_{x+1},
+
+    and :math:`e_x = 1 / m_x` in the last row. Rates rise within an age group, so that its people
+    die at the group's rate; a closed group takes its slope from its neighbours. Past a closed last
+    group, rates follow the Gompertz slope of the last ten years of age, up to a rate of 1.
 
     Examples
     --------
-    >>> round(life_table([0.02, 0.02], [60, 61], last_width=np.inf).life_expectancy(60), 6)
-    50.0
+    >>> from pycmc import life
+    >>> rates, ages = [0.012, 0.03, 0.08, 0.22], [60, 70, 80, 90]
+    >>> table = life.life_table(rates, ages, last_width=float("inf"), growth=0)
+    >>> round(table.life_expectancy(65), 1)
+    19.3
     """
     columns = hasattr(rates, "iloc") and hasattr(ages, "iloc")
     of_one_frame = columns and axis_labels(rates) == axis_labels(ages)

@@ -45,7 +45,8 @@ class Yardstick(Result):
     """A fitted Lee-Carter, age-period-cohort or Cairns-Blake-Dowd model.
 
     Its predictor at age x in year t is ``age_effect[x] + period_effects[:, t] @ loadings[:, x]``
-    plus the effect of the cohort born in t - x.
+    plus the effect of the cohort born in t - x. That is the log death rate, or in CBD and M7 the
+    logit of the chance of death. Weak normal priors keep ages without deaths finite.
 
     Attributes
     ----------
@@ -57,20 +58,29 @@ class Yardstick(Result):
         The years with deaths, and the years of birth that have an estimated effect.
     age_effect : ndarray, shape (ages,)
         Zero in Cairns-Blake-Dowd.
-    loadings, period_effects : ndarray, shapes (factors, ages) and (factors, years)
-        The first loading has a mean of 1 over the ages.
+    loadings : ndarray, shape (factors, ages)
+        How each period effect bears on each age. The first has a mean of 1 over the ages.
+    period_effects : ndarray, shape (factors, years)
+        The k of each year.
     cohort_effects : ndarray, shape (cohorts,)
         They have no mean and no trend.
     rates, residuals : ndarray, shape (years, ages)
-        Fitted central death rates, and deviance residuals: NaN where a cell was not fitted.
+        Fitted deaths per person-year, and deviance residuals: positive where more died than
+        fitted, and NaN where a cell was not fitted.
     deviance : float
         The sum of the squared residuals.
 
+    See Also
+    --------
+    fit_lee_carter, fit_apc, fit_cbd : They make it.
+
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> fit_lee_carter(synthetic_population().select(ages=(60, 89))).period_effects.shape
-    (1, 70)
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(1990, 2019), ages=(60, 89))
+    >>> model = life.fit_lee_carter(data)
+    >>> print(f"deviance {model.deviance:.0f} on {model.residuals.size} cells")
+    deviance 799 on 900 cells
     """
 
     name: str
@@ -93,16 +103,17 @@ class Yardstick(Result):
         """Simulate the death rates of the years after the last observed one.
 
         The period effects are a random walk whose drift has its sampling error. Later cohorts
-        follow ARIMA(1, 1, 0) with drift in age-period-cohort, and AR(1) in M7.
+        follow ARIMA(1, 1, 0) with drift in age-period-cohort, and AR(1) in M7. The bands hold no
+        doubt about the fitted effects, and no year is treated as a shock.
 
         Parameters
         ----------
         n_years : int
-            Up to 200.
+            The years to simulate, up to 200. A whole-life value from age x needs 120 - x.
         n_paths : int
-            How many to simulate.
-        rng : optional
-            A seed or a generator.
+            The paths to simulate. Each takes ``8 * n_years * ages`` bytes.
+        rng : int or numpy.random.Generator, optional
+            The seed of the simulation.
         workers : int or Executor
             Threads, or -1 for all cores. The result does not depend on it.
 
@@ -113,10 +124,11 @@ class Yardstick(Result):
 
         Examples
         --------
-        >>> from pycmc.life import synthetic_population
-        >>> model = fit_apc(synthetic_population().select(ages=(60, 89)))
-        >>> model.forecast(n_years=10, n_paths=500, rng=1).rates.shape
-        (500, 10, 30)
+        >>> from pycmc import life
+        >>> data = life.synthetic_population().select(years=(1990, 2019), ages=(60, 89))
+        >>> forecast = life.fit_apc(data).forecast(n_years=20, n_paths=500, rng=1)
+        >>> round(forecast.annuity(65, term=20, discount=0.03).mean, 1)
+        13.7
         """
         n_ages = len(self.data.ages)
         n_years, n_paths = forecast_size(n_years, n_paths, n_ages)
@@ -138,7 +150,7 @@ class Yardstick(Result):
 
 
 def fit_lee_carter(data: MortalityData, *, jump_off: str = "fitted") -> Yardstick:
-    """Fit ``log m = a[x] + b[x] k[t]`` by Poisson likelihood.
+    r"""Fit the Lee-Carter model by Poisson likelihood.
 
     Parameters
     ----------
@@ -150,24 +162,33 @@ def fit_lee_carter(data: MortalityData, *, jump_off: str = "fitted") -> Yardstic
     Returns
     -------
     Yardstick
-        The k add up to 0.
+        With a as `age_effect`, b as `loadings` and k as `period_effects`.
 
     Notes
     -----
+    The death rate m at age x in year t follows
+
+    .. math:: \log m(t, x) = a_x + b_x k_t.
+
+    The k add up to 0. The b have a mean of 1, not a sum of 1, so k is in units of log rates.
+
+    References
+    ----------
     Brouhns, Denuit and Vermunt (2002), Insurance: Mathematics and Economics 31(3).
 
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> model = fit_lee_carter(synthetic_population().select(ages=(60, 89)))
-    >>> round(model.forecast(n_years=20, rng=1).annuity(65, 20, discount=0.03).mean)
-    14
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(1990, 2019), ages=(60, 89))
+    >>> k = life.fit_lee_carter(data).period_effects[0]
+    >>> print(f"rates fell by {(k[0] - k[-1]) / (len(k) - 1):.1%} a year")
+    rates fell by 2.0% a year
     """
     return fit_named("Lee-Carter", data, jump_off)
 
 
 def fit_apc(data: MortalityData, *, jump_off: str = "fitted") -> Yardstick:
-    """Fit the age-period-cohort model, ``log m = a[x] + k[t] + g[t - x]``, by Poisson likelihood.
+    r"""Fit the age-period-cohort model by Poisson likelihood.
 
     Parameters
     ----------
@@ -179,47 +200,71 @@ def fit_apc(data: MortalityData, *, jump_off: str = "fitted") -> Yardstick:
     Returns
     -------
     Yardstick
-        The k add up to 0.
+        With a as `age_effect`, k as `period_effects` and g as `cohort_effects`.
 
     Notes
     -----
-    M3 of Cairns et al. (2009), North American Actuarial Journal 13(1).
+    The death rate m at age x in year t follows
+
+    .. math:: \log m(t, x) = a_x + k_t + g_{t - x}.
+
+    The k add up to 0, and the g have no mean and no trend.
+
+    References
+    ----------
+    Cairns et al. (2009), North American Actuarial Journal 13(1), model M3.
 
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> fit_apc(synthetic_population().select(ages=(60, 89))).cohorts[[0, -1]]
-    array([1864, 1956])
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(1990, 2019), ages=(60, 89))
+    >>> model = life.fit_apc(data)
+    >>> print(f"born {model.cohorts[0]} to {model.cohorts[-1]}: ± {model.cohort_effects.std():.1%}")
+    born 1904 to 1956: ± 2.0%
     """
     return fit_named("APC", data, jump_off)
 
 
 def fit_cbd(data: MortalityData, *, cohort: bool = False, jump_off: str = "fitted") -> Yardstick:
-    """Fit Cairns-Blake-Dowd, ``logit q = k1[t] + k2[t] u``, by Poisson likelihood.
+    r"""Fit the Cairns-Blake-Dowd model of old-age mortality by Poisson likelihood.
 
     Parameters
     ----------
     data : MortalityData
-        From 5 to 500 years with deaths. The model is for old ages, and warns of any under 40.
+        From 5 to 500 years with deaths. Ages under 40 are warned of.
     cohort : bool
-        Add ``k3[t] (3 u² - 1) / 2 + g[t - x]``, and leave out the first and last three cohorts.
+        Whether to fit M7, which leaves out the first and last three cohorts. Over many ages and
+        years its cohort effects can offset its age terms, and it warns of that.
     jump_off : {'fitted', 'observed'}
         The rates of the last year from which forecasts start.
 
     Returns
     -------
     Yardstick
-        Here u is age less its mean, over half its range, and ``q = 1 - exp(-m)``.
+        With the k as `period_effects`, and any g as `cohort_effects`.
 
     Notes
     -----
-    M5, and with `cohort` M7, of Cairns et al. (2009), North American Actuarial Journal 13(1).
+    With :math:`q = 1 - e^{-m}` for the death rate m, and u the age x less its mean, over half its
+    range,
+
+    .. math::
+
+        \operatorname{logit} q(t, x) = k^{(1)}_t + k^{(2)}_t u
+        + \Bigl[k^{(3)}_t \frac{3 u^2 - 1}{2} + g_{t - x}\Bigr],
+
+    where the terms in brackets are M7's.
+
+    References
+    ----------
+    Cairns et al. (2009), North American Actuarial Journal 13(1), models M5 and M7.
 
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> fit_cbd(synthetic_population().select(ages=(60, 89)), cohort=True).name
-    'M7'
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(1990, 2019), ages=(60, 89))
+    >>> life.fit_cbd(data).period_effects[:, -1].round(2)  # the level and the slope in 2019
+    array([-3.82,  1.52])
     """
     model = fit_named("M7" if flag(cohort, "cohort") else "CBD", data, jump_off)
     if data.ages[0] < YOUNGEST_FOR_CBD:

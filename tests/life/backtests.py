@@ -1,4 +1,4 @@
-"""The backtests of docs/life.md: ``python -m tests.life.backtests``, with PYCMC_DATA set."""
+"""The validation page's backtests: ``python -m tests.life.backtests``, with PYCMC_DATA set."""
 
 import os
 from pathlib import Path

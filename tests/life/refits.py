@@ -1,4 +1,4 @@
-"""The one-year changes of docs/life_values.md: ``python -m tests.life.refits``, with PYCMC_DATA."""
+"""The validation page's one-year changes: ``python -m tests.life.refits``, with PYCMC_DATA."""
 
 import os
 from pathlib import Path
