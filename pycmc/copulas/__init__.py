@@ -1,4 +1,9 @@
-"""Markov copulae: dependence between chains that leaves each one's own law as it is."""
+"""Markov copulae: dependence between chains that leaves each one's own law as it is.
+
+Fit each obligor or insured alone with `pycmc.chains`, then join them with `common_jumps` or
+`contagion`. `claims` and `premiums` value the pool, and `consistency` checks whether a component
+of any joint chain is a Markov chain by itself.
+"""
 
 from .checks import Consistency, consistency
 from .decomposition import Decomposition, decompose

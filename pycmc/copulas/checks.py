@@ -26,9 +26,9 @@ class Consistency(Result):
     Attributes
     ----------
     algebraic : bool
-        (ASM-k): its rates do not depend on the other components' states.
+        Whether its rates are the same in all states of the other components.
     strong : bool
-        (SM-k): the same in the states that the chain can reach. Its future then depends on the
+        Whether they are in the states that the chain can reach. Its future then depends on the
         whole joint history only through its own state.
     weak : bool or None
         Whether it is Markov given its own history alone. None means undecided.
@@ -39,6 +39,16 @@ class Consistency(Result):
     n_scenarios : int
         For a random generator, the scenarios checked one by one. The verdicts then hold for all of
         those, or fail for one. It is 0 for a deterministic generator.
+
+    Examples
+    --------
+    >>> from pycmc import copulas
+    >>> verdict = copulas.consistency(copulas.weak_pair(0.3, 0.2, 0.1), 0, horizon=5)
+    >>> verdict.weak, verdict.reason
+    (True, 'the others sway its rates only in states that it never enters')
+    >>> verdict.generator(2).round(3)
+    array([[-0.365,  0.365],
+           [ 0.   ,  0.   ]])
     """
 
     algebraic: bool
@@ -57,7 +67,20 @@ class Consistency(Result):
         return self.weak_witness or self.strong_witness or self.algebraic_witness
 
     def generator(self, t: float, scenario: int = 0) -> Floats:
-        """Return the marginal generator (6.7) at `t`, in one `scenario` if it is random."""
+        """Return the generator of the component alone, as `JointChain.marginal` defines it.
+
+        Parameters
+        ----------
+        t : float
+            In years.
+        scenario : int
+            For a random generator, which of the scenarios that were checked.
+
+        Returns
+        -------
+        ndarray, shape (d, d)
+            Rates per year between its d states, with rows as "from".
+        """
         joint, members, key = self._subject
         if self.n_scenarios:
             *_, joint = joint.scenarios(
@@ -92,22 +115,53 @@ def consistency(
     n_paths: int | None = 20,
     rng: Any = None,
 ) -> Consistency:
-    """Check the Markov consistency of a component, or of a group taken as one.
+    r"""Check whether a component, or a group taken as one, is a Markov chain by itself.
 
     Piecewise-constant generators are checked on every piece, and smooth ones at 256 or more times.
+    A strong copula of more than 256 states is consistent by construction, and is not searched.
 
     Parameters
     ----------
     joint : JointChain or ConditionalJointChain
+        A copula, or a chain of your own. Its initial law matters.
     component : int or sequence of int
+        Positions, from 0.
     horizon : float
-    n_paths, rng
-        For a random generator, the scenarios to check.
+        The last time to check, in years.
+    n_paths : int or None
+        For a random generator, the number of scenarios to check; None for all of a `Scenarios`.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Returns
+    -------
+    Consistency
+        Three verdicts, with a witness for each that fails.
+
+    Notes
+    -----
+    The algebraic condition (ASM-k) asks that the rate at which component :math:`k` moves to
+    :math:`y \ne u_k`,
+
+    .. math:: \sum_{v:\,v_k = y} Q_{uv}(t),
+
+    depend on the joint state :math:`u` only through :math:`u_k`. Strong consistency (SM-k) asks
+    that only of the states that can be reached.
+
+    Weak consistency is proved if the component is strongly consistent; or if the others sway its
+    rates only in states that it never enters, as with a default time; or if the others' law given
+    its path depends only on its present state. It is refuted if a jump just made, or a state held
+    earlier, changes its rates. Otherwise it is undecided.
+
+    References
+    ----------
+    Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction
+    and Structured Dependence*, Theorem 5.5 and section 6.
 
     Examples
     --------
-    >>> from pycmc.copulas import weak_pair
-    >>> verdict = consistency(weak_pair(0.3, 0.2, 0.1), 0, horizon=5)
+    >>> from pycmc import copulas
+    >>> verdict = copulas.consistency(copulas.weak_pair(0.3, 0.2, 0.1), 0, horizon=5)
     >>> verdict.strong, verdict.weak
     (False, True)
     >>> verdict.witness

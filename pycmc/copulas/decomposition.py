@@ -14,7 +14,9 @@ from .jumps import kron
 
 @result
 class Decomposition(Result):
-    """A joint generator as ``independent + common - sum(corrections)``: (7.8).
+    """A joint generator as ``independent + common - corrections.sum(axis=0)``.
+
+    All are rates per year between the D joint states, with rows as "from".
 
     Attributes
     ----------
@@ -22,8 +24,19 @@ class Decomposition(Result):
         The Kronecker sum of the marginal generators.
     common : ndarray, shape (D, D)
         The jumps of several components at once.
-    corrections : ndarray, shape (N, D, D)
+    corrections : ndarray, shape (components, D, D)
         By how much each component's marginal rates exceed those at which it moves alone.
+
+    Examples
+    --------
+    >>> from pycmc import copulas
+    >>> copulas.decompose(copulas.weak_pair(0.3, 0.2, 0.1), t=2)
+    Decomposition
+    part          largest rate
+    independent       0.616702
+    common                 0.1
+    correction 0     0.0645962
+    correction 1     0.0521062
     """
 
     independent: Floats
@@ -41,7 +54,34 @@ class Decomposition(Result):
 
 
 def decompose(joint: JointChain, t: float = 0.0) -> Decomposition:
-    """Split the generator at time `t` into independence and what makes the dependence."""
+    """Split a joint generator into independence and what makes the dependence.
+
+    Parameters
+    ----------
+    joint : JointChain
+        Of at most 1,024 states. For a conditional chain, take one of its `scenarios`.
+    t : float
+        In years.
+
+    Returns
+    -------
+    Decomposition
+        The parts of the generator at `t`.
+
+    References
+    ----------
+    Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction
+    and Structured Dependence*, equation (7.8).
+
+    Examples
+    --------
+    The rates out of (0, 0), had the names been independent, and those of their joint jump:
+
+    >>> from pycmc import copulas
+    >>> parts = copulas.decompose(copulas.weak_pair(0.3, 0.2, 0.1), t=2)
+    >>> parts.independent[0].round(3), parts.common[0]
+    (array([-0.617,  0.252,  0.365,  0.   ]), array([-0.1,  0. ,  0. ,  0.1]))
+    """
     space = Space(instance(joint, "joint", JointChain).components)
     space.require(1024, "a decomposition")
     q, shape = joint.generator(number(t, "t", 0.0)), space.shape

@@ -53,25 +53,40 @@ class OnProduct:
 class JointChain(OnProduct, MarkovChain):
     """A `MarkovChain` whose state is a tuple, in row-major order: (0, 0), (0, 1), (1, 0), ...
 
+    The copulae return one. Build your own to check it with `consistency`.
+
     Parameters
     ----------
-    generator
-        In any form that `MarkovChain` takes.
+    generator : array_like, Curve, tuple or callable
+        Rates per year between the joint states, in any form that `MarkovChain` takes. There may be
+        4,096 states.
     shape : sequence of int
         The number of states of each component.
-    initial : optional
-        A state for each component, a law of that shape, or anything that `MarkovChain` takes.
+    initial : tuple, array_like or str, optional
+        A state for each component, a law of that shape, or anything that `MarkovChain` takes. By
+        default each component starts in its first state.
     components : sequence of sequence of str, optional
-        Labels for each component's states.
-    breaks, tolerance
-        As for `MarkovChain`.
+        Labels for each component's states. A joint state's label joins them with commas.
+    breaks : array_like
+        For a function: the times at which it jumps.
+    tolerance : float
+        For a function: the relative error allowed in each transition probability.
 
     Examples
     --------
+    Two machines that break down together and are repaired together:
+
+    >>> from pycmc import copulas
     >>> together = [[-1, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0], [2, 0, 0, -2]]
-    >>> JointChain(together, (2, 2)).marginal(0).generator(1.0)
+    >>> joint = copulas.JointChain(together, (2, 2))
+    >>> joint.marginal(0).generator(1.0)
     array([[-1.,  1.],
            [ 2., -2.]])
+    >>> joint.propagate([[0, 0], [0, 1]], 0, 1).round(3)
+    array([[0.633, 0.   ],
+           [0.   , 0.367]])
+    >>> joint.simulate(n_paths=10_000, horizon=1, rng=0).components_at(1).mean(axis=0).round(2)
+    array([0.32, 0.32])
     """
 
     def __init__(
@@ -92,17 +107,56 @@ class JointChain(OnProduct, MarkovChain):
         MarkovChain.__init__(self, rates, states, self._space.flat_initial(initial))
 
     def propagate(self, law: ArrayLike, s: float, t: float) -> Floats:
-        """Return the law at `t` that follows from `law` at `s`, flat or of the chain's shape."""
+        """Move a law of the joint state forward in time.
+
+        Parameters
+        ----------
+        law : array_like
+            The probabilities at `s`, flat or of the chain's `shape`.
+        s, t : float
+            The start and the end, in years.
+
+        Returns
+        -------
+        ndarray
+            The probabilities at `t`, in the shape of `law`.
+        """
         given = finite(self._space.in_order(law, "law"), "law", 0.0)
         if given.shape not in (self.shape, (self._space.size,)):
             raise ValueError(f"law has shape {given.shape}; the chain's is {self.shape}")
         return self._moved(valid_laws(given.ravel(), given.size, "law"), s, t).reshape(given.shape)
 
     def marginal(self, component: Any) -> MarkovChain:
-        """Return the chain with the marginal generator (6.7) of a component, or of a group.
+        r"""Return the chain of one component, or of a group.
 
         It has the component's law at each single time. It has the law of its paths too only if the
         component is weakly consistent; see `consistency`.
+
+        Parameters
+        ----------
+        component : int or sequence of int
+            Positions, from 0.
+
+        Returns
+        -------
+        MarkovChain
+            For a group, a `JointChain`.
+
+        Notes
+        -----
+        With :math:`Q` the joint generator, and :math:`u` and :math:`v` joint states, component
+        :math:`k` moves from :math:`x` to :math:`y` at the rate
+
+        .. math::
+
+            q^k_{xy}(t) = \sum_{u:\,u_k = x} P(X_t = u \mid X^k_t = x) \sum_{v:\,v_k = y} Q_{uv}(t).
+
+        Where :math:`x` has no probability, its joint states count alike.
+
+        References
+        ----------
+        Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction
+        and Structured Dependence*, equation (6.7).
         """
         members = self._space.members(component)
         part, own = self._space.part(members), self._space.projection(members)
@@ -118,7 +172,26 @@ class JointChain(OnProduct, MarkovChain):
     def simulate(
         self, n_paths: int, horizon: float, rng: Any = None, workers: Workers = 1, **options: Any
     ) -> JointPaths:
-        """Simulate as `MarkovChain.simulate` does. The paths also give each component's state."""
+        """Simulate paths of all the components, with exact jump times.
+
+        Parameters
+        ----------
+        n_paths : int
+            The number of paths.
+        horizon : float
+            In years.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        workers : int or Executor
+            Threads, or -1 for all cores. The result does not depend on it.
+        **options
+            The `reference` of `MarkovChain.simulate`, which needs the joint generator as a matrix.
+
+        Returns
+        -------
+        JointPaths
+            They give each component's state as well as the joint one.
+        """
         whole = super().simulate(n_paths, horizon=horizon, rng=rng, workers=workers, **options)
         return split_paths(self._space, whole)
 
@@ -130,7 +203,41 @@ class JointChain(OnProduct, MarkovChain):
 
 
 class ConditionalJointChain(OnProduct, ConditionalChain):
-    """A `ConditionalChain` on a product space. See it and `JointChain` for the parameters."""
+    """A `ConditionalChain` whose state is a tuple, in the order of `JointChain`.
+
+    The copulae return one when they join conditional chains.
+
+    Parameters
+    ----------
+    generator : LinearGenerator or callable
+        Rates per year between the joint states, as `ConditionalChain` takes them.
+    shape : sequence of int
+        The number of states of each component.
+    factor : Process
+        What drives the rates.
+    times : array_like, optional
+        The factor's grid in years, from 0. `Scenarios` bring their own.
+    initial : tuple, array_like, str or callable, optional
+        As for `JointChain`, or a function of the factor's first values.
+    components : sequence of sequence of str, optional
+        Labels for each component's states.
+    **options
+        The `rule` and `path_dependent` of `ConditionalChain`.
+
+    Examples
+    --------
+    Two names that can only default together, at 5% a year in one scenario and 20% in the other:
+
+    >>> from pycmc import chains, copulas, processes
+    >>> factor = processes.Scenarios([0, 1], [[0.05, 0.05], [0.2, 0.2]])
+    >>> both = [[-1, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 0]]
+    >>> rates = chains.LinearGenerator([(lambda x: x, both)])
+    >>> joint = copulas.ConditionalJointChain(rates, (2, 2), factor)
+    >>> [chain.probabilities(1)[3].round(3).item() for chain in joint.scenarios()]
+    [0.049, 0.181]
+    >>> joint.marginal(0).probabilities(1).mean.round(3)
+    array([0.885, 0.115])
+    """
 
     def __init__(
         self,
@@ -149,15 +256,39 @@ class ConditionalJointChain(OnProduct, ConditionalChain):
         ConditionalChain.__init__(self, generator, factor, times, states, initial, **options)
 
     def scenarios(self, n_paths: int | None = None, rng: Any = None) -> Iterator[JointChain]:
-        """Yield the joint chain of each scenario."""
+        """Yield the joint chain of each scenario of the factor.
+
+        Parameters
+        ----------
+        n_paths : int, optional
+            The number of scenarios. `Scenarios` bring their own.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+
+        Yields
+        ------
+        JointChain
+            With a generator that is constant on each step of the grid.
+        """
         for chain in super().scenarios(n_paths, rng):
             yield JointChain(core_of(chain), self.shape, chain.initial, components=self.components)
 
     def marginal(self, component: Any) -> ConditionalChain:
-        """Return a chain with a component's or a group's law at the grid's times, by scenario.
+        """Return the conditional chain of one component, or of a group.
 
-        Each step has the marginal generator (6.7) at its middle. That is exact for a strongly
-        consistent component, and otherwise to second order in the step.
+        Each step has the generator of `JointChain.marginal` at its middle. That gives the law at
+        the grid's times exactly for a strongly consistent component, and otherwise to second order
+        in the step.
+
+        Parameters
+        ----------
+        component : int or sequence of int
+            Positions, from 0.
+
+        Returns
+        -------
+        ConditionalChain
+            On the same factor and grid.
         """
         members = self._space.members(component)
         part, own = self._space.part(members), self._space.projection(members)
@@ -174,7 +305,35 @@ class ConditionalJointChain(OnProduct, ConditionalChain):
         workers: Workers = 1,
         **options: Any,
     ) -> JointPaths:
-        """Simulate as `ConditionalChain.simulate` does."""
+        """Simulate one path of all the components in each scenario.
+
+        Parameters
+        ----------
+        n_paths : int or None
+            The number of scenarios; None for all of a `Scenarios`.
+        horizon : float
+            In years, up to the grid's last time.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        workers : int or Executor
+            Threads, or -1 for all cores. The result does not depend on it.
+        **options
+            The `reference` and `keep_factors` of `ConditionalChain.simulate`.
+
+        Returns
+        -------
+        JointPaths
+            They give each component's state as well as the joint one.
+
+        Examples
+        --------
+        >>> from pycmc import copulas, processes
+        >>> economy = processes.OrnsteinUhlenbeck(0.5, 0, 0.4, 0)
+        >>> both = processes.Exponential(0.1)
+        >>> pair = copulas.weak_pair(0.3, 0.2, both, factor=economy, times=[0, 0.5, 1])
+        >>> pair.simulate(n_paths=5000, horizon=1, rng=0).components_at(1).mean(axis=0).round(2)
+        array([0.32, 0.25])
+        """
         whole = super().simulate(n_paths, horizon=horizon, rng=rng, workers=workers, **options)
         return split_paths(self._space, whole)
 

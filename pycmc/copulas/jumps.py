@@ -20,14 +20,16 @@ class CommonJump(Frozen):
     """A stream of shocks, at each of which the members of a group jump together.
 
     A member goes where its own generator would send it. Its rate of moving alone falls by what the
-    shocks add, so its law stays the same: condition (CMC-1) holds by construction.
+    shocks add, so its law stays the same. The shocks' rate therefore has a ceiling: the least rate
+    of such `moves`, divided by `hit`, among the members and their states that have any.
 
     Parameters
     ----------
     rate : float, Curve or callable, optional
-        Shocks per year. A function takes the time or, with conditional chains, the factor.
+        Shocks per year. A function takes the time or, with conditional chains, the factor. A link
+        such as `pycmc.processes.Exponential` always needs a factor.
     members : sequence of int, optional
-        The components' positions. All by default.
+        The components' positions, from 0. All by default.
     moves : {'any', 'down', 'up'}
         Which jumps a shock causes: any, only those to later states (downgrades and default, where
         ratings run from best to worst), or only those to earlier ones. A member that has no such
@@ -35,8 +37,20 @@ class CommonJump(Frozen):
     hit : float or array_like
         The chance that a member takes part in a shock; one number, or one for each member.
     share : float, optional
-        In place of `rate`: the share, from 0 to 1, of the largest rate that works at each time and
-        in each scenario.
+        In place of `rate`: a share of the ceiling, from 0 to 1, at each time and in each scenario.
+
+    See Also
+    --------
+    common_jumps : The copula, and its generator.
+
+    Examples
+    --------
+    The safer name sets the ceiling at 0.2, so the two default together at half of that:
+
+    >>> from pycmc import chains, copulas
+    >>> pair = [chains.MarkovChain([[-rate, rate], [0, 0]]) for rate in (0.3, 0.2)]
+    >>> copulas.common_jumps(pair, copulas.CommonJump(share=0.5)).generator()[0, 3].item()
+    0.1
     """
 
     rate: Any

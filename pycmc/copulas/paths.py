@@ -25,11 +25,35 @@ class Block(NamedTuple):
 
 
 class JointPaths(Paths):
-    """`Paths` of a joint chain. The records of the joint state are put together only on demand.
+    """The `Paths` of a joint chain, held component by component.
+
+    The records of the joint state are put together only on demand, for up to a million states.
+    `component` and `components_at` work at any size.
 
     Attributes
     ----------
     shape : tuple of int
+        The number of states of each component.
+    states, offsets, times, entered
+        The joint state's labels and records, as in `Paths`.
+    ends : ndarray, shape (n_paths,)
+        When each path stops, in years.
+    weights : ndarray of shape (n_paths,), or None
+        Each path's density, if it was drawn from a reference chain.
+    factors : ndarray or None
+        The factor's paths, if they were kept.
+    repeats : int
+        Always 0, since the paths are simulated.
+
+    Examples
+    --------
+    >>> from pycmc import chains, copulas
+    >>> name = chains.MarkovChain([[-0.3, 0.3], [0, 0]])
+    >>> paths = copulas.independent([name] * 2).simulate(n_paths=4, horizon=5, rng=1)
+    >>> paths.components_at(3).tolist()
+    [[1, 0], [1, 1], [1, 0], [0, 1]]
+    >>> paths.at(3).tolist(), paths.component(1).at(3).tolist()
+    ([2, 3, 2, 1], [0, 1, 0, 1])
     """
 
     shape: tuple[int, ...]
@@ -42,7 +66,18 @@ class JointPaths(Paths):
         self.__dict__.update(vars(whole) if whole else {"ends": first.ends[:: blocks[0].copies]})
 
     def component(self, k: int) -> Paths:
-        """Return the paths of component `k` alone."""
+        """Return the paths of one component alone.
+
+        Parameters
+        ----------
+        k : int
+            Its position, from 0.
+
+        Returns
+        -------
+        pycmc.chains.Paths
+            On that component's states.
+        """
         k = integer(k, "k", 0, len(self.shape) - 1)
         members, copies, paths = next(block for block in self._blocks if k in block.members)
         if copies == 1:
@@ -54,7 +89,18 @@ class JointPaths(Paths):
         return Paths(paths.states, offsets, paths.times[records], paths.entered[records], self.ends)
 
     def components_at(self, t: ArrayLike) -> Ints:
-        """Return each component's state at `t`: (n_paths, N), or (n_paths, N, len(t))."""
+        """Return each component's state at given times.
+
+        Parameters
+        ----------
+        t : float or array_like
+            In years.
+
+        Returns
+        -------
+        ndarray of int, shape (n_paths, components) or (n_paths, components, len(t))
+            Positions among each component's states.
+        """
         check_size(len(self) * len(self.shape) * np.size(t), "the states")
         out = np.empty((len(self), len(self.shape), *np.shape(t)[:1]), dtype=np.intp)
         for members, copies, paths in self._blocks:
@@ -62,7 +108,18 @@ class JointPaths(Paths):
         return out
 
     def at(self, t: ArrayLike) -> Ints:
-        """Return the joint state's row-major index at `t`. See `components_at` for large chains."""
+        """Return the joint state at given times. For large chains, see `components_at`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            In years.
+
+        Returns
+        -------
+        ndarray of int, shape (n_paths,) or (n_paths, len(t))
+            Positions among the joint states, in row-major order.
+        """
         self._space.require(2**62, "one index (use components_at)")
         return np.einsum("pk...,k->p...", self.components_at(t), self._strides)
 
@@ -72,18 +129,22 @@ class JointPaths(Paths):
 
     @cached_property
     def states(self) -> tuple[str, ...]:
+        """The joint states' labels, in row-major order."""
         return self._space.labels()
 
     @cached_property
     def offsets(self) -> Ints:
+        """Where each path's records start, and the last one's end: (n_paths + 1,)."""
         return self._merged[0]
 
     @cached_property
     def times(self) -> Floats:
+        """Each record's time in years. A common jump makes one record."""
         return self._merged[1]
 
     @cached_property
     def entered(self) -> Ints:
+        """The position in `states` of the joint state that each record enters."""
         return self._merged[2]
 
     @cached_property

@@ -29,11 +29,24 @@ class Premiums(Result):
     Attributes
     ----------
     own, own_error : ndarray, shape (d,)
-        Given the person's own state, with its standard error.
+        The premium in each of the person's d states, and its standard error.
     pool, pool_error : ndarray, of the chain's shape
-        Given everybody's state.
+        The premium given everybody's state, and its standard error. Errors are 0 unless the
+        generator is random.
     probabilities : ndarray, of the chain's shape
-        The law of the pool's state at that time.
+        The law of the pool's state at the time of the valuation.
+
+    Examples
+    --------
+    >>> from pycmc import chains, copulas
+    >>> benefit = chains.CashFlows(5, transitions={(0, 1): 100})
+    >>> copulas.premiums(copulas.weak_pair(0.03, 0.02, 0.01), 0, benefit, now=1)
+    Single premium
+    pool  probability  given own state  given the pool  standard_error
+    0,0      0.941765          14.5845          14.651               0
+    0,1     0.0191207          14.5845          11.308               0
+    1,0     0.0288256                0               0               0
+    1,1     0.0102892                0               0               0
     """
 
     own: Floats
@@ -68,25 +81,52 @@ def premiums(
     rng: Any = None,
     workers: Workers = 1,
 ) -> Premiums:
-    """Price one person's `benefits` at `now`, given their own state and given the whole pool's.
+    """Price one person's benefits, given their own state and given the whole pool's.
 
     The two agree under a strong copula, and differ under a weak-only one.
 
     Parameters
     ----------
     joint : JointChain or ConditionalJointChain
-        Of at most 1,024 states. Under a strong copula of any size, `chains.reserves` of the
+        Of at most 1,024 states. Under a strong copula of any size, `pycmc.chains.reserves` of the
         marginal gives the same premium.
     component : int
+        The person's position, from 0.
     benefits : CashFlows
         On that component's states.
-    discount : Curve or float
+    discount : Curve, float or callable
+        The force of interest. With a conditional chain it may be a function of the factor.
     now : float
-    history : array_like
-        For a conditional chain after time 0: the factor at the grid's times up to `now`, which
+        The time of the valuation, in years.
+    history : array_like, optional
+        For a conditional chain after time 0: the factor at the grid's times from 0 to `now`, which
         must be one of them. Both premiums are given this history.
-    n_paths, rng, workers
-        For a conditional chain.
+    n_paths : int, optional
+        For a conditional chain, the number of scenarios.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+    workers : int or Executor
+        Threads, or -1 for all cores. The result does not depend on it.
+
+    Returns
+    -------
+    Premiums
+        In the units of `benefits`, discounted to `now`.
+
+    References
+    ----------
+    Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction
+    and Structured Dependence*, section 8.
+
+    Examples
+    --------
+    The cover of a living person costs more once the other has died:
+
+    >>> from pycmc import chains, copulas
+    >>> pair = copulas.contagion([chains.MarkovChain([[-0.1, 0.1], [0, 0]])] * 2, 3, horizon=3)
+    >>> found = copulas.premiums(pair, 0, chains.CashFlows(3, transitions={(0, 1): 100}), now=1)
+    >>> found.own[0].round(1).item(), found.pool[0].round(1).tolist()
+    (18.1, [16.0, 44.4])
     """
     instances([joint], "joint", JointChain, ConditionalJointChain)
     now = number(now, "now", 0.0, instance(benefits, "benefits", CashFlows).term)
@@ -125,15 +165,40 @@ def claims(
     rng: Any = None,
     workers: Workers = 1,
 ) -> Sample:
-    """Simulate the present value of the `benefits` paid to all components together.
+    """Simulate the present value of the benefits paid to all components together.
+
+    Parameters
+    ----------
+    joint : JointChain or ConditionalJointChain
+        The pool.
+    benefits : CashFlows
+        What each component is paid, on its own states.
+    n_paths : int or None
+        The number of paths; None for all of a `Scenarios` factor.
+    discount : Curve or float
+        The risk-free rate, continuously compounded.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+    workers : int or Executor
+        Threads, or -1 for all cores. The result does not depend on it.
+
+    Returns
+    -------
+    Sample
+        The pool's total on each path, in the units of `benefits`, discounted to time 0.
 
     Examples
     --------
-    >>> from pycmc.chains import MarkovChain
-    >>> from pycmc.copulas import perfect
-    >>> pool = perfect(MarkovChain([[-1, 1], [0, 0]]), 1000)
-    >>> claims(pool, CashFlows(1, transitions={(0, 1): 1}), 100, rng=0).quantile([0.1, 0.9])
-    array([   0., 1000.])
+    A shock that kills a fifth of the pool leaves the mean as it is, and multiplies the tail:
+
+    >>> from pycmc import chains, copulas
+    >>> lives = [chains.MarkovChain([[-0.02, 0.02], [0, 0]])] * 100
+    >>> benefit = chains.CashFlows(1, transitions={(0, 1): 1})
+    >>> for jumps in [], copulas.CommonJump(0.05, hit=0.2):
+    ...     total = copulas.claims(copulas.common_jumps(lives, jumps), benefit, 4000, rng=0)
+    ...     print(f"{total.mean:.1f} {total.quantile(0.99):.0f}")
+    2.0 6
+    2.1 25
     """
     instances([joint], "joint", JointChain, ConditionalJointChain)
     term = instance(benefits, "benefits", CashFlows).term

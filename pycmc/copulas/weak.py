@@ -74,28 +74,50 @@ def weak_pair(
     factor: Process | None = None,
     times: ArrayLike | None = None,
 ) -> Any:
-    """Return Example 7.3.1: two names that default alone, or at once while both live.
+    r"""Join two names that default alone, or at once while both live.
 
-    The marginals are Markov, with the rates that `marginal` gives; `contagion` starts from those.
+    Each is Markov by itself, at the rates that `marginal` gives, but the pair is not strongly
+    consistent. To start from the marginal rates instead, use `contagion`.
 
     Parameters
     ----------
     first, second, both : float, Curve or callable
-        Rates per year. A function takes the time or, if there is a `factor`, the factor's values.
-        A link such as `Exponential` always needs a factor.
+        The rates per year of each name's default alone, and of the joint one. A function takes the
+        time or, if there is a `factor`, the factor's values. A link such as
+        `pycmc.processes.Exponential` always needs a factor.
     factor : Process, optional
+        What drives the rates, if they are random.
     times : array_like, optional
         The factor's grid, as for `ConditionalChain`.
 
     Returns
     -------
-    JointChain, or ConditionalJointChain if there is a factor
+    JointChain or ConditionalJointChain
+        Conditional if there is a factor. State 1 is default.
+
+    Notes
+    -----
+    With :math:`a, b, c` for the three rates, and the states (0, 0), (0, 1), (1, 0) and (1, 1),
+
+    .. math::
+
+        Q = \begin{pmatrix}
+        -(a + b + c) & b & a & c \\ 0 & -a & 0 & a \\ 0 & 0 & -b & b \\ 0 & 0 & 0 & 0
+        \end{pmatrix}.
+
+    References
+    ----------
+    Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction
+    and Structured Dependence*, Example 7.3.1, equation (7.6).
 
     Examples
     --------
-    >>> weak_pair(0.3, 0.2, 0.1).generator()[:2]
-    array([[-0.6,  0.2,  0.3,  0.1],
-           [ 0. , -0.3,  0. ,  0.3]])
+    The first name's own rate falls from 0.4 towards 0.3, as the second is less likely to be alive:
+
+    >>> from pycmc import copulas
+    >>> first = copulas.weak_pair(0.3, 0.2, 0.1).marginal(0)
+    >>> [first.generator(t)[0, 1].round(3).item() for t in (0, 5, 20)]
+    [0.4, 0.33, 0.3]
     """
     if factor is not None:
         like = ConditionalChain(LinearGenerator([(0, np.zeros((2, 2)))]), factor, times)
@@ -114,38 +136,65 @@ def contagion(
     horizon: float | None = None,
     together: Any = 0.0,
 ) -> Any:
-    """Join default times with contagion, keeping each name's own law.
-
-    Name i's rate is a base rate times ``1 + sum_j strength[i, j]`` over the names j in default.
-    The base rates are found along the forward equation so that the marginal generators (6.7) are
-    the given ones. For conditional chains they are constant on each step, and the marginal laws
-    are kept at the grid's times, scenario by scenario.
-
-    A name that recovers does so at its own rate. It keeps its law at each time, but not the law of
-    its path, since its past is news about the others. A warning says so.
+    r"""Join default times so that each default raises the others' rates. Each keeps its own law.
 
     Parameters
     ----------
-    chains : sequence of MarkovChain or ConditionalChain
+    chains : sequence of MarkovChain or of ConditionalChain
         Each has two states, and starts in the first. There may be 16 that all differ, or up to
         1,000 in a few classes with the same rates and strengths; 8 if they are conditional.
     strength : float or array_like, shape (n, n)
+        Entry [i, j] is what j's default adds to i's rate, as a multiple of its base rate. The
+        diagonal is ignored. A row's negative entries must sum to above -1.
     horizon : float
-        The last time for which the joint chain is needed. Conditional chains have their grid.
+        The last time for which the joint chain is needed, in years. It must be given, except for
+        conditional chains, which have their grid.
     together : float, Curve or callable
-        The rate, in time, at which all default at once while all live, as in Example 7.3.1.
-        With conditional chains, a link such as `Exponential` reads their factor.
+        The rate per year at which all default at once while all live, as in `weak_pair`. A function
+        takes the time. With conditional chains, a link reads their factor.
 
     Returns
     -------
     JointChain or ConditionalJointChain
+        Conditional if the chains are. It is weakly consistent, unless names recover.
+
+    Warns
+    -----
+    UserWarning
+        If a name can recover. It does so at its own rate, and keeps its law at each time and so
+        today's value of its cash flows. It does not keep the law of its path: one that has just
+        recovered is likelier to have neighbours in default.
+
+    Notes
+    -----
+    With :math:`D_j` 1 if name :math:`j` is in default and 0 otherwise, name :math:`i` defaults at
+    the rate :math:`b_i B_i`, where :math:`B_i = 1 + \sum_j s_{ij} D_j`. For its own hazard
+    :math:`h_i` and the rate :math:`c` of `together`, the base rate :math:`b_i(t)` solves
+
+    .. math:: h_i\,P(D_i = 0) = b_i\,E[(1 - D_i) B_i] + c\,P(D = 0)
+
+    along the forward equation. For conditional chains it is constant on each step, and the marginal
+    laws are kept at the grid's times, scenario by scenario.
+
+    In a large pool only the number in default in each class is followed, for up to 80,000
+    combinations of those numbers: 125 names may fall into any three classes. Paths are exact. The
+    joint law is given for up to 16 names.
+
+    References
+    ----------
+    Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction
+    and Structured Dependence*, equation (6.7). This copula extends their Example 7.3.1.
 
     Examples
     --------
-    >>> name = MarkovChain([[-0.1, 0.1], [0, 0]])
-    >>> law = contagion([name, name], strength=3, horizon=5).probabilities(5).reshape(2, 2)
-    >>> law.sum(axis=1).round(6), name.probabilities(5).round(6)
-    (array([0.606531, 0.393469]), array([0.606531, 0.393469]))
+    Each name keeps its 39% chance of default, but both default more often than the 15% of
+    independent names:
+
+    >>> from pycmc import chains, copulas
+    >>> name = chains.MarkovChain([[-0.1, 0.1], [0, 0]])
+    >>> law = copulas.contagion([name, name], strength=3, horizon=5).probabilities(5).reshape(2, 2)
+    >>> print(f"{law[1].sum():.4f} {name.probabilities(5)[1]:.4f} {law[1, 1]:.2f}")
+    0.3935 0.3935 0.27
     """
     listed = marginal_chains(chains)
     n = integer(len(listed), "the number of chains", 2, MAX_NAMES)

@@ -1,4 +1,10 @@
-"""Forward surfaces over maturity and quality, and their dynamics without arbitrage."""
+"""Forward surfaces over maturity and quality, and their dynamics without arbitrage.
+
+A `ForwardSurface` holds today's prices of bonds that pay if a pool's loss stays at or under a
+level, if a name survives, or in proportion to a cohort's survival. For options on tranches, start
+with `LossChain.from_model`. For longevity, start with `MortalityMarket.from_forecast`.
+`LossMarket`, `NameMarket` and `MortalityMarket` move a surface by volatilities of your own.
+"""
 
 from .chain import LossChain
 from .conditions import DriftCheck, PositivityCheck, check_drift, no_arbitrage_drift

@@ -37,29 +37,49 @@ Option = IndexOption | TrancheOption
 
 
 class LossChain(Frozen, Facade[Dynamics]):
-    """A pool's loss as a Markov chain on a surface's levels, which reprices that surface.
+    r"""A pool's loss as a Markov chain on a surface's levels, which reprices that surface.
 
-    The rate out of each level is multiplied by ``exp(X)``, where
-    ``dX = -reversion X dt + volatility exp(-decay t) dW`` from 0. The rates are then solved for,
-    date by date, so today's prices do not depend on X. A default brings the next loss nearer, and
-    so moves every bond.
+    Its bonds are ordered, positive and martingales by construction. A default brings the next loss
+    nearer, and so moves every bond. The chain knows the loss, and not who defaulted. Interest is
+    not random.
 
     Parameters
     ----------
     surface : ForwardSurface
-        Over losses. Its forwards may cross. The sizes of jumps come from its short end, so use
-        `from_model` where there is a model.
+        Over losses. Its forwards may cross. The sizes of jumps come from its short end, which is
+        crude, so use `from_model` where there is a model.
     volatility : float
-        Of the logarithm of the rates, as a decimal a year.
-    reversion, decay : float
-        Per year.
+        Of the logarithm of the rates, as a decimal a year, from 0 to 5. At 0, only defaults
+        move prices.
+    reversion : float
+        The speed at which X returns to 0, per year.
+    decay : float
+        The speed at which the volatility falls with time, per year.
+
+    Notes
+    -----
+    The loss leaves the level :math:`\eta` at the rate :math:`a(t, \eta) e^{X_t}`, where
+
+    .. math:: dX_t = -\kappa X_t\,dt + \sigma e^{-\lambda t}\,dW_t, \qquad X_0 = 0,
+
+    for the `reversion` :math:`\kappa`, `volatility` :math:`\sigma` and `decay` :math:`\lambda`.
+    X is held on 32 points. One equation for each date and level sets :math:`a`, so today's prices
+    do not depend on X. Where even a rate of zero leaves too little at a level, some of the jumps
+    that would pass it stop there. The forward rates satisfy (22) and (26), with the moves of X as
+    the market jumps.
+
+    References
+    ----------
+    Schmidt and Tappe, *Dynamic Term Structure Modelling with Default and Mortality Risk*,
+    equations (22) and (26). The random factor on the rates follows Arnsdorf and Halperin (2008).
 
     Examples
     --------
-    >>> surface = ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
-    >>> paths = LossChain(surface, volatility=0.5).simulate(horizon=1, n_paths=50_000, rng=0)
-    >>> print(f"{paths.discounted_bond(1, 2, 0.1).mean():.2f}")
-    0.97
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+    >>> paths = ts.LossChain(surface, volatility=0.5).simulate(horizon=1, n_paths=20_000, rng=0)
+    >>> print(f"{paths.discounted_bond(1, 2, 0.1).mean():.2f}, today {surface.bond(2, 0.1):.2f}")
+    0.97, today 0.97
     """
 
     surface: ForwardSurface
@@ -96,8 +116,35 @@ class LossChain(Frozen, Facade[Dynamics]):
     ) -> Self:
         """Build on `ForwardSurface.from_model`, with the sizes of the model's own jumps.
 
-        `horizon` is the last maturity to be priced: years, or a date or a tenor such as '5Y'.
-        A pool with past defaults, and a shock with its own recovery, are refused.
+        Parameters
+        ----------
+        model : pycmc.credit.CommonShockModel
+            With no past defaults, and no shock that has its own recovery.
+        horizon : float, date or str
+            The last maturity to be priced: years, a tenor such as '5Y' or, on a dated pool, a date.
+        discount : Curve or float
+            The risk-free rate, continuously compounded.
+        volatility : float
+            Of the logarithm of the rates, as a decimal a year, from 0 to 5. At 0, only defaults
+            move prices.
+        reversion : float
+            The speed at which X returns to 0, per year.
+        decay : float
+            The speed at which the volatility falls with time, per year.
+
+        Returns
+        -------
+        LossChain
+            With the model's law of the loss at each of the surface's dates.
+
+        Examples
+        --------
+        >>> from pycmc import Curve, credit, termstructure as ts
+        >>> pool = credit.Portfolio(Curve([5], [[0.02]] * 25))
+        >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+        >>> chain = ts.LossChain.from_model(model, horizon=5)
+        >>> chain.surface.price(credit.Tranche(0.03, 0.07, 5)).par_spread.round(4)
+        array([0.1165])
         """
         day = instance(model, "model", CommonShockModel).pool.trade_date
         factor = _factor(volatility, reversion, decay)
@@ -117,9 +164,32 @@ class LossChain(Frozen, Facade[Dynamics]):
         *,
         step: float = 0.25,
     ) -> LossPaths:
-        """Return paths to `horizon`, read on the surface's dates and at most `step` years apart.
+        """Return paths of the loss and its surface. They are drawn when a figure is asked of them.
 
         Give `horizon` and `n_paths` by keyword: the other packages take them in the other order.
+
+        Parameters
+        ----------
+        horizon : float or date
+            In years or, on a dated pool, as a date; up to the chain's own horizon.
+        n_paths : int
+            The number of paths.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        workers : int or Executor
+            Threads, or -1 for all cores. The result does not depend on it.
+        step : float
+            The longest gap between the dates at which the paths can be read, in years.
+
+        Returns
+        -------
+        LossPaths
+            Defaults within one of the chain's own short steps share a time.
+
+        Notes
+        -----
+        With volatility, `forwards`, and `bond` for many levels at once, are slow on a large pool:
+        they take a pass through the chain for each state that the paths reach.
         """
         last = self.surface.times[-1] + TOLERANCE
         end = positive(self._years(horizon, "horizon"), "horizon", last)
@@ -132,18 +202,33 @@ class LossChain(Frozen, Facade[Dynamics]):
         return ChainPaths(walk, end, n_paths, new_key(rng), workers)
 
     def price_options(self, options: Iterable[Option] | Option) -> OptionPrices:
-        """Price `IndexOption`s or `TrancheOption`s by backward induction, for their holder.
+        """Price options on the index or on tranches, by backward induction.
 
-        The result has Black's implied volatilities. Its `error` is an estimate, and not a bound:
-        the change in value on a chain with half the dates and half the factor's points.
+        A `TrancheOption` with ``obligation=True`` is a forward-starting tranche, and with
+        ``reset=True`` a resetting one.
+
+        Parameters
+        ----------
+        options : IndexOption, TrancheOption or a sequence of one kind
+            On contracts that mature by the chain's horizon.
+
+        Returns
+        -------
+        pycmc.credit.OptionPrices
+            The holder's values per unit of notional, with Black's implied volatilities. Its `error`
+            is an estimate, and not a bound: the change in value on a chain with half the dates and
+            half the factor's points.
 
         Examples
         --------
-        >>> from pycmc.credit import Portfolio, Shock
-        >>> model = CommonShockModel(Portfolio(Curve([5], np.full((50, 1), 0.02))), [Shock(0.003)])
-        >>> option = TrancheOption(1, Tranche(0.03, 0.07, 5, spread=0.1446))
-        >>> LossChain.from_model(model, 5).price_options(option).value.round(3)
-        array([0.081])
+        >>> from pycmc import Curve, credit, termstructure as ts
+        >>> pool = credit.Portfolio(Curve([5], [[0.02]] * 25))
+        >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+        >>> option = credit.TrancheOption(1, credit.Tranche(0.03, 0.07, 5, spread=0.14))
+        >>> ts.LossChain.from_model(model, 5).price_options(option).value.round(3)
+        array([0.089])
+        >>> credit.price_options(model, option).value.round(3)  # exact
+        array([0.089])
         """
         listed, rows = self._options(options), []
         for each in progress(listed, len(listed), "options"):
@@ -159,36 +244,66 @@ class LossChain(Frozen, Facade[Dynamics]):
         return OptionPrices(tuple(each.option for each in listed), method, *np.transpose(rows))
 
     def deltas(self, options: Iterable[Option] | Option) -> Floats:
-        """Return the index protection that tracks one unit of each option, (options,).
+        """Return the index protection that tracks each option when all rates move in proportion.
 
-        The index is at par and of the option's maturity, and all rates of jumps move in
-        proportion. A payer's delta is positive: sell that much protection to hedge it.
+        Parameters
+        ----------
+        options : IndexOption, TrancheOption or a sequence of one kind
+            On contracts that mature by the chain's horizon.
+
+        Returns
+        -------
+        ndarray, shape (options,)
+            The notional of the index, at par and of the underlying's maturity, per unit of the
+            option's. A payer's delta is positive: sell that much protection to hedge it.
 
         Examples
         --------
-        >>> from pycmc.credit import Portfolio
-        >>> model = CommonShockModel(Portfolio(Curve([5], np.full((50, 1), 0.02))))
-        >>> deep = IndexOption(0.25, 5, coupon=0.01, strike=0.001)
-        >>> LossChain.from_model(model, 5, volatility=0.5).deltas(deep).round(1)
-        array([1.])
+        >>> from pycmc import Curve, credit, termstructure as ts
+        >>> pool = credit.Portfolio(Curve([5], [[0.02]] * 25))
+        >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+        >>> option = credit.TrancheOption(1, credit.Tranche(0.03, 0.07, 5, spread=0.14))
+        >>> ts.LossChain.from_model(model, 5).deltas(option).round(1)
+        array([4.3])
         """
         return np.array([each.delta(self._through(each.expiry)) for each in self._options(options)])
 
     def fit_volatility(self, option: Option, premium: float) -> Self:
-        """Return the chain whose `volatility` gives `option` the value `premium`, a decimal.
+        """Return the chain whose `volatility` gives an option its premium.
 
-        For a quote in Black's volatility, `pycmc.credit.price_options` gives the premium. Today's
-        prices limit how far the rates can spread. If that keeps the value under `premium`, `decay`
-        is raised, with a warning, so that more of the spread comes before the expiry.
+        Parameters
+        ----------
+        option : IndexOption or TrancheOption
+            The quoted option.
+        premium : float
+            Its value today per unit of notional, as a decimal. For a quote in Black's volatility,
+            `pycmc.credit.price_options` gives it.
+
+        Returns
+        -------
+        LossChain
+            On the same surface.
+
+        Raises
+        ------
+        ValueError
+            If the defaults alone are worth more than `premium`, or no volatility reaches it.
+
+        Warns
+        -----
+        UserWarning
+            If `decay` had to be raised. Today's prices limit how far the rates can spread, and a
+            higher `decay` puts more of that before the expiry. One quote does not settle it, so
+            check the result against a later expiry.
 
         Examples
         --------
-        >>> from pycmc.credit import Portfolio, Shock
-        >>> model = CommonShockModel(Portfolio(Curve([5], np.full((50, 1), 0.02))), [Shock(0.003)])
-        >>> option = IndexOption(0.25, 5, coupon=0.01, strike=0.013)
-        >>> chain = LossChain.from_model(model, 5).fit_volatility(option, 0.0022)
-        >>> chain.price_options(option).value.round(6)
-        array([0.0022])
+        >>> from pycmc import Curve, credit, termstructure as ts
+        >>> model = credit.CommonShockModel(credit.Portfolio(Curve([3], [[0.02]] * 25)))
+        >>> option = credit.IndexOption(0.5, 3, coupon=0.01, strike=0.014)
+        >>> chain = ts.LossChain.from_model(model, 3).fit_volatility(option, premium=0.0055)
+        >>> print(f"{chain.volatility:.2f} {chain.price_options(option).value[0]:.4f}")
+        0.48 0.0055
         """
         (terms,), wanted = self._options([option]), number(premium, "premium", 0.0)
         if terms.obligation:

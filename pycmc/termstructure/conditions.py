@@ -22,20 +22,56 @@ def no_arbitrage_drift(
     *,
     compensated: bool = False,
 ) -> Floats:
-    """Return the forward rates' drift at the middle of each period, (times, levels).
+    r"""Return the drift of the forward rates under which discounted bonds are martingales.
 
     Parameters
     ----------
     surface : ForwardSurface
-        Its grid is used. Coefficients are constant within its periods.
+        Only its grid is used. Coefficients are constant within its periods.
     volatilities : array_like, shape (factors, times, levels)
+        Of the forward rates, in their own units, for independent Brownian factors.
     jumps : array_like, shape (marks, times, levels)
-        Market jumps and jumps at a loss alike.
+        What each kind of jump, or mark, adds to them: market jumps and jumps at a loss alike.
     jump_rates : array_like, shape (marks,)
+        Per year.
     survival : array_like, broadcast to (marks, levels)
         The chance that a level outlives a mark: ``1 + beta`` in (12), the indicator in (22), (48).
     compensated : bool
         True if the dynamics subtract the jumps' compensator, as (12) and (48) do and (22) does not.
+
+    Returns
+    -------
+    ndarray, shape (times, levels)
+        The change in the rate per year, at the middle of each period.
+
+    See Also
+    --------
+    LossMarket.drift : The same, from a market's shapes.
+
+    Notes
+    -----
+    Let :math:`\Sigma_j` and :math:`\Gamma_k` be the integrals, from now to the maturity, of the
+    volatilities :math:`\sigma_j` and the jumps :math:`\gamma_k`. With rates of jumps :math:`\nu_k`,
+    chances of survival :math:`p_k`, and :math:`c` 1 if `compensated` and 0 otherwise,
+
+    .. math::
+
+        \alpha = \sum_j \sigma_j \Sigma_j - \sum_k \nu_k \gamma_k (e^{-\Gamma_k} p_k - c).
+
+    References
+    ----------
+    Schmidt and Tappe, *Dynamic Term Structure Modelling with Default and Mortality Risk*,
+    equations (12), (22) and (48).
+
+    Examples
+    --------
+    A volatility of 0.01 needs the drift ``0.01**2`` times the time to maturity:
+
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface([2, 4], [0.1], [[0.05], [0.05]])
+    >>> ts.no_arbitrage_drift(surface, volatilities=[[[0.01], [0.01]]])
+    array([[0.0001],
+           [0.0003]])
     """
     widths = np.diff(core_of(instance(surface, "surface", ForwardSurface)).knots)[:, None]
     shape = len(surface.times), len(surface.levels)
@@ -72,9 +108,20 @@ class DriftCheck(Result):
     Attributes
     ----------
     gaps : ndarray, shape (times, levels)
-        The given drift less the required one.
-    worst, maturity, level : float
-        The gap that is largest in size, and where it is.
+        The given drift less the required one, in rate per year.
+    worst : float
+        The gap that is largest in size, with its sign.
+    maturity, level : float
+        Where that is: the end of its period in years, and its level.
+
+    Examples
+    --------
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+    >>> ts.LossMarket(surface, ts.Proportional(0.5)).check_drift(0.0)
+    DriftCheck
+          worst  maturity  level
+    -0.00483653         2      0
     """
 
     gaps: Floats
@@ -89,7 +136,31 @@ class DriftCheck(Result):
 def check_drift(
     surface: ForwardSurface, drift: ArrayLike, *args: Any, **options: Any
 ) -> DriftCheck:
-    """Compare `drift` with `no_arbitrage_drift` of the other arguments."""
+    """Compare a drift of your own with the one that rules out arbitrage.
+
+    Parameters
+    ----------
+    surface : ForwardSurface
+        Only its grid is used.
+    drift : array_like, broadcast to (times, levels)
+        The change in the forward rates per year, at the middle of each period.
+    *args, **options
+        The coefficients, as `no_arbitrage_drift` takes them.
+
+    Returns
+    -------
+    DriftCheck
+        The gaps, and the worst of them.
+
+    Examples
+    --------
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface([2, 4], [0.1], [[0.05], [0.05]])
+    >>> ts.check_drift(surface, 0.0, volatilities=[[[0.01], [0.01]]])
+    DriftCheck
+      worst  maturity  level
+    -0.0003         4    0.1
+    """
     return drift_gaps(surface, drift, no_arbitrage_drift(surface, *args, **options))
 
 
@@ -101,20 +172,42 @@ def drift_gaps(surface: ForwardSurface, drift: ArrayLike, required: Floats) -> D
 
 @result
 class PositivityCheck(Result):
-    """The conditions (41) to (44) on trial surfaces. It is true if none fails.
+    """Whether a market's shapes keep rates and spreads positive. It is true if no condition fails.
 
-    That decides them for the built-in shapes. For a `Custom` one only a failure is proof.
+    The conditions are tried on trial surfaces. That decides them for the built-in shapes; for a
+    `Custom` one only a failure is proof. They do not keep a loss's levels in order.
 
     Attributes
     ----------
     condition : int or None
         The number of the first that fails.
     shapes : tuple
-        The coefficients at fault.
-    maturity, level, value : float
-        Where, and the coefficient there or, for (42), the rate after the jump.
-    values : ndarray or None
-        The spreads or rates on which it fails.
+        The shapes at fault.
+    maturity, level : float
+        Where it fails: the end of the period in years, and the level. NaN if none fails.
+    value : float
+        The shape's value there or, for (42), the rate after the jump.
+    values : ndarray of shape (times, levels), or None
+        The trial spreads on which it fails, or the risk-free rates as one column.
+
+    Notes
+    -----
+    Where a rate is 0, the volatilities (41), the market jumps (43) and the contagion (44) must be 0
+    too. No market jump or contagion, alone or together, may take a rate below 0 (42).
+
+    References
+    ----------
+    Schmidt and Tappe, *Dynamic Term Structure Modelling with Default and Mortality Risk*,
+    conditions (41) to (44).
+
+    Examples
+    --------
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+    >>> ts.LossMarket(surface, ts.Constant(0.01, on="spreads")).check_positivity()
+    Condition (41) fails
+    maturity  level  value
+           1      0   0.01
     """
 
     condition: int | None = None

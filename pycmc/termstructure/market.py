@@ -98,7 +98,13 @@ class _Market(Frozen, Generic[P]):
             raise ValueError('contagion needs defaults, and a shape with on="spreads"')
 
     def drift(self) -> Floats:
-        """Return today's drift (22) of the forward rates, at the middle of each period."""
+        """Return today's drift of the forward rates; see `no_arbitrage_drift`.
+
+        Returns
+        -------
+        ndarray, shape (times, levels)
+            The change in the rate per year, at the middle of each of the surface's periods.
+        """
         surface = self.surface
         short = surface.intensities()
         # The rate of any default: a loss passes the lowest level first, while names' rates add up.
@@ -119,11 +125,43 @@ class _Market(Frozen, Generic[P]):
         )
 
     def check_drift(self, drift: ArrayLike) -> DriftCheck:
-        """Report how far `drift`, (times, levels), is from this market's."""
+        """Report how far a drift of your own is from this market's.
+
+        Parameters
+        ----------
+        drift : array_like, broadcast to (times, levels)
+            The change in the forward rates per year, at the middle of each period.
+
+        Returns
+        -------
+        DriftCheck
+            The gaps, and the worst of them.
+
+        Examples
+        --------
+        >>> from pycmc import termstructure as ts
+        >>> surface = ts.ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+        >>> round(ts.LossMarket(surface, ts.Constant(0.01)).check_drift(0.0).worst, 6)
+        -0.00015
+        """
         return drift_gaps(self.surface, drift, self.drift())
 
     def check_positivity(self) -> PositivityCheck:
-        """Check (41) to (44), on the spreads and on the risk-free rates each by themselves."""
+        """Check that the shapes keep the spreads, and the risk-free rates, positive.
+
+        Returns
+        -------
+        PositivityCheck
+            True if they do, and otherwise the first condition that fails.
+
+        Examples
+        --------
+        >>> from pycmc import termstructure as ts
+        >>> surface = ts.ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+        >>> fall = ts.Jumps(1, ts.Proportional(-1.5))  # takes away 150% of a spread
+        >>> ts.LossMarket(surface, jumps=fall).check_positivity().condition
+        42
+        """
         sizes = [jump.size for jump in self.jumps if jump.rate]
         pairs = [pair for pair in product(sizes, self.contagion) if pair[0].on == "spreads"]
         cases: list[tuple[int, Any]] = [
@@ -146,10 +184,53 @@ class _Market(Frozen, Generic[P]):
         step: float = 0.25,
         drift: bool = True,
     ) -> P:
-        """Return paths to `horizon`, on the surface's dates and at most `step` years apart.
+        """Return paths of the surface. They are drawn when a figure is asked of them.
 
         Give `horizon` and `n_paths` by keyword: the other packages take them in the other order.
-        `drift=False` leaves the drift out, to see what it is worth.
+
+        Parameters
+        ----------
+        horizon : float
+            In years, up to the surface's last date.
+        n_paths : int
+            The number of paths.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        workers : int or Executor
+            Threads, or -1 for all cores. The result does not depend on it.
+        step : float
+            The longest step, in years. The surface's periods are cut into equal steps, 2,000 at
+            most in all.
+        drift : bool
+            False leaves the drift out, to see what it is worth. Prices then have arbitrage.
+
+        Returns
+        -------
+        LossPaths, NamePaths or MortalityPaths
+            As fits the market.
+
+        Warns
+        -----
+        UserWarning
+            If, with contagion, a step expects more than 0.1 defaults. Contagion comes once in a
+            step, so the paths then scatter too little. The warning gives a step that will do.
+
+        Notes
+        -----
+        Each noise acts in turn, with its own exact cumulant as the drift, so discounted bonds are
+        martingales at any `step`. The method `drift` gives the limit of short steps.
+
+        - A `Constant` or `Exponential` volatility takes normal steps, of the exact variance.
+        - A `Proportional` one takes inverse Gaussian steps, which are positive. If its `sigma` has
+          both signs, it takes a fair coin's.
+        - A `Custom` one takes a fair coin's if it vanishes at 0, and otherwise normal ones.
+        - Market jumps are Poisson, or coins of chance at most 5% where several at once could turn a
+          rate negative.
+
+        Where a shape passes `check_positivity`, a move too large for its step is cut to keep the
+        rate positive. That changes a bond's variance and never its mean; a shorter `step` removes
+        it. For names and cohorts, a step's noise also moves the step's own period, by the half that
+        comes in time. `LossMarket` holds each short rate still through its step.
         """
         surface, n_levels = self.surface, len(self.surface.levels)
         end = positive(horizon, "horizon", surface.times[-1] + TOLERANCE)
@@ -196,30 +277,60 @@ def _warn_of_crowded_steps(surface: ForwardSurface, times: Floats) -> None:
 
 
 class LossMarket(_Market[LossPaths]):
-    """The dynamics (27) of a surface over a pool's losses, which jump at the rates (26).
+    r"""A surface over a pool's losses, whose forward rates move by shapes of your choice.
+
+    A shape is a `Constant`, `Exponential`, `Proportional` or `Custom`. Each moves either the
+    risk-free rates or the spreads, so the two are independent, as a tranche's default leg requires.
+    A market takes up to 256 shapes.
 
     Parameters
     ----------
     surface : ForwardSurface
-    volatility : sequence of shapes
+        Over losses.
+    volatility : shape or sequence of shapes
         One for each independent Brownian factor.
-    jumps : sequence of Jumps
+    jumps : Jumps or sequence of Jumps
+        Independent streams of market jumps.
     contagion : shape, optional
         Added to the spreads at each loss. Without it a loss moves no bond that it leaves alive,
-        and options are worth far too little: `LossChain` needs none.
+        and options are worth far too little.
     crossing : {"refuse", "allow"}
-        Where a level's forward spread exceeds a lower level's, the loss would one day need a
-        negative jump rate. If that is allowed, each bond is still a martingale, and
-        figures from the paths that meet it come with a warning.
+        Where a level's forward spread exceeds a lower level's, as large joint defaults can make
+        it, the loss would one day need a negative jump rate. If that is allowed, each bond is still
+        a martingale, and figures from the paths that meet it come with a warning.
+
+    See Also
+    --------
+    LossChain : Dynamics that keep the levels in order and need no contagion. Use it for options.
+
+    Notes
+    -----
+    With volatilities :math:`\sigma_j`, market jumps :math:`\gamma_k` counted by :math:`N^k`, and
+    contagion :math:`\delta` at the loss's jumps, counted by :math:`N^L`,
+
+    .. math::
+
+        df(t, T, \eta) = \alpha\,dt + \sum_j \sigma_j\,dW^j + \sum_k \gamma_k\,dN^k + \delta\,dN^L.
+
+    The drift :math:`\alpha` is that of `no_arbitrage_drift`. The loss passes the level :math:`\eta`
+    at the rate :math:`f(t, t, \eta) - f(t, t, 1)`.
+
+    References
+    ----------
+    Schmidt and Tappe, *Dynamic Term Structure Modelling with Default and Mortality Risk*,
+    equations (22), (26) and (27).
 
     Examples
     --------
-    >>> from pycmc.termstructure import Proportional
-    >>> surface = ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
-    >>> market = LossMarket(surface, [Proportional(0.5, 0.1)])
-    >>> paths = market.simulate(horizon=1, n_paths=50_000, rng=0)
-    >>> print(f"{paths.discounted_bond(1, 2, 0.1).mean():.2f}")
-    0.97
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+    >>> market = ts.LossMarket(surface, ts.Proportional(0.5))
+    >>> (1e4 * market.drift()).round(1)
+    array([[13.9,  0.1],
+           [48.4,  1. ]])
+    >>> paths = market.simulate(horizon=1, n_paths=20_000, rng=0)
+    >>> print(f"{paths.discounted_bond(1, 2, 0.1).mean():.2f}, today {surface.bond(2, 0.1):.2f}")
+    0.97, today 0.97
     """
 
     _defaults, _paths = Defaults.ORDERED, LossPaths
@@ -249,16 +360,81 @@ class LossMarket(_Market[LossPaths]):
 
 
 class NameMarket(_Market[NamePaths]):
-    """Single names that default at their spreads' short ends (section 5.3).
+    """A surface over single names, each of which defaults at the short end of its spreads.
 
-    The arguments are those of `LossMarket`. Contagion makes the defaults self-exciting.
+    Parameters
+    ----------
+    surface : ForwardSurface
+        With ``ordered=False``, as `ForwardSurface.from_names` gives.
+    volatility : shape or sequence of shapes
+        One for each independent Brownian factor.
+    jumps : Jumps or sequence of Jumps
+        Independent streams of market jumps.
+    contagion : shape, optional
+        Added to the survivors' spreads at each default, so that defaults cluster.
+
+    See Also
+    --------
+    LossMarket : The dynamics, and the shapes.
+
+    References
+    ----------
+    Schmidt and Tappe, *Dynamic Term Structure Modelling with Default and Mortality Risk*,
+    section 5.3.
+
+    Examples
+    --------
+    Spreads that move together leave the mean number of defaults at 4.4, and widen its standard
+    deviation from the 1.9 of independent names:
+
+    >>> from pycmc import Curve, credit, termstructure as ts
+    >>> surface = ts.ForwardSurface.from_names(credit.Portfolio(Curve([5], [[0.05]] * 20)), 5)
+    >>> market = ts.NameMarket(surface, ts.Proportional(0.5))
+    >>> paths = market.simulate(horizon=5, n_paths=4000, rng=3)
+    >>> defaults = (paths.default_times() <= 5).sum(axis=1)
+    >>> print(f"{defaults.mean():.1f} {defaults.std():.1f}")
+    4.4 3.1
     """
 
     _defaults, _paths = Defaults.UNORDERED, NamePaths
 
 
 class MortalityMarket(_Market[MortalityPaths]):
-    """Forward mortality by cohort (section 5.4). See `LossMarket`; there is no contagion."""
+    """A surface of forward mortality by cohort. Cohorts are large, so they thin and never default.
+
+    Parameters
+    ----------
+    surface : ForwardSurface
+        With ``ordered=False``, as `ForwardSurface.from_mortality` gives. Its spreads are the
+        forward forces of mortality.
+    volatility : shape or sequence of shapes
+        One for each independent Brownian factor.
+    jumps : Jumps or sequence of Jumps
+        Independent streams of market jumps.
+    contagion : None
+        There are no defaults, so a shape is refused.
+
+    See Also
+    --------
+    LossMarket : The dynamics, and the shapes.
+
+    References
+    ----------
+    Schmidt and Tappe, *Dynamic Term Structure Modelling with Default and Mortality Risk*,
+    section 5.4.
+
+    Examples
+    --------
+    The share of those now 65 who reach 85, and its standard deviation, on synthetic data:
+
+    >>> from pycmc import life, termstructure as ts
+    >>> table = life.synthetic_population().life_table(2019)
+    >>> surface = ts.ForwardSurface.from_mortality(table, [65], 20)
+    >>> market = ts.MortalityMarket(surface, ts.Proportional(0.03))
+    >>> alive = market.simulate(horizon=20, n_paths=2000, rng=0).survival(20, 20, 65)
+    >>> print(f"{alive.mean():.2f} {alive.std():.2f}")
+    0.60 0.03
+    """
 
     _defaults, _paths = Defaults.NONE, MortalityPaths
 
@@ -268,30 +444,43 @@ class MortalityMarket(_Market[MortalityPaths]):
     ) -> "MortalityMarket":
         """Build from a forecast's mean survival, with volatilities fitted to its paths.
 
-        Up to eight normal factors bring news once a year. They give the cohorts' death rates the
-        forecast's variances and nearly its correlations, but not the skew of rare shocks.
-        A warning names the years in which that is large.
+        Up to eight normal factors give the cohorts' death rates the forecast's variances and nearly
+        its correlations. News comes at the start of each year, so ``step=1`` loses nothing.
 
         Parameters
         ----------
         forecast : pycmc.life.Forecast
+            With at least two paths. No price of risk is added to it.
         ages : array_like
             Whole and increasing: the cohorts' ages at the start of the forecast.
         years : int
+            The last date.
         discount : Curve or float
-            The force of interest.
+            The risk-free rate, continuously compounded.
+
+        Returns
+        -------
+        MortalityMarket
+            To add interest-rate risk, build another from its `surface`, and its `volatility` with
+            a shape on the rates.
+
+        Warns
+        -----
+        UserWarning
+            If rare shocks give a death rate a skewness over 2, which normal factors miss. Take the
+            quantiles of the years that it names from the forecast.
 
         Examples
         --------
-        >>> import warnings
-        >>> from pycmc import life
-        >>> model = life.fit(life.synthetic_population().select(ages=(60, 100)), rng=1)
-        >>> forecast = model.forecast(n_years=20, n_paths=2000, rng=2)
-        >>> with warnings.catch_warnings(action="ignore"):  # shocks skew the first years
-        ...     market = MortalityMarket.from_forecast(forecast, [65], 20, 0.03)
-        >>> here = market.simulate(horizon=20, n_paths=5000, rng=3).survival(20, 20, 65)
-        >>> print(f"{here.std() / forecast.survival(65, 20)[:, -1].std():.1f}")
-        1.0
+        Ten years' survival on synthetic data, and its standard deviation over the forecast's:
+
+        >>> from pycmc import life, termstructure as ts
+        >>> data = life.synthetic_population().select(ages=(65, 80), years=(1995, 2019))
+        >>> forecast = life.fit(data, rng=1, n_particles=500).forecast(10, n_paths=2000, rng=2)
+        >>> market = ts.MortalityMarket.from_forecast(forecast, [65], 10, 0.03)
+        >>> alive = market.simulate(horizon=10, n_paths=5000, rng=3, step=1).survival(10, 10, 65)
+        >>> print(f"{alive.mean():.2f} {alive.std() / forecast.survival(65, 10)[:, -1].std():.1f}")
+        0.89 1.0
         """
         from ..life import Forecast
 

@@ -33,12 +33,25 @@ class Violations(Result):
     Attributes
     ----------
     n_paths : int
+        The number of paths checked.
     positivity : int
-        A negative spread or risk-free rate.
+        Those with a negative spread or risk-free rate. Negative interest alone biases nothing.
     monotonicity : int
-        A bond that is worth less than one of a lower level.
+        Those on which a bond is worth less than one of a lower loss level.
     jump_rates : int
-        A short end that gives a negative rate in (26).
+        Those whose short end gives the loss, a name or a cohort a negative rate of jumps.
+
+    Examples
+    --------
+    Normal moves of 100 bp a year soon turn a spread of 200 bp negative:
+
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+    >>> market = ts.LossMarket(surface, ts.Constant(0.01, on="spreads"))
+    >>> market.simulate(horizon=1, n_paths=1000, rng=0).violations()
+    Violations
+    n_paths  positivity  monotonicity  jump_rates
+       1000         144             0         131
     """
 
     n_paths: int
@@ -66,27 +79,90 @@ class SurfacePaths(Frozen, Facade[Engine]):
         self._set(_engine=engine, _key=key, _workers=workers)
 
     def bond(self, t: float, maturity: ArrayLike, level: ArrayLike) -> Floats:
-        """Return the prices at `t`, one of `times`, with a first axis for the paths.
+        """Return the prices of bonds at a later date.
 
-        `maturity` and `level` broadcast, and follow the rules of `ForwardSurface`.
+        Parameters
+        ----------
+        t : float
+            One of `times`.
+        maturity : float or array_like
+            In years from today, and not before `t`.
+        level : float or array_like
+            Levels of the surface. It broadcasts with `maturity`.
+
+        Returns
+        -------
+        ndarray, shape (n_paths, ...)
+            In money of the date `t`; 0 where the level has defaulted.
         """
         return self._bonds(t, maturity, level, discounted=False)
 
     def discounted_bond(self, t: float, maturity: ArrayLike, level: ArrayLike) -> Floats:
-        """Return `bond` over the bank account. On the grid, its mean is today's price."""
+        """Return `bond` discounted to today along each path.
+
+        Parameters
+        ----------
+        t : float
+            One of `times`.
+        maturity : float or array_like
+            In years from today, and not before `t`.
+        level : float or array_like
+            Levels of the surface. It broadcasts with `maturity`.
+
+        Returns
+        -------
+        ndarray, shape (n_paths, ...)
+            Its mean is today's price, for a maturity at the end of one of the simulated periods.
+        """
         return self._bonds(t, maturity, level, discounted=True)
 
     def forwards(self, t: float) -> tuple[Floats, Floats]:
-        """Return the ends of the periods after `t`, and their rates (paths, periods, levels).
+        """Return the whole surface at a later date.
 
-        A level that has defaulted has NaN.
+        Parameters
+        ----------
+        t : float
+            One of `times`.
+
+        Returns
+        -------
+        ends : ndarray, shape (periods,)
+            The ends of the simulated periods after `t`, in years from today.
+        rates : ndarray, shape (n_paths, periods, levels)
+            The forward rates, with the risk-free rate included. A level that has defaulted has NaN.
+
+        Examples
+        --------
+        >>> from pycmc import termstructure as ts
+        >>> surface = ts.ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+        >>> ends, rates = ts.LossMarket(surface).simulate(horizon=1, n_paths=1, rng=0).forwards(1)
+        >>> ends, rates[0, :, 1].round(4)
+        (array([1.25, 1.5 , 1.75, 2.  ]), array([0.0204, 0.0204, 0.0204, 0.0204]))
         """
         ends = self._engine.times[self._step(t) + 1 :]
         check_size(self.n_paths * len(ends) * len(self._engine.surface.levels), "the forward rates")
         return ends, self._read(_readings.forwards, t)
 
     def violations(self) -> Violations:
-        """Count the paths that lose positivity, monotonicity in quality or valid jump rates."""
+        """Count the paths that lose positivity, the order of the levels or valid jump rates.
+
+        This checks every cell of every path. Any other figure checks the cells that it needs, and
+        the rest of a loss surface on the first 2,000 paths. It warns with the share of paths that
+        have arbitrage: they are kept, and bias it.
+
+        Returns
+        -------
+        Violations
+            The counts up to the horizon.
+
+        Examples
+        --------
+        >>> from pycmc import termstructure as ts
+        >>> surface = ts.ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
+        >>> market = ts.LossMarket(surface, ts.Proportional([0, 1]))  # only the upper level moves
+        >>> market.simulate(horizon=1, n_paths=1000, rng=0).violations().jump_rates
+        11
+        """
         counts = self._run(_readings.faults, self.times[-1])[0].sum(axis=0)
         return Violations(self.n_paths, *map(int, counts))
 
@@ -217,42 +293,119 @@ def _chunk(
 
 
 class NamePaths(SurfacePaths):
-    """Paths of a `NameMarket`.
+    """Paths of a `NameMarket`, from its `simulate`.
+
+    Each figure runs the same random numbers again and keeps only its answer, so ask for arrays of
+    maturities and levels at once.
+
+    Parameters
+    ----------
+    engine, horizon, n_paths, key, workers : internal
+        Set by `simulate`. Do not call the class yourself.
 
     Attributes
     ----------
     times : ndarray
+        The dates at which the paths can be read, in years from 0 to the horizon.
     n_paths : int
+        The number of paths.
+
+    Examples
+    --------
+    The shares of paths on which each of two names defaults in five years:
+
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface([5], [0, 1], [[0.02, 0.1]], ordered=False)
+    >>> paths = ts.NameMarket(surface).simulate(horizon=5, n_paths=10_000, rng=0)
+    >>> (paths.default_times() <= 5).mean(axis=0).round(2)
+    array([0.1 , 0.39])
     """
 
     def default_times(self) -> Floats:
-        """Return when each level defaults, (paths, levels); infinite if not by the horizon.
+        """Return when each name defaults, or when the loss passes each level.
 
-        Where the levels of a `LossMarket` count defaults, these are the ordered times of 5.2.
+        Where the levels of a loss count defaults, these are the first, second and later defaults.
+
+        Returns
+        -------
+        ndarray, shape (n_paths, levels)
+            In years; infinite if not by the horizon.
         """
         return self._read(_readings.default_times, self.times[-1], until=self.times[-1])
 
 
 class LossPaths(NamePaths):
-    """Paths of a `LossMarket`. Contracts' values are discounted to today, for the protection buyer.
+    """Paths of a `LossChain` or a `LossMarket`, from its `simulate`.
+
+    Each figure runs the same random numbers again and keeps only its answer, so ask for arrays of
+    maturities and levels at once.
+
+    Parameters
+    ----------
+    engine, horizon, n_paths, key, workers : internal
+        Set by `simulate`. Do not call the class yourself.
 
     Attributes
     ----------
     times : ndarray
+        The dates at which the paths can be read, in years from 0 to the horizon.
     n_paths : int
+        The number of paths.
+
+    Examples
+    --------
+    The mean loss after a year and the chance of any; a bond; a forward tranche and its option:
+
+    >>> from pycmc import Curve, credit, termstructure as ts
+    >>> pool = credit.Portfolio(Curve([5], [[0.02]] * 25))
+    >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+    >>> paths = ts.LossChain.from_model(model, 5).simulate(horizon=1, n_paths=20_000, rng=2)
+    >>> print(f"{paths.losses(1).mean():.3f} {(paths.default_times()[:, 0] <= 1).mean():.2f}")
+    0.012 0.35
+    >>> paths.bond(1, 5, level=0.048)[:4].round(2)
+    array([0.77, 0.77, 0.52, 0.77])
+    >>> print(f"{paths.discounted_bond(1, 5, level=0.048).mean():.2f}")
+    0.66
+    >>> tranche = credit.Tranche(0.03, 0.07, 5, spread=0.14)
+    >>> forward, option = paths.forward_tranche(1, tranche), paths.tranche_option(1, tranche)
+    >>> print(f"{forward.mean:.3f} {option.mean:.3f}")
+    0.006 0.089
     """
 
     def losses(self, t: float) -> Floats:
-        """Return each path's loss at `t`: the lowest level not passed, or 1."""
+        """Return the pool's loss at a later date.
+
+        Parameters
+        ----------
+        t : float
+            One of `times`.
+
+        Returns
+        -------
+        ndarray, shape (n_paths,)
+            As a share of the pool: the lowest level not passed, or 1 if all are.
+        """
         return self._read(
             partial(_readings.losses, self._engine.surface.levels), t, until=number(t, "t")
         )
 
     def forward_tranche(self, start: float, tranche: Tranche, *, reset: bool = False) -> Sample:
-        """Return the value of what is left of `tranche` at `start`; earlier losses are not paid.
+        """Value protection on what is left of a tranche at `start`. Earlier losses are not paid.
 
-        Its upfront is due then, on the notional left. With `reset`, both its points first move up
-        by the loss so far, and any part past 100% lapses.
+        Parameters
+        ----------
+        start : float
+            One of `times`. The upfront is due then, on the notional left.
+        tranche : Tranche
+            Its maturity is in years from today.
+        reset : bool
+            If true, both its points first move up by the loss so far. Any part past 100% lapses.
+
+        Returns
+        -------
+        Sample
+            The protection buyer's value on each path, discounted to today, per unit of the
+            tranche's original notional.
         """
         values = self._forward(start, tranche, reset)
         if reset:
@@ -260,7 +413,28 @@ class LossPaths(NamePaths):
         return Sample(values)
 
     def tranche_option(self, expiry: float, tranche: Tranche, kind: str = "payer") -> Sample:
-        """Return the value of the right to buy ("payer") or sell ("receiver") `forward_tranche`."""
+        """Value the right to enter `forward_tranche`.
+
+        Parameters
+        ----------
+        expiry : float
+            One of `times`.
+        tranche : Tranche
+            Its spread and upfront are the strike.
+        kind : {"payer", "receiver"}
+            The right to buy protection, or to sell it.
+
+        Returns
+        -------
+        Sample
+            The holder's payoff on each path, discounted to today, per unit of the tranche's
+            original notional.
+
+        Warns
+        -----
+        UserWarning
+            In a `LossMarket` without contagion, where the value can be wrong many times over.
+        """
         sign = 1 if one_of(kind, "kind", ("payer", "receiver")) == "payer" else -1
         values = self._forward(expiry, tranche, False)
         self._warn_without_contagion()
@@ -293,28 +467,101 @@ class LossPaths(NamePaths):
 
 
 class MortalityPaths(SurfacePaths):
-    """Paths of a `MortalityMarket`. Levels are today's ages, and a bond pays the share that lives.
+    """Paths of a `MortalityMarket`, from its `simulate`.
+
+    Levels are today's ages, and a bond pays the share of its cohort that is alive. Each figure runs
+    the same random numbers again, so ask for arrays of maturities and ages at once.
+
+    Parameters
+    ----------
+    engine, horizon, n_paths, key, workers : internal
+        Set by `simulate`. Do not call the class yourself.
 
     Attributes
     ----------
     times : ndarray
+        The dates at which the paths can be read, in years from 0 to the horizon.
     n_paths : int
+        The number of paths.
+
+    Examples
+    --------
+    A cohort with a force of mortality of 2%, and interest of 3%:
+
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface([10], [65], [[0.05]], discount=0.03, ordered=False)
+    >>> market = ts.MortalityMarket(surface, ts.Proportional(0.05))
+    >>> paths = market.simulate(horizon=5, n_paths=5000, rng=0)
+    >>> print(f"{paths.survival(5, 10, 65).mean():.2f} {paths.survivor_bond(0, 10, 65).mean:.2f}")
+    0.82 7.67
+    >>> hedge = paths.q_forward(5, 65, strike=0.021)
+    >>> print(f"{hedge.mean:.4f} {hedge.std:.4f}")
+    0.0010 0.0017
     """
 
     def survival(self, t: float, maturity: ArrayLike, age: ArrayLike) -> Floats:
-        """Return the forward survival probabilities from today to `maturity`, as seen at `t`."""
+        """Return the chance of living from today to `maturity`, as the market sees it at `t`.
+
+        Parameters
+        ----------
+        t : float
+            One of `times`.
+        maturity : float or array_like
+            In years from today, and not before `t`. At `t` itself, the result is the share alive.
+        age : int or array_like
+            The cohorts' ages today. It broadcasts with `maturity`.
+
+        Returns
+        -------
+        ndarray, shape (n_paths, ...)
+            Probabilities, with no discounting.
+        """
         return self._bonds(t, maturity, age, discounted=False, riskless=False)
 
     def survivor_bond(self, t: float, maturity: int, age: int) -> Sample:
-        """Return the discounted value at `t` of the share alive, paid in each later year."""
+        """Value a bond that pays the share of a cohort that is alive, at the end of each year.
+
+        Parameters
+        ----------
+        t : float
+            One of `times`. Only the payments after it count.
+        maturity : int
+            The last payment, in years from today.
+        age : int
+            The cohort's age today.
+
+        Returns
+        -------
+        Sample
+            The value at `t` on each path, discounted to today, per life alive today.
+        """
         first = int(self.times[self._step(t)] + TOLERANCE) + 1
         years = np.arange(first, integer(maturity, "maturity", first, 150) + 1)
         return Sample(self.discounted_bond(t, years, number(age, "age")).sum(axis=1))
 
     def q_forward(self, maturity: float, age: int, strike: float) -> Sample:
-        """Return the value of `strike` less the cohort's death probability in the last year.
+        """Value a contract that pays `strike` less a cohort's death probability in its last year.
 
-        That is the side of one who hedges longevity. It is paid at `maturity`.
+        That is the side of one who hedges longevity: it gains if fewer die.
+
+        Parameters
+        ----------
+        maturity : float
+            When it pays. Both this and the date a year before must be among `times`.
+        age : int
+            The cohort's age today, and not its age in that year.
+        strike : float
+            The fixed death probability, as a decimal.
+
+        Returns
+        -------
+        Sample
+            The payoff on each path, discounted to today, per unit of notional.
+
+        Warns
+        -----
+        UserWarning
+            If long steps leave its standard deviation over 2% low.
         """
         column = core_of(self._engine.surface).columns(number(age, "age"))
         columns, first = self._needed(column), self._step(number(maturity, "maturity", 1.0) - 1)

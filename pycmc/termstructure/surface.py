@@ -41,30 +41,48 @@ MAX_YEARS = 150.0
 
 
 class ForwardSurface(Frozen, Facade[SurfaceGrid]):
-    """Forward rates that are constant between dates, for each level of quality.
+    r"""Forward rates that are constant between dates, for each level of quality.
 
-    The bond of a level pays 1 at maturity if the pool's loss is at most that level. Between dates
-    its logarithm is linear. A level off the grid is refused, except that 1 is always risk-free.
+    The bond of a level pays 1 at maturity if the pool's loss is at most that level. A level off
+    the grid is refused, except that a loss level of 1 is always the risk-free bond. So are
+    negative spreads, and bonds that fall as the loss level rises.
 
     Parameters
     ----------
     times : array_like
-        The ends of the periods, in years.
+        The ends of the periods, in years: increasing, above 0 and at most 150.
     levels : array_like
-        Increasing. Losses are shares of the pool.
+        Increasing. Losses are shares of the pool's notional, net of recoveries.
     forwards : array_like, shape (times, levels)
+        Continuously compounded, with the risk-free rate included. At most 4 million of them.
     discount : Curve or float
-        The risk-free part of the forward rates.
+        The risk-free rate, continuously compounded.
     ordered : bool
         False if the levels are names or ages, and not losses.
     recovery : float
-        The share of a defaulted notional that writes tranches down from the top.
+        The share of a defaulted notional that is recovered, and writes tranches down from the top.
+
+    Notes
+    -----
+    With :math:`L` the loss and :math:`f` the forward rate, the bond of level :math:`\eta` is worth
+
+    .. math:: P(t, T, \eta) = 1_{\{L_t \le \eta\}} \exp\Big(-\int_t^T f(t, u, \eta)\,du\Big).
+
+    References
+    ----------
+    Schmidt and Tappe, *Dynamic Term Structure Modelling with Default and Mortality Risk*,
+    section 5.1.
 
     Examples
     --------
-    >>> surface = ForwardSurface.from_losses([1, 2], [0, 0.1], [[0.9, 0.99], [0.8, 0.97]])
-    >>> round(surface.bond(2, 0.1), 12)
-    0.97
+    >>> from pycmc import termstructure as ts
+    >>> surface = ts.ForwardSurface([1, 5], [0, 0.1], [[0.13, 0.04], [0.15, 0.05]], discount=0.03)
+    >>> surface.bond(5, [0, 0.1, 1]).round(4)
+    array([0.4819, 0.7866, 0.8607])
+    >>> surface.intensities().round(4), surface.jump_rates().round(4)
+    (array([0.1 , 0.01]), array([0.09, 0.01]))
+    >>> round(surface.norm(beta=0.1), 4)
+    0.3152
     """
 
     times: Floats
@@ -114,7 +132,32 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
         *,
         recovery: float = 0.0,
     ) -> "ForwardSurface":
-        """Build from ``P(loss <= level)`` at (times, levels). A first time of 0 is allowed."""
+        """Build from the law of the loss at each date, which is independent of interest.
+
+        Parameters
+        ----------
+        times : array_like
+            Increasing, in years. The first may be 0, where every entry is 1.
+        levels : array_like
+            Increasing. Losses are shares of the pool's notional.
+        cumulative : array_like, shape (times, levels)
+            The risk-neutral probability that the loss is at most the level.
+        discount : Curve or float
+            The risk-free rate, continuously compounded.
+        recovery : float
+            The share of a defaulted notional that writes tranches down from the top.
+
+        Returns
+        -------
+        ForwardSurface
+            Its bonds are the discount factors times `cumulative`.
+
+        Examples
+        --------
+        >>> from pycmc import termstructure as ts
+        >>> ts.ForwardSurface.from_losses([1], [0, 0.1], [[0.9, 0.99]]).spreads.round(4)
+        array([[0.1054, 0.0101]])
+        """
         ends, grid, chances = _table(times, levels, cumulative, "cumulative", -1e-10, 1 + 1e-10)
         return cls._from_chances(ends, grid, chances, discount, True, recovery)
 
@@ -128,7 +171,32 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
         *,
         ordered: bool = True,
     ) -> "ForwardSurface":
-        """Build from bond prices at (times, levels). By default level 1 is the discount curve."""
+        """Build from the prices of bonds.
+
+        Parameters
+        ----------
+        times : array_like
+            Increasing, in years. The first may be 0, where every entry is 1.
+        levels : array_like
+            Increasing. Losses are shares of the pool's notional.
+        bonds : array_like, shape (times, levels)
+            Today's prices, per unit paid at maturity.
+        discount : Curve or float, optional
+            The risk-free rate. By default it is read from the bonds of a last level of 1.
+        ordered : bool
+            False if the levels are names or ages, and not losses.
+
+        Returns
+        -------
+        ForwardSurface
+            With a `recovery` of 0.
+
+        Examples
+        --------
+        >>> from pycmc import termstructure as ts
+        >>> ts.ForwardSurface.from_bonds([1], [0.1, 1], [[0.95, 0.97]]).forwards.round(4)
+        array([[0.0513, 0.0305]])
+        """
         ends, grid, prices = _table(times, levels, bonds, "bonds", 0.0, 1e100)
         if discount is None:
             if not ordered or grid[-1] != 1 or not prices[:, -1].all():
@@ -143,8 +211,31 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
     ) -> "ForwardSurface":
         """Build from a common-shock model, on its lattice of losses.
 
-        The dates are the nodes at which `pycmc.credit.price` integrates, so tranche prices agree.
-        Where recoveries differ, their mean writes the senior tranche down.
+        Parameters
+        ----------
+        model : pycmc.credit.CommonShockModel
+            With no past defaults, and no shock that has its own recovery. Where the names'
+            recoveries differ, their mean writes the senior tranche down.
+        maturity : float
+            The last date, in years.
+        discount : Curve or float
+            The risk-free rate, continuously compounded.
+
+        Returns
+        -------
+        ForwardSurface
+            Its dates are the nodes at which `pycmc.credit.price` integrates, so prices agree.
+
+        Examples
+        --------
+        >>> from pycmc import Curve, credit, termstructure as ts
+        >>> pool = credit.Portfolio(Curve([5], [[0.02]] * 25))
+        >>> model = credit.CommonShockModel(pool, [credit.Shock(0.003)])
+        >>> surface, tranche = ts.ForwardSurface.from_model(model, 5), credit.Tranche(0.03, 0.07, 5)
+        >>> surface.price(tranche).par_spread.round(6)
+        array([0.116476])
+        >>> credit.price(model, tranche).par_spread.round(6)
+        array([0.116476])
         """
         pool, years = (
             instance(model, "model", CommonShockModel).pool,
@@ -167,7 +258,29 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
     def from_names(
         cls, pool: Portfolio, maturity: float, discount: Curve | float = 0.0
     ) -> "ForwardSurface":
-        """Build from single names' hazards. Level i is the name at position i."""
+        """Build from single names' hazards.
+
+        Parameters
+        ----------
+        pool : pycmc.credit.Portfolio
+            With no past defaults.
+        maturity : float
+            The last date, in years.
+        discount : Curve or float
+            The risk-free rate, continuously compounded.
+
+        Returns
+        -------
+        ForwardSurface
+            Level i is the name at position i, and its bond pays nothing after a default.
+
+        Examples
+        --------
+        >>> from pycmc import Curve, credit, termstructure as ts
+        >>> pool = credit.Portfolio(Curve([5], [[0.01], [0.04]]))
+        >>> ts.ForwardSurface.from_names(pool, 5).bond(5, [0, 1]).round(4)
+        array([0.9512, 0.8187])
+        """
         hazards, years = (
             instance(pool, "pool", Portfolio).hazards,
             positive(maturity, "maturity", 100),
@@ -186,7 +299,31 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
         years: int,
         discount: Curve | float = 0.0,
     ) -> "ForwardSurface":
-        """Build from a life table, or from a forecast's mean survival. Levels are today's ages."""
+        """Build from a life table, or from a forecast's mean survival.
+
+        Parameters
+        ----------
+        source : pycmc.life.LifeTable or pycmc.life.Forecast
+            A table's rates hold in all future years, with no improvement.
+        ages : array_like
+            The cohorts' ages today: whole and increasing.
+        years : int
+            The last date. Each period is a year.
+        discount : Curve or float
+            The risk-free rate, continuously compounded.
+
+        Returns
+        -------
+        ForwardSurface
+            Its levels are `ages`, and a bond pays the share of the cohort that is alive.
+
+        Examples
+        --------
+        >>> from pycmc import life, termstructure as ts
+        >>> table = life.synthetic_population().life_table(2019)
+        >>> ts.ForwardSurface.from_mortality(table, [65, 75], 20).bond(20, [65, 75]).round(2)
+        array([0.6 , 0.24])
+        """
         from ..life import Forecast, LifeTable
 
         cohorts, term = increasing(ages, "ages", 0, 130), integer(years, "years", 1, 130)
@@ -233,7 +370,20 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
         return self.spreads + riskless[:, None]
 
     def bond(self, maturity: ArrayLike, level: ArrayLike) -> Any:
-        """Return today's prices. The arguments broadcast."""
+        """Return today's prices of bonds.
+
+        Parameters
+        ----------
+        maturity : float or array_like
+            In years, up to the last date. Between dates the price's logarithm is linear.
+        level : float or array_like
+            Among `levels`, or 1 for a loss surface's risk-free bond. It broadcasts with `maturity`.
+
+        Returns
+        -------
+        float or ndarray
+            Per unit paid at maturity.
+        """
         when, columns = self._core.maturities(maturity), self._core.columns(level)
         common_shape(maturity=when, level=columns)
         period, share = between(self._knots, when)
@@ -243,16 +393,56 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
         return prices if np.ndim(prices) else float(prices)
 
     def intensities(self) -> Floats:
-        """Return the rate (13) at which each level is passed now: the spreads' short end."""
+        """Return the rate at which each level defaults now, by Schmidt and Tappe's (13).
+
+        Returns
+        -------
+        ndarray, shape (levels,)
+            Per year: the spreads of the first period.
+        """
         return self.spreads[0]
 
     def jump_rates(self) -> Floats:
-        """Return the rates (26) of jumps from the first level to the others, and past the last."""
+        """Return the rates of the loss's first jump by its size, Schmidt and Tappe's (26).
+
+        Returns
+        -------
+        ndarray, shape (levels,)
+            Per year. Entry i is for a jump to ``levels[i + 1]``, and the last for one past them
+            all. They are the differences between neighbouring `intensities`.
+        """
         self._need_losses()
         return -np.diff(self.intensities(), append=0.0)
 
     def norm(self, beta: float) -> float:
-        """Return the norm (28) of the rates joined linearly between the starts of their periods."""
+        r"""Return the size of the surface in the space in which its dynamics are solved.
+
+        Parameters
+        ----------
+        beta : float
+            Positive, per year. It weights the slopes at long maturities.
+
+        Returns
+        -------
+        float
+            The norm of the forward rates, joined linearly between the starts of their periods.
+
+        Notes
+        -----
+        For the rate :math:`h(\xi, \eta)` at the time to maturity :math:`\xi`, with the first level
+        in the place of 0 and the integrals over the grid,
+
+        .. math::
+
+            \|h\|_\beta^2 = h(0, 0)^2 + \int (\partial_\eta h(0, \eta))^2 d\eta
+            + \int \Big((\partial_\xi h(\xi, 0))^2
+            + \int (\partial_{\xi\eta} h)^2 d\eta\Big) e^{\beta\xi} d\xi.
+
+        References
+        ----------
+        Schmidt and Tappe, *Dynamic Term Structure Modelling with Default and Mortality Risk*,
+        equation (28).
+        """
         weight = positive(beta, "beta", 700 / self.times[-1])
         rates, starts, gaps = self.forwards, self._knots[:-1], np.diff(self.levels)
         slopes = np.diff(rates, axis=0) / np.diff(starts)[:, None]
@@ -267,6 +457,23 @@ class ForwardSurface(Frozen, Facade[SurfaceGrid]):
         """Price tranches as `pycmc.credit.price` does, for losses that are independent of interest.
 
         A loss between two levels counts as the higher, and one past the last as the whole pool.
+
+        Parameters
+        ----------
+        tranches : Tranche or list of Tranche
+            With maturities in years, up to the last date.
+
+        Returns
+        -------
+        pycmc.credit.Prices
+            The protection buyer's figures, per unit of each tranche's notional.
+
+        Examples
+        --------
+        >>> from pycmc import credit, termstructure as ts
+        >>> surface = ts.ForwardSurface([5], [0, 0.1], [[0.05, 0.01]])
+        >>> surface.price(credit.Tranche(0, 0.1, 5)).par_spread.round(4)
+        array([0.05])
         """
         self._need_losses()
         listed, legs = instances(tranches, "tranches", Tranche), []
