@@ -15,7 +15,7 @@ FEW_CDS = 10
 
 _AS_OPTIONS = {
     "pass spread_risk, or use deltas": "use --spread-risk, or the deltas of 'credit report'",
-    "; deltas hedges spreads alone": "",
+    "; for spreads alone, use deltas": "",
     "long_only=True": "--long-only",
 }
 

@@ -200,7 +200,8 @@ class Book(Frozen):
         ----------
         before, after : BookRisk
             `risk` in each market, usually with its own fit. Time passes by the pools' trade dates
-            and by `now`. Where the trade dates differ, the maturities must be dates.
+            and by `now`. Where the trade dates differ, the maturities must be dates, or
+            tenors that do not roll in between.
 
         Returns
         -------

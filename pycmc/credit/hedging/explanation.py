@@ -8,6 +8,7 @@ from ..._checks import Floats, listing, refuse_where
 from ..._dates import DAYS
 from ..._frozen import changed
 from ...curves import Curve
+from ..contracts import maturity_on
 from ..market import PoolState, positions_of
 from ..risk import Valuation
 
@@ -59,7 +60,8 @@ def _offset(before: Valuation, after: Valuation) -> float:
     if first is None or second is None or second < first:
         raise ValueError(f"the pools' trade dates are {first} and {second}; give both, in order")
     for contract in before.contracts:
-        if not isinstance(contract.maturity, date):
+        ends = {maturity_on(contract.maturity, day) for day in (first, second)}
+        if len(ends) > 1 or not isinstance(ends.pop(), date):  # '5Y' stays one date until it rolls
             raise ValueError(
                 f"the maturity of {contract} counts from each pool's own trade date, so it is not "
                 "the same contract on both days; give its maturity as a date"

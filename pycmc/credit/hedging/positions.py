@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Floats
-from ..._results import Columns, Result, result
+from ..._results import Columns, Result, format_table, result
 from ..contracts import CDS, Tranche
+from .scenarios import money
 from .spread_risk import SpreadRisk
 
 
@@ -82,12 +83,12 @@ class Hedge(Result):
             used.append(f"up to {held} of {count} CDS")
         elif count or not used:
             used.append(f"{count} CDS")
-        per = "per unit of tranche notional" if isinstance(self.tranches[0], Tranche) else "in all"
+        per = "in currency" if self._is_book() else "per unit of tranche notional"
         lines = [f"Minimum-variance hedges with {' and '.join(used)}, {per}"]
         if self.spread_risk or np.any(self.spread_variance):
             lines.append(
                 f"Hedges defaults and {self.spread_risk or 'the random intensities'} together; "
-                "deltas hedges spreads alone"
+                "for spreads alone, use deltas"
             )
         else:
             lines.append("Hedges defaults only: for spread moves pass spread_risk, or use deltas")
@@ -107,6 +108,9 @@ class Hedge(Result):
             "cds": [str(swap) for swap in self.cds] * len(self.tranches),
             "notional": self.notionals.ravel(),
         }
+
+    def _is_book(self) -> bool:
+        return not isinstance(self.tranches[0], Tranche)
 
     def _printed(self) -> Columns:
         is_cds = np.array([isinstance(each, CDS) for each in self.cds], dtype=bool)
@@ -129,6 +133,37 @@ class Hedge(Result):
             left = self.jump_to_default[np.arange(len(worst)), worst]
             table["largest default left"] = without_noise(left, scale)
         return table
+
+    def __repr__(self) -> str:
+        """For one tranche or a book, list the trades, the largest first, and then what is left."""
+        if len(self.tranches) > 1:
+            return super().__repr__()
+        [notionals], shown = self.notionals, money if self._is_book() else _rounded
+        scale = np.sqrt(self.unhedged_variance)
+        sizes = np.abs(without_noise(notionals, scale))
+        order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+        parts = [self._title()]
+        if len(order):
+            trades = {
+                "instrument": [str(self.cds[k]) for k in order],
+                "trade": [f"{'sell' if notionals[k] > 0 else 'buy'} protection" for k in order],
+                "notional": shown(sizes[order]),
+            }
+            parts.append(format_table(trades, 24))
+        left = np.sqrt(np.maximum(without_noise(self.residual_variance, scale**2), 0.0))
+        before, after = shown(np.append(scale, left)).tolist()
+        parts.append(f"Annualised standard deviation: {before:,} unhedged, {after:,} residual")
+        if self.standard_error.any() and left.all():
+            parts[-1] += f" (standard error {(self.standard_error / (2 * left)).item():,.2g})"
+        if self.names:
+            worst = int(np.abs(self.jump_to_default[0]).argmax())
+            [jump] = shown(without_noise(self.jump_to_default[:, worst], scale)).tolist()
+            parts.append(f"Largest default left: {jump:+,} on {self.names[worst]}")
+        return "\n".join(parts)
+
+
+def _rounded(figures: Floats) -> Floats:
+    return np.array([float(f"{figure:.4g}") for figure in figures])
 
 
 def without_noise(values: Floats, scale: Floats | float) -> Floats:

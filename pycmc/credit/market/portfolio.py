@@ -345,7 +345,8 @@ class Portfolio(Frozen):
     def __repr__(self) -> str:
         scale = "" if np.all(self.scale == 1) else f", scale={np.round(self.scale, 6).tolist()}"
         past = f"{len(self._defaults)} in default, " * bool(self._defaults)
-        return f"Portfolio({len(self)} names, {past}times={self.hazards.times.tolist()}{scale})"
+        times = self.hazards.times.round(4).tolist()
+        return f"Portfolio({len(self)} names, {past}times={times}{scale})"
 
 
 def with_hazards(pool: Portfolio, hazards: Curve) -> Portfolio:

@@ -106,7 +106,8 @@ class Shock(Frozen):
             self._set(recovery=number(recovery, "a shock's recovery", 0.0, 1.0))
 
     def __repr__(self) -> str:
-        rate = f"{self.rate.rates[0]:g}" if self.rate.times.size == 1 else self.rate
+        least, most = self.rate.rates.min(), self.rate.rates.max()
+        rate = f"{least:g}" if least == most else f"{least:.4g} to {most:.4g}"
         count = "all" if self.names is None else len(self.names)
         hit = f"mean hit={np.mean(self.hit):.4g}" if np.ndim(self.hit) else f"hit={self.hit:g}"
         recovery = "" if self.recovery is None else f", recovery={self.recovery:g}"

@@ -85,6 +85,24 @@ def test_one_change_is_put_down_to_its_cause(cause, after, rate, defaulted):
     assert sizes.pop(cause) > 300 * sum(sizes.values())
 
 
+def test_a_tenor_is_one_contract_until_it_rolls():
+    markets = model(), model(spreads=1.2 * SPREADS, day=LATER)
+    dated, named = (Book({CDS("C", end, 0.01): 1e6}) for end in (date(2030, 12, 20), "5Y"))
+    found, expected = (b.explain(*(b.risk(m, RATE) for m in markets)) for b in (named, dated))
+    assert_allclose(found.gains, expected.gains, atol=1e-6)
+    with pytest.raises(ValueError, match="not the same contract"):
+        named.explain(named.risk(model()), named.risk(model(day=date(2026, 3, 23))))
+
+
+def test_the_hedge_of_a_book_prints_the_trades_that_close_it():
+    swaps = [CDS(name, END, 0.01) for name in "AB"]
+    found = credit.hedge(model(), Book({swaps[0]: -2e6, swaps[1]: 3e6}), swaps, RATE)
+    *_, first, second, risk, _ = (line.split() for line in repr(found).splitlines())
+    assert (first[0], first[2], first[-1]) == ("B", "sell", "3000000")
+    assert (second[0], second[2], second[-1]) == ("A", "buy", "2000000")
+    assert risk[-2:] == ["0", "residual"]
+
+
 def test_the_parts_of_two_weeks_add_up_whatever_the_order_of_the_names():
     later = model(0.004, spreads=1.2 * SPREADS[::-1], day=LATER, rate=0.032, names=NAMES[::-1])
     before, after = BOOK.risk(model(), RATE), BOOK.risk(later, 0.032)
