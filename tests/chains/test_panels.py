@@ -185,6 +185,14 @@ def test_a_rate_without_a_finite_estimate_is_named():
         assert np.isnan(fit_counts([[0, 10], [0, 0]]).standard_error[0, 1])
 
 
+def test_a_rate_that_runs_to_the_limit_on_jumps_is_named():
+    ids, times = np.repeat(range(20), 3), [0, 0.001, 10] * 20
+    with pytest.warns(UserWarning, match="rate of a -> b ran to the limit of 5,000"):
+        fit = fit_panel(ids, times, list("abbabc") * 10, [("a", "b"), ("b", "c")])
+    assert not fit.converged
+    assert "a -> b ran to the limit" in str(fit)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

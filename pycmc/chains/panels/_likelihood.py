@@ -123,6 +123,16 @@ class Likelihood:
             found.append(chunk.row[zero & (zero.cumsum(axis=0) == 1)])
         return np.sort(np.concatenate(found))
 
+    def at_limit(self, theta: Floats) -> tuple[str, ...]:
+        """Name the fastest move out of each state whose exits have run to `MOST_JUMPS`."""
+        found, sources = set(), self.model.moves[0]
+        for chunk in self.chunks:
+            jumps = self._rates(theta, chunk) * chunk.years[:, None]  # (steps, moves, runs)
+            for state in np.unique(sources):
+                own = jumps * (sources == state)[:, None]
+                found.update(own.argmax(axis=1)[own.sum(axis=1) > 0.99 * MOST_JUMPS].tolist())
+        return tuple(map(self.model.move_name, sorted(found)))
+
     def __call__(self, theta: Floats, outer: bool = False) -> tuple[float, Floats, Floats]:
         """Return the value, the gradient and, if `outer`, the sum of the scores' outer products."""
         value, gradient, products = 0.0, np.zeros(len(theta)), np.zeros((len(theta),) * 2)

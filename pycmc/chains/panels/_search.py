@@ -18,6 +18,7 @@ class Optimum(NamedTuple):
     converged: bool
     root: Floats  # (parameters, k): the covariance is root @ root.T, apart from ...
     flat: Floats  # ... these unit directions, (parameters, rest), where the likelihood is level
+    at_limit: tuple[str, ...] = ()  # the moves that stopped the search by being too fast
 
     def undetermined(self, slopes: Floats) -> Bools:
         """Mark the functions, given by their gradients (n, parameters), that feel a flat way."""
@@ -77,7 +78,8 @@ def maximise(likelihood: Likelihood, theta: Floats) -> Optimum:
     firm, axes = sizes > 1e-5, axes / units[:, None]
     flat = np.linalg.qr(axes[:, ~firm])[0]
     converged = bool(left < 1e-4 and sizes[0] > -1e-4)
-    return Optimum(theta, value, converged, axes[:, firm] / np.sqrt(sizes[firm]), flat)
+    at_limit = () if converged else likelihood.at_limit(theta)
+    return Optimum(theta, value, converged, axes[:, firm] / np.sqrt(sizes[firm]), flat, at_limit)
 
 
 def _step(curvature: Floats, gradient: Floats) -> Floats:

@@ -200,8 +200,9 @@ def fit_counts(
 
 
 def _fitted(likelihood: Likelihood, theta: Floats, visits: Visits | None, n: int) -> PanelFit:
-    fit = summarised(likelihood.model, maximise(likelihood, theta), visits, n)
-    if found := doubts(fit):
+    best = maximise(likelihood, theta)
+    fit = summarised(likelihood.model, best, visits, n)
+    if found := doubts(fit, best):
         warn_user(" ".join(found))
     return fit
 

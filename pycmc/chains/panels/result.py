@@ -14,6 +14,7 @@ from ..._results import Columns, Result, columns_of, result
 from ..chain import MarkovChain
 from ..valuation import Reserves
 from ._figures import Intervals, LikelihoodRatio, from_logs, of_function
+from ._likelihood import MOST_JUMPS
 from ._model import Model
 from ._parameters import chain_at, confusion_slopes, design_at, effects, rate_slopes, table
 from ._readings import Prevalence, expected_shares, likeliest_states, observed_shares
@@ -102,7 +103,7 @@ class PanelFit(Result):
             found = figure(chain_at(self._model, theta, values, None))
             return finite(found.values if isinstance(found, Reserves) else found, "figure(chain)")
 
-        if found := doubts(self):
+        if found := doubts(self, self._optimum):
             warn_user(" ".join([*found, "The intervals leave out that doubt."]))
         return of_function(at, self._optimum, level)
 
@@ -175,7 +176,7 @@ class PanelFit(Result):
         lines = [
             f"Fit to {self.n_intervals:,} intervals: -2 log L {-2 * self.log_likelihood:.4f}, "
             f"{self.n_parameters} parameters, AIC {self.aic:.4f}",
-            *doubts(self),
+            *doubts(self, self._optimum),
         ]
         if self._model.errors.size and self._model.initial is None:
             lines.append("The state seen at a first visit is taken as true.")
@@ -230,9 +231,15 @@ def summarised(model: Model, best: Optimum, visits: Visits | None, n: int) -> Pa
     )
 
 
-def doubts(fit: PanelFit) -> list[str]:
+def doubts(fit: PanelFit, best: Optimum) -> list[str]:
     """Return a sentence for each reason not to trust the fit."""
     found = ["The fit has not converged: try fewer moves, or another start."] * (not fit.converged)
+    if best.at_limit:
+        found = [
+            f"The fit has not converged: the rate of {listing(best.at_limit)} ran to the limit of "
+            f"{MOST_JUMPS:,.0f} expected jumps between two visits, so its estimate and error mean "
+            "nothing. Check the times of the closest visits, or merge the states."
+        ]
     if fit.undetermined:
         found.append(
             "The data cannot determine these, or put them at 0 or infinity, so they have no "
