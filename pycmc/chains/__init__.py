@@ -1,4 +1,13 @@
-"""Markov chains whose generators vary in time, or at random with a factor."""
+"""Markov chains whose generators vary in time, or at random with a factor.
+
+Start with `MarkovChain` for transition probabilities and paths, and value `CashFlows` on it with
+`reserves`. A `ConditionalChain` has rates that follow a random factor.
+
+To get a chain from data, use `nearest_generator` for a published matrix, `estimate_generator` for
+histories with exact jump times, and `fit_panel` for states that were seen only at visits.
+
+Rows are "from" and columns "to", rates are per year, and d is the number of states.
+"""
 
 from .actions import read_rating_actions
 from .cashflows import CashFlows

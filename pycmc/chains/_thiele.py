@@ -15,9 +15,9 @@ import numpy as np
 from .._checks import Bools, Floats, Ints, check_size, number
 from .._labels import numbered, position
 from ..curves import Curve, rate_at
+from ._added_states import LEAK
 from ._generators import with_diagonal
 from .cashflows import CashFlows
-from .chain import LEAK
 
 _SLOW = LEAK**2  # amounts of money may be large
 

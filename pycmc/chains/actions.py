@@ -55,17 +55,17 @@ def read_rating_actions(
     date_order: str | None = None,
     sheet: str | int | None = None,
 ) -> RatingHistories:
-    """Read rows of issuer, date and rating, in any order.
+    r"""Read rows of issuer, date and rating, in any order.
 
     A rating holds until the issuer's next action, or `end`. A withdrawal censors the history, and a
     later rating starts a new one. Of an issuer's actions on one day, a default counts, or else the
-    last in the file (the first, if the file runs newest first). The result prints how many rows
-    fell under each rule.
+    last in the file (the first, if the file runs newest first).
 
     Parameters
     ----------
     path : str, path-like, open file or DataFrame
-    end : date, optional
+        A text table or a workbook, with the columns 'id', 'date' and 'rating'.
+    end : date or str, optional
         The day up to which the file is complete. By default that of its last action.
     states : sequence of str, optional
         The ratings, in order. Any other is then refused.
@@ -75,14 +75,26 @@ def read_rating_actions(
         What marks a withdrawal, besides NR, WR, WD and Withdrawn.
     after_default : {'ignore', 'restart'}
         Whether a rating after a default is left out, or starts a new history.
-    columns, encoding, date_order, sheet
-        As for `pycmc.credit.read_spreads`. The columns are 'id', 'date' and 'rating'.
+    columns : mapping, optional
+        What a header stands for, such as ``{"Obligor no": "id"}``. None leaves its column out.
+    encoding : str, optional
+        The text's encoding, where the file does not show it.
+    date_order : {'dmy', 'mdy', 'ymd'}, optional
+        The order of day, month and year, where the dates do not show it.
+    sheet : str or int, optional
+        The sheet of a workbook.
+
+    Returns
+    -------
+    RatingHistories
+        It prints how many rows fell under each rule.
 
     Examples
     --------
     >>> from io import StringIO
-    >>> rows = "id,date,rating\\n1,2021-01-01,B\\n1,2021-07-01,D\\n2,2021-01-01,B"
-    >>> read_rating_actions(StringIO(rows), end="2022-01-01").cohort().probabilities
+    >>> from pycmc import chains
+    >>> rows = "id,date,rating\n1,2021-01-01,B\n1,2021-07-01,D\n2,2021-01-01,B"
+    >>> chains.read_rating_actions(StringIO(rows), end="2022-01-01").cohort().probabilities
     array([[0.5, 0.5],
            [0. , 1. ]])
     """

@@ -14,23 +14,35 @@ class CashFlows(Frozen):
 
     States are labels, or positions where the chain's labels are not integers. A Series serves as a
     mapping. In `rates` and `transitions` an amount is a number, a `Curve` or a function of time.
-    Premiums are negative amounts.
+    Benefits are positive amounts, and premiums negative.
 
     Parameters
     ----------
     term : float
-        Nothing is paid after it.
-    rates : mapping of state to amount
+        In years. Nothing is paid after it.
+    rates : mapping of state to amount, optional
         Paid continuously, per year.
-    transitions : mapping of (from, to) to amount
-        Paid at the jump. A `from` of None means any state.
-    lumps : mapping of time to mapping of state to number
-        Paid at that time to whoever is in that state.
+    transitions : mapping of (from, to) to amount, optional
+        Paid at the jump. A "from" of None means any other state.
+    lumps : mapping of float to mapping, optional
+        For a time in years, the sum paid then to whoever is in each state.
+
+    See Also
+    --------
+    reserves : Their expected present value, by state.
+    present_values : Their present value along each path.
 
     Examples
     --------
-    >>> CashFlows(20, rates={"sick": 100_000}, transitions={(None, "dead"): 500_000})
-    CashFlows(term=20, 1 rates, 1 transitions, 0 dates)
+    An endowment of 1,000, paid at death or after ten years, for a premium of 90 a year:
+
+    >>> from pycmc import chains
+    >>> policy = chains.CashFlows(
+    ...     10, {"alive": -90}, {("alive", "dead"): 1000}, lumps={10: {"alive": 1000}}
+    ... )
+    >>> life = chains.MarkovChain([[-0.02, 0.02], [0, 0]], ["alive", "dead"])
+    >>> chains.reserves(life, policy, discount=0.03, times=[0, 5, 10]).values[:, 0].round(1)
+    array([  55.7,  469.1, 1000. ])
     """
 
     term: float
@@ -76,13 +88,30 @@ class CashFlows(Frozen):
         Parameters
         ----------
         maturity : float
+            In years.
         coupons : mapping of state to float
-            The yearly coupon in each rating. These ratings repay the face value at maturity.
+            The yearly coupon in each rating, as a decimal. Only these ratings repay the face value
+            at maturity.
         default : str or int
             The state on entering which the bond pays `recovery`. It should be absorbing.
         recovery : float
+            The share of the face value that is paid at default, with no accrued coupon.
         frequency : int
             Coupons a year, counted back from the maturity. The first is for the time elapsed.
+
+        Returns
+        -------
+        CashFlows
+            What the holder receives.
+
+        Examples
+        --------
+        >>> from pycmc import chains
+        >>> rates = [[-0.11, 0.1, 0.01], [0.1, -0.15, 0.05], [0, 0, 0]]
+        >>> ratings = chains.MarkovChain(rates, ["A", "B", "D"])
+        >>> bond = chains.CashFlows.bond(5, {"A": 0.04, "B": 0.05}, default="D")
+        >>> chains.reserves(ratings, bond, discount=0.03).values.round(4)
+        array([[1.0057, 0.9646, 0.    ]])
         """
         maturity, period = (
             positive(maturity, "maturity", MAX_YEARS),

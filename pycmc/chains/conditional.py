@@ -36,21 +36,24 @@ MAX_STEPS = 1_000_000
 
 
 class ConditionalChain(Frozen, Facade[RandomRates]):
-    """A chain whose generator depends on time and on the path of a factor.
+    r"""A chain whose generator depends on time and on the path of a factor.
 
-    The factor is sampled on a grid, and the generator is constant on each step of it. Given
-    that, transition matrices and paths are exact.
+    The factor is sampled on a grid, and the generator is constant on each step of it. Given that,
+    transition matrices and paths are exact. Standard errors leave out the bias of the step; halve
+    the step to see it.
 
     Parameters
     ----------
     generator : LinearGenerator or callable
-        A function takes a time and the factor's values in n scenarios, (n,) or (n, m), and
-        returns generators (n, d, d).
+        Rates per year. A function takes a time and the factor's values in n scenarios, (n,) or (n,
+        m), and returns generators (n, d, d).
     factor : Process
-        A built-in one, or `Scenarios` for your own arrays.
+        One of `pycmc.processes`, where `Scenarios` takes your own arrays.
     times : array_like, optional
-        The grid, from 0 to the last time of interest. `Scenarios` bring their own.
+        The grid in years, from 0 to the last time of interest, with up to a million steps.
+        `Scenarios` bring their own.
     states : sequence of str, optional
+        Labels; the generator's own, or '0', '1', ... by default.
     initial : str, int, array_like or callable, optional
         As for `MarkovChain`, or a function from the factor's first values to laws (n, d).
     rule : {'average', 'start'}
@@ -59,13 +62,43 @@ class ConditionalChain(Frozen, Facade[RandomRates]):
     path_dependent : bool
         If true, a function gets the factor's whole path so far, (n, k + 1) or (n, k + 1, m).
 
+    Notes
+    -----
+    Given the whole path of the factor Y, the state X is a Markov chain with the generator Q(t, Y).
+    So its law is a mean over scenarios of Y:
+
+    .. math:: \Pr(X_t = j) = E\Big[\sum_i \Pr(X_0 = i \mid Y_0)\, P_{ij}(0, t; Y)\Big].
+
+    The chain does not act back on the factor.
+
+    References
+    ----------
+    Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction and
+    Structured Dependence*, sections 2 to 4.
+
     Examples
     --------
-    >>> from pycmc.processes import CIR
-    >>> default = LinearGenerator.time_changed([[0, 1], [0, 1]])
-    >>> chain = ConditionalChain(default, CIR(0.5, 0.02, 0.1, 0.02), np.linspace(0, 5, 21))
-    >>> print(chain.transition(0, 5, n_paths=20_000, rng=1).mean[0].round(2))
-    [0.91 0.09]
+    Default at a CIR intensity of about 2% a year:
+
+    >>> import numpy as np
+    >>> from pycmc import chains, processes
+    >>> default = chains.LinearGenerator.time_changed([[0, 1], [0, 1]])
+    >>> intensity = processes.CIR(speed=0.5, level=0.02, sigma=0.1, start=0.02)
+    >>> chain = chains.ConditionalChain(default, intensity, np.linspace(0, 5, 21))
+    >>> chain.probabilities(5, n_paths=2000, rng=1).mean.round(3)
+    array([0.906, 0.094])
+    >>> chain.transition(1, 2, n_paths=2000, rng=1).mean[0].round(3)
+    array([0.98, 0.02])
+
+    The probability of default in each of three scenarios, in two ways, and the share of simulated
+    paths that default:
+
+    >>> chain.transition_field(0, 5, n_paths=3, rng=1)[:, 0, 1].round(3)
+    array([0.082, 0.128, 0.128])
+    >>> np.round([each.probabilities(5)[1] for each in chain.scenarios(3, rng=1)], 3)
+    array([0.082, 0.128, 0.128])
+    >>> print(chain.simulate(n_paths=10_000, horizon=5, rng=2).at(5).mean().round(2))
+    0.09
     """
 
     factor: Process
@@ -117,7 +150,30 @@ class ConditionalChain(Frozen, Facade[RandomRates]):
         rng: Any = None,
         workers: Workers = 1,
     ) -> Estimate:
-        """Return the mean of P(s, t) over scenarios: (d, d), or (len(t), d, d)."""
+        """Return the mean of the transition matrix P(s, t) over scenarios.
+
+        Each scenario has the same weight in every row. So for ``s > 0`` a row leaves out what being
+        in that state at `s` says about the factor, and the matrices of adjoining periods do not
+        multiply to that of the whole.
+
+        Parameters
+        ----------
+        s : float
+            The start, in years.
+        t : float or array_like
+            One end or several, in years from 0, up to the grid's end.
+        n_paths : int, optional
+            The number of scenarios. Only with `Scenarios` may it be left out, to take all.
+        rng : int or Generator, optional
+            The seed.
+        workers : int or Executor
+            The number of threads, or -1 for all cores. The result does not depend on it.
+
+        Returns
+        -------
+        Estimate
+            Its `mean` and `standard_error` have shape (d, d) or (len(t), d, d).
+        """
         job = self._field_job(s, t)
         return self._core.mean(job, np.max(t), np.size(t), n_paths, rng, workers)
 
@@ -129,9 +185,28 @@ class ConditionalChain(Frozen, Facade[RandomRates]):
         rng: Any = None,
         workers: Workers = 1,
     ) -> Floats:
-        """Return P(s, t) in each scenario: (n_paths, d, d), or (n_paths, len(t), d, d).
+        """Return the transition matrix P(s, t) in each scenario.
 
-        With the same `rng`, ``factor.simulate(n_paths, times, rng)`` gives the scenarios.
+        With the same `rng`, ``factor.simulate(n_paths, times, rng)`` gives the scenarios. Unlike
+        that of `transition`, the memory needed grows with their number.
+
+        Parameters
+        ----------
+        s : float
+            The start, in years.
+        t : float or array_like
+            One end or several, in years from 0, up to the grid's end.
+        n_paths : int, optional
+            The number of scenarios. Only with `Scenarios` may it be left out, to take all.
+        rng : int or Generator, optional
+            The seed.
+        workers : int or Executor
+            The number of threads, or -1 for all cores. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray, shape (n_paths, d, d) or (n_paths, len(t), d, d)
+            Probabilities, with rows as "from".
         """
         job, n_paths = self._field_job(s, t), self._core.factor.path_count(n_paths)
         check_size(n_paths * np.size(t) * len(self.states) ** 2, "the transition field")
@@ -141,12 +216,42 @@ class ConditionalChain(Frozen, Facade[RandomRates]):
     def probabilities(
         self, t: ArrayLike, n_paths: int | None = None, rng: Any = None, workers: Workers = 1
     ) -> Estimate:
-        """Return the law of the state at `t`: (d,), or (len(t), d)."""
+        """Return the law of the state at `t`, starting from `initial`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            In years, up to the grid's end.
+        n_paths : int, optional
+            The number of scenarios. Only with `Scenarios` may it be left out, to take all.
+        rng : int or Generator, optional
+            The seed.
+        workers : int or Executor
+            The number of threads, or -1 for all cores. The result does not depend on it.
+
+        Returns
+        -------
+        Estimate
+            Its `mean` and `standard_error` have shape (d,) or (len(t), d).
+        """
         job = partial(_laws_at, self._field_job(0.0, t))
         return self._core.mean(job, np.max(t), np.size(t), n_paths, rng, workers)
 
     def scenarios(self, n_paths: int | None = None, rng: Any = None) -> Iterator[MarkovChain]:
-        """Yield the ordinary chain of each scenario, which holds up to the grid's end."""
+        """Yield the ordinary chain of each scenario.
+
+        Parameters
+        ----------
+        n_paths : int, optional
+            The number of scenarios. Only with `Scenarios` may it be left out, to take all.
+        rng : int or Generator, optional
+            The seed.
+
+        Yields
+        ------
+        MarkovChain
+            With a piece for each step. It holds only up to the grid's end.
+        """
         rates = self._core
         for stream in rates.streams(n_paths, rng, 1, dense=True):
             chunk = rates.chunk(self.times[-1], stream)
@@ -165,9 +270,27 @@ class ConditionalChain(Frozen, Facade[RandomRates]):
         reference: Any = None,
         keep_factors: bool = False,
     ) -> Paths:
-        """Simulate one path in each scenario; see `MarkovChain.simulate`.
+        """Simulate one path in each scenario.
 
-        With `keep_factors`, the result also holds the factor's paths.
+        Parameters
+        ----------
+        n_paths : int or None
+            The number of scenarios. With `Scenarios`, None takes all.
+        horizon : float
+            In years, up to the grid's end.
+        rng : int or Generator, optional
+            The seed.
+        workers : int or Executor
+            The number of threads, or -1 for all cores. The result does not depend on it.
+        reference : MarkovChain or array_like, optional
+            A generator to draw the jumps from, as in `MarkovChain.simulate`.
+        keep_factors : bool
+            Whether the result also holds the factor's paths, which `check_martingales` needs.
+
+        Returns
+        -------
+        Paths
+            From time 0 to `horizon`.
         """
         rates, factor = self._core, self._core.factor
         n_paths, horizon = factor.path_count(n_paths), rates.within(positive(horizon, "horizon"))

@@ -23,18 +23,36 @@ from .linear import LinearGenerator
 class CycleFit(Result):
     """Rates of default ``rates[r] * exp(volatility * cycle)``, and the cycle year by year.
 
-    The cycle is a standard normal autoregression of order 1. It is high in bad years.
+    It is what `fit_cycle` returns. The cycle is standard normal, and high in bad years.
 
     Attributes
     ----------
     ratings : tuple of str
+        In the order in which they first appear in the data.
     rates, rate_errors : ndarray, shape (ratings,)
         Per year at a cycle of 0, which is the median year and not the mean; standard errors.
-    volatility, volatility_error, persistence, persistence_error : float
-        The persistence is the correlation of one year's cycle with the next.
+    volatility, volatility_error : float
+        The standard deviation of the log rates across years, and its standard error.
+    persistence, persistence_error : float
+        The correlation of one year's cycle with the next, and its standard error.
     log_likelihood : float
-    years, filtered, smoothed : ndarray, shape (years,)
+        At the maximum.
+    years : ndarray, shape (years,)
+        Every year from the first to the last.
+    filtered, smoothed : ndarray, shape (years,)
         The cycle's mean given the counts up to each year, and given all of them.
+
+    Examples
+    --------
+    The band of the worst year's cycle, and the probability of default in the year after the data:
+
+    >>> from pycmc import chains
+    >>> failed = [9, 30, 41, 22, 8, 6, 15, 33]
+    >>> fit = chains.fit_cycle(range(8), ["B"] * 8, obligors=[500] * 8, defaults=failed)
+    >>> fit.band(0.9)[:, 2].round(1)
+    array([0.9, 1.7])
+    >>> fit.chain(horizon=1).probabilities(1, n_paths=2000, rng=1).mean.round(2)
+    array([0.95, 0.05])
     """
 
     ratings: tuple[str, ...]
@@ -52,7 +70,18 @@ class CycleFit(Result):
     _laws: Floats  # (years, points), smoothed
 
     def band(self, level: float = 0.9) -> Floats:
-        """Return (2, years): the smoothed cycle's central interval, at the fitted parameters."""
+        """Return the smoothed cycle's central interval, at the fitted parameters.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval.
+
+        Returns
+        -------
+        ndarray, shape (2, years)
+            The lower and the upper ends.
+        """
         from scipy.interpolate import CubicSpline
 
         tail, x = (1 - positive(level, "level", 1.0)) / 2, self._grid
@@ -69,10 +98,23 @@ class CycleFit(Result):
         return Custom(first, partial(_step, self.persistence))
 
     def chain(self, horizon: float, initial: Any = None) -> ConditionalChain:
-        """Return the chain of the ratings and 'default' for `horizon` years after the data.
+        """Return the chain of the ratings and 'default' for the years after the data.
 
         Counts of defaults say nothing of migration, so no rating changes. Past the first year that
-        understates the defaults of good ratings, and overstates those of the worst.
+        understates the defaults of good ratings, and overstates those of the worst. For migration,
+        let `factor` drive a generator of your own.
+
+        Parameters
+        ----------
+        horizon : float
+            In years from the end of the data, which is time 0.
+        initial : str, int or array_like, optional
+            The rating at time 0, or its law. The first rating by default.
+
+        Returns
+        -------
+        ConditionalChain
+            It takes the fitted parameters as known.
         """
         q = np.zeros((len(self.ratings) + 1,) * 2)
         q[:-1, -1] = self.rates
@@ -101,25 +143,45 @@ class CycleFit(Result):
 def fit_cycle(
     years: ArrayLike, ratings: Iterable[Any], *, obligors: ArrayLike, defaults: ArrayLike
 ) -> CycleFit:
-    """Fit and filter a credit cycle by maximum likelihood, without simulation.
-
-    Given the cycle, obligors default independently; see `CycleFit`. Standard errors come from the
-    observed information.
+    r"""Fit and filter a hidden credit cycle, from yearly counts of obligors and defaults.
 
     Parameters
     ----------
     years, ratings : sequence
         Columns of one table, with a row for a year and rating. Rows and whole years may be absent.
-        Ratings keep the order in which they first appear.
+        It needs three years, and takes up to 100 ratings.
     obligors, defaults : array_like
         How many had that rating at the year's start, and how many of them defaulted in the year.
 
+    Returns
+    -------
+    CycleFit
+        Maximum-likelihood estimates, with standard errors from the observed information.
+
+    Notes
+    -----
+    The cycle x is a stationary autoregression with standard normal shocks. Given it, each obligor
+    of rating r defaults in year t independently, with probability :math:`p_{rt}`:
+
+    .. math::
+
+        x_t = \rho\, x_{t-1} + \sqrt{1 - \rho^2}\, \varepsilon_t, \qquad
+        p_{rt} = 1 - \exp(-a_r e^{\sigma x_t}).
+
+    The likelihood is summed on a grid, so there is no simulation error. The grid allows a year's
+    defaults times the squared volatility up to about 11,000, and a persistence up to 0.98 in size.
+
     Examples
     --------
+    With synthetic counts:
+
+    >>> from pycmc import chains
     >>> failed = [9, 30, 41, 22, 8, 6, 15, 33]
-    >>> fit = fit_cycle(range(8), ["B"] * 8, obligors=[500] * 8, defaults=failed)
-    >>> int(fit.years[fit.smoothed.argmax()])
-    2
+    >>> fit = chains.fit_cycle(range(8), ["B"] * 8, obligors=[500] * 8, defaults=failed)
+    >>> print(f"rate {fit.rates[0]:.3f}, volatility {fit.volatility:.2f}")
+    rate 0.035, volatility 0.63
+    >>> fit.smoothed.round(1)
+    array([-0.8,  0.8,  1.3,  0.3, -1. , -1.3, -0.2,  0.9])
     """
     span, names, alive, failed = _table(years, ratings, obligors, defaults)
     seen = failed.any(axis=0)

@@ -26,14 +26,24 @@ class GeneratorFit(Result):
     Attributes
     ----------
     generator : ndarray, shape (d, d)
-        Per year.
+        Rates per year.
     states : tuple of str
+        The labels of rows and columns.
     residuals : ndarray, shape (d, d)
         Its transition matrix for the period, less the given one.
     negative_rates : int
         How many the logarithm of the given matrix has.
     row_error : float
         The part of `error` that rounded rows make unavoidable.
+
+    Examples
+    --------
+    No generator lets A reach B, and B reach D, without some A reaching D within the year:
+
+    >>> from pycmc import chains
+    >>> fit = chains.nearest_generator([[0.9, 0.1, 0], [0.1, 0.8, 0.1], [0, 0, 1]])
+    >>> fit.negative_rates, round(fit.error, 3), round(float(fit.residuals[0, 2]), 3)
+    (1, 0.011, 0.006)
     """
 
     generator: Floats
@@ -62,24 +72,43 @@ class GeneratorFit(Result):
 def nearest_generator(
     matrix: Any, period: float = 1.0, states: Iterable[str] | None = None
 ) -> GeneratorFit:
-    """Find the generator whose transition matrix has the least sum of absolute errors.
-
-    The search starts from the logarithm with its negative rates removed, and goes on by
-    sequential linear programming; above 24 states it stops at the start. Absorbing states stay so.
+    r"""Find the generator whose transition matrix has the least sum of absolute errors.
 
     Parameters
     ----------
     matrix : array_like, DataFrame or MigrationMatrix
-        Probabilities, with rows as "from". They may miss 1 by rounding, up to 0.005.
+        Probabilities (d, d) as decimals, with rows as "from". Rows may miss 1 by rounding, up to
+        0.005. The limit is 500 states.
     period : float
-        The years that the matrix covers. A `MigrationMatrix` that states its own replaces the 1.
+        The years that the matrix covers. A `MigrationMatrix` that states its own replaces the 1,
+        with a warning.
     states : sequence of str, optional
+        Labels; the matrix's own, or '0', '1', ... by default.
+
+    Returns
+    -------
+    GeneratorFit
+        Its `generator` is per year, whatever the period.
+
+    See Also
+    --------
+    fit_counts : Maximum likelihood, where the numbers of moves are known.
+
+    Notes
+    -----
+    For the matrix P over h years, the generator Q is to minimise
+
+    .. math:: \sum_{ij} \big| (e^{hQ})_{ij} - P_{ij} \big|.
+
+    The search is local. It starts from the logarithm with its negative rates removed, and goes on
+    by sequential linear programming; above 24 states it stops at the start. Absorbing states stay
+    so.
 
     Examples
     --------
-    >>> nearest_generator([[0.9, 0.1], [0, 1]]).generator.round(5)
-    array([[-0.10536,  0.10536],
-           [ 0.     ,  0.     ]])
+    >>> from pycmc import chains
+    >>> chains.nearest_generator([[0.9, 0.1], [0, 1]]).generator[0].round(5)  # -log(0.9)
+    array([-0.10536,  0.10536])
     """
     period = positive(period, "period", MAX_YEARS)
     if (

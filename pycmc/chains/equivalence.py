@@ -28,13 +28,23 @@ class Witness(Result):
     Attributes
     ----------
     time : float
+        When they differ, in years.
     target : str
         The state moved to.
     sources : pair of str
         The two states, or histories, moved from.
     rates : pair of float
+        The two rates per year, or probabilities.
     scenario : int or None
         For a random generator, the first scenario in which they differ.
+
+    Examples
+    --------
+    >>> from pycmc import chains
+    >>> slow, fast = (chains.MarkovChain([[-q, q], [0, 0]], ["A", "D"]) for q in (0.1, 0.2))
+    >>> witness = chains.equivalent(slow, fast, horizon=5).witness
+    >>> witness.sources, witness.target, witness.rates
+    (('A in the first', 'A in the second'), 'D', (0.1, 0.2))
     """
 
     time: float
@@ -58,9 +68,21 @@ class Equivalence(Result):
     Attributes
     ----------
     equivalent : bool
+        Whether no difference was found.
     witness : Witness or None
+        The first difference.
     n_scenarios : int
         How many scenarios of a random generator were checked; 0 for a deterministic one.
+
+    Examples
+    --------
+    >>> from pycmc import chains
+    >>> slow, fast = (chains.MarkovChain([[-q, q], [0, 0]], ["A", "D"]) for q in (0.1, 0.2))
+    >>> print(chains.equivalent(slow, fast, horizon=5))
+    Not equivalent. At time 2.5, the rates into D differ
+    from             rate
+    A in the first    0.1
+    A in the second   0.2
     """
 
     equivalent: bool
@@ -92,9 +114,42 @@ def equivalent(
 ) -> Equivalence:
     """Check that two generators agree wherever `chain` can be, given its initial law.
 
-    This is Definition 2.5 of Bielecki et al.: they then give `chain` the same law. Smooth
-    generators are compared at 256 or more times, and random ones in `n_paths` scenarios of their
-    factor. States are matched by their labels, or by position if the chains name them differently.
+    They then give `chain` the same law. Rates agree if they differ by at most 1e-10 of their sum.
+    Generators that are functions are compared at 256 or more times.
+
+    Parameters
+    ----------
+    chain, other : MarkovChain or ConditionalChain
+        Of one kind; conditional ones must share one factor. States are matched by their labels, or
+        by position if the chains name them differently.
+    horizon : float
+        The years over which to compare.
+    n_paths : int or None
+        For conditional chains: the number of scenarios. With `Scenarios`, None takes all.
+    rng : int or Generator, optional
+        The seed.
+
+    Returns
+    -------
+    Equivalence
+        True or false, with the first difference as its `witness`.
+
+    References
+    ----------
+    Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction and
+    Structured Dependence*, Definition 2.5.
+
+    Examples
+    --------
+    These differ only in the last state, which matters only to a chain that starts there:
+
+    >>> from pycmc import chains
+    >>> one = [[-1, 1, 0], [0, 0, 0], [2, 0, -2]]
+    >>> other = chains.MarkovChain([[-1, 1, 0], [0, 0, 0], [5, 0, -5]])
+    >>> bool(chains.equivalent(chains.MarkovChain(one), other, horizon=1))
+    True
+    >>> chains.equivalent(chains.MarkovChain(one, initial=2), other, horizon=1).witness.rates
+    (2.0, 5.0)
     """
     horizon = positive(horizon, "horizon", MAX_YEARS)
     if isinstance(chain, ConditionalChain):

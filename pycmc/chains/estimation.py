@@ -15,20 +15,35 @@ from .paths import Paths, Sojourns
 
 @result
 class GeneratorEstimate(Result):
-    """Maximum-likelihood rates: jumps over the time at risk.
+    """Maximum-likelihood rates from `estimate_generator`: jumps over the time at risk.
 
-    If they were estimated by period, each array has a first axis for the periods.
+    If they were estimated by period, each array but `times` has a first axis for the periods.
 
     Attributes
     ----------
     states : tuple of str
-    generator, standard_error, counts : ndarray, shape (d, d)
-        A rate with no jump observed is 0, with the standard error of one jump. From a state that
-        was never occupied it is 0, with an infinite one.
+        The labels of rows and columns.
+    generator, standard_error : ndarray, shape (d, d)
+        Per year. A rate with no jump observed is 0, with the standard error of one jump. From a
+        state that was never occupied it is 0, with an infinite one.
+    counts : ndarray, shape (d, d)
+        The jumps observed.
     exposure : ndarray, shape (d,)
         Years at risk.
     times : ndarray or None
-        The ends of the periods.
+        The ends of the periods, in years.
+
+    Examples
+    --------
+    >>> from pycmc import chains
+    >>> paths = chains.Paths.from_records([1, 1, 2], [0, 1, 0], ["A", "D", "A"], end=4)
+    >>> found = chains.estimate_generator(paths)
+    >>> print(found)
+    Estimated rates per year
+    from  to  jumps  rate  standard_error
+    A     D       1   0.2             0.2
+    >>> found.chain.probabilities(5).round(3)
+    array([0.368, 0.632])
     """
 
     states: tuple[str, ...]
@@ -61,16 +76,46 @@ class GeneratorEstimate(Result):
 
 
 def estimate_generator(paths: Paths, times: ArrayLike | None = None) -> GeneratorEstimate:
-    """Estimate a constant generator, or one for each period that ends at `times`.
+    r"""Estimate a constant generator, or one for each period, from histories.
 
-    Histories may enter late and leave early; see `Paths.from_records`. The last period runs on to
-    their end, as a `Curve` does. The times must be those of the jumps: histories that look like
-    states seen at visits get a warning, and are for `fit_panel`.
+    Parameters
+    ----------
+    paths : Paths
+        Unweighted, with exact jump times. They may enter late and leave early.
+    times : array_like, optional
+        The ends of the periods, in years. The last period runs on to the end of the histories, as a
+        `Curve` does.
+
+    Returns
+    -------
+    GeneratorEstimate
+        Rates per year with standard errors, and their `chain`.
+
+    Warns
+    -----
+    UserWarning
+        If the histories look like visits: they have a repeated state for every five changes, or
+        nine in ten changes are on a subject's last day and into a state that others leave. Five
+        such rows are needed. Visits whose repeats were removed may pass.
+
+    See Also
+    --------
+    fit_panel : For states that were seen only at visits.
+    aalen_johansen : With no model for the rates.
+
+    Notes
+    -----
+    With :math:`N_{ij}` jumps in :math:`R_i` years at risk, the rate and its standard error are
+
+    .. math:: \hat q_{ij} = N_{ij} / R_i, \qquad \sqrt{N_{ij}} / R_i.
 
     Examples
     --------
-    >>> paths = Paths.from_records([1, 1, 2], [0, 1, 0], ["A", "D", "A"], end=4)
-    >>> estimate_generator(paths).generator[0]
+    One jump in five years at risk:
+
+    >>> from pycmc import chains
+    >>> paths = chains.Paths.from_records([1, 1, 2], [0, 1, 0], ["A", "D", "A"], end=4)
+    >>> chains.estimate_generator(paths).generator[0]
     array([-0.2,  0.2])
     """
     stays, d = exact_stays(paths), len(paths.states)

@@ -17,18 +17,33 @@ from .paths import Paths, Sojourns
 
 @result
 class FactorFit(Result):
-    """Rates ``rates[i, j] * exp(slopes[i, j] * factor)``, by maximum likelihood.
+    """Rates ``rates[i, j] * exp(slopes[i, j] * factor)``, from `fit_factor`.
 
     Attributes
     ----------
     states : tuple of str
+        The labels of rows and columns.
     rates, rate_errors : ndarray, shape (d, d)
         Per year at a factor of 0, and their standard errors. The diagonal is 0. A move that was
         never seen has rate 0, and an error of inf.
     slopes, slope_errors : ndarray, shape (d, d)
-        Per unit of the factor. A slope that the data cannot determine is 0, with an error of inf.
+        Of the log rate, per unit of the factor. A slope that the data cannot determine is 0, with
+        an error of inf.
     counts : ndarray, shape (d, d)
+        The jumps observed.
     log_likelihood : float
+        At the maximum.
+
+    Examples
+    --------
+    The probability of default within a year in which the factor is 0, and in one in which it is 1:
+
+    >>> from pycmc import chains, processes
+    >>> paths = chains.Paths.from_records([1, 1, 2, 2], [0, 1, 0, 1.5], list("ADAD"), end=2)
+    >>> fit = chains.fit_factor(paths, times=[0, 1], values=[0, 1])
+    >>> stress = processes.Scenarios([0, 1], [[0, 0], [1, 1]])
+    >>> fit.chain(stress).transition_field(0, 1)[:, 0, 1].round(3)
+    array([0.393, 0.865])
     """
 
     states: tuple[str, ...]
@@ -50,9 +65,22 @@ class FactorFit(Result):
     def chain(
         self, factor: Process, times: ArrayLike | None = None, initial: object = None
     ) -> ConditionalChain:
-        """Return the chain under a model of the `factor`, or `Scenarios` of it.
+        """Return the chain with the fitted rates, which it takes as known.
 
-        As in the fit, each of the factor's values holds until the next of `times`.
+        Parameters
+        ----------
+        factor : Process
+            A model of the factor's future, or `Scenarios` of it.
+        times : array_like, optional
+            The grid in years from 0; `Scenarios` bring their own. As in the fit, each of the
+            factor's values holds until the next time.
+        initial : str, int or array_like, optional
+            The state at time 0, or its law. The first state by default.
+
+        Returns
+        -------
+        ConditionalChain
+            With ``rule="start"``.
         """
         return ConditionalChain(self.generator, factor, times, self.states, initial, rule="start")
 
@@ -75,7 +103,7 @@ class FactorFit(Result):
 def fit_factor(
     paths: Paths, times: ArrayLike, values: ArrayLike, *, slopes: str = "each"
 ) -> FactorFit:
-    """Fit rates that are log-linear in one observed factor to histories with exact jump times.
+    r"""Fit rates that are log-linear in one observed factor to histories with exact jump times.
 
     The standard errors take histories to be independent once the factor is known. They are too
     small if another, hidden factor moves all subjects together.
@@ -83,6 +111,7 @@ def fit_factor(
     Parameters
     ----------
     paths : Paths
+        Unweighted. They may enter late and leave early.
     times : array_like, shape (K,)
         In years, on the clock of `paths`, from no later than their start.
     values : array_like, shape (K,) or (n_paths, K)
@@ -92,12 +121,30 @@ def fit_factor(
         A slope for each move; one for moves to later states (downgrades and default, where ratings
         run from best to worst) and one for moves to earlier ones; or one for all.
 
+    Returns
+    -------
+    FactorFit
+        Maximum-likelihood rates and slopes, with standard errors.
+
+    See Also
+    --------
+    fit_cycle : For a factor that is not observed.
+
+    Notes
+    -----
+    With the factor y, the rate from i to j is
+
+    .. math:: q_{ij}(t) = a_{ij} \exp(b_{ij}\, y_t).
+
     Examples
     --------
-    >>> paths = Paths.from_records([1, 1, 2, 2], [0, 1, 0, 1.5], ["A", "D", "A", "D"], end=2)
-    >>> fit = fit_factor(paths, times=[0, 1], values=[0, 1])
-    >>> print(fit.rates[0, 1].round(3), np.exp(fit.slopes[0, 1]).round(3))
-    0.5 4.0
+    One jump in two years at a factor of 0, and one in half a year at 1, so the slope is log 4:
+
+    >>> from pycmc import chains
+    >>> paths = chains.Paths.from_records([1, 1, 2, 2], [0, 1, 0, 1.5], list("ADAD"), end=2)
+    >>> fit = chains.fit_factor(paths, times=[0, 1], values=[0, 1])
+    >>> print(fit.rates[0, 1].round(3), fit.slopes[0, 1].round(3))
+    0.5 1.386
     """
     if instance(paths, "paths", Paths).weights is not None:
         raise ValueError("the paths are weighted; estimate from paths of the chain itself")

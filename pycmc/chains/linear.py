@@ -14,24 +14,43 @@ from ._generators import SLACK, square, valid_generators, with_diagonal
 
 
 class LinearGenerator(Frozen):
-    """``sum_k f_k(factor) * Q_k``. The kernels form the sum, with no call for each step.
+    r"""A sum of fixed generators, each weighted by a function of the factor.
+
+    The kernels form the sum, with no Python call for each step of a `ConditionalChain`.
 
     Parameters
     ----------
     terms : sequence of (weight, matrix)
-        Each matrix is a generator. A weight is a number, a link such as `Exponential`, or your own
-        function of an array of the factor's values. No weight may be negative.
+        Each matrix is a generator (d, d), in rates per year. A weight is a number, a link such as
+        `pycmc.processes.Exponential`, or your own function of an array of the factor's values. No
+        weight may be negative.
 
     Attributes
     ----------
+    weights : tuple
+        The terms' weights.
+    matrices : ndarray, shape (terms, d, d)
+        The terms' generators.
     states : tuple of str or None
         The labels of matrices that were given as DataFrames.
 
+    Notes
+    -----
+    With weights :math:`f_k` and matrices :math:`Q_k`, the generator at the factor's value y is
+
+    .. math:: Q(y) = \sum_k f_k(y)\, Q_k.
+
     Examples
     --------
-    >>> from pycmc.processes import Exponential
-    >>> LinearGenerator([(1, [[0, 0], [2, -2]]), (Exponential(0.1), [[-1, 1], [0, 0]])])
-    LinearGenerator(2 terms, 2 states)
+    Recovery at the rate 2, and sickness at 0.1 exp(y), in a scenario where y is 1:
+
+    >>> from pycmc import chains, processes
+    >>> recover, sicken = [[0, 0], [2, -2]], [[-0.1, 0.1], [0, 0]]
+    >>> rates = chains.LinearGenerator([(1, recover), (processes.Exponential(), sicken)])
+    >>> chain = chains.ConditionalChain(rates, processes.Scenarios([0, 1], [[1, 1]]))
+    >>> next(chain.scenarios()).generator().round(3)
+    array([[-0.272,  0.272],
+           [ 2.   , -2.   ]])
     """
 
     weights: tuple[Any, ...]
@@ -55,14 +74,30 @@ class LinearGenerator(Frozen):
 
     @classmethod
     def time_changed(cls, jumps: ArrayLike, intensity: Any = None) -> "LinearGenerator":
-        """A discrete chain that moves at the events of a Cox process (Example 4.17).
+        """Return the generator of a discrete chain that moves at the events of a Cox process.
 
         Parameters
         ----------
         jumps : array_like, shape (d, d)
-            The discrete chain's transition matrix P. The generator is ``intensity * (P - I)``.
+            The discrete chain's transition matrix P.
         intensity : link or callable, optional
-            The factor's positive part by default.
+            Events per year, as a function of the factor. Its positive part by default.
+
+        Returns
+        -------
+        LinearGenerator
+            The one term ``intensity * (P - I)``.
+
+        References
+        ----------
+        Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction
+        and Structured Dependence*, Example 4.17.
+
+        Examples
+        --------
+        >>> from pycmc import chains
+        >>> chains.LinearGenerator.time_changed([[0.9, 0.1], [0, 1]]).matrices[0, 0]
+        array([-0.1,  0.1])
         """
         matrix = finite(square(jumps, "jumps"), "jumps", 0.0, 1.0)
         for row in np.flatnonzero(np.abs(matrix.sum(axis=1) - 1) > SLACK):

@@ -24,24 +24,36 @@ from .paths import Paths, Sojourns
 
 @result
 class MartingaleCheck(Result):
-    """Increments of the martingales of Theorem 4.9, summed over paths, in standard deviations.
+    """Increments of a chain's martingales, summed over paths, in standard deviations.
 
-    Under the right generator each score is close to standard normal. Those of rare events are
-    scaled by their Poisson deviance, which keeps that true for small counts.
+    It is what `check_martingales` returns. Under the right generator each score is close to
+    standard normal.
 
     Attributes
     ----------
     states : tuple of str
+        The labels of the last axes.
     times : ndarray, shape (W + 1,)
-        The ends of the windows.
-    observed, expected, transition_scores : ndarray, shape (W, d, d)
-        Jumps, their compensators, and the score of the difference K (4.15). A jump that the
-        generator rules out scores inf.
+        The edges of the W windows, in years from 0.
+    observed, expected : ndarray, shape (W, d, d)
+        The numbers of jumps, and their compensators: the rates integrated over the time at risk.
+    transition_scores : ndarray, shape (W, d, d)
+        Of their difference K, positive for too many jumps. They are scaled by the Poisson deviance,
+        which suits small counts too. A jump that the generator rules out scores inf.
     state_scores : ndarray, shape (W, d)
-        Of M (4.14): a state's indicator less its drift.
+        Of M: a state's indicator less its drift.
     forecast_scores : ndarray, shape (W, d)
-        Of the indicator at the window's end less its forecast from the start. This is L (4.16),
-        multiplied by a transition matrix in place of an inverse.
+        Of the indicator at the window's end less its forecast from the start. This is L, multiplied
+        by a transition matrix in place of an inverse.
+
+    Examples
+    --------
+    >>> from pycmc import chains
+    >>> chain = chains.MarkovChain([[-0.1, 0.1], [0, 0]], ["A", "D"])
+    >>> paths = chain.simulate(n_paths=1000, horizon=4, rng=1)
+    >>> check = chains.check_martingales(chain, paths, times=[2, 4])
+    >>> check.observed[:, 0, 1], check.expected[:, 0, 1].round(1)
+    (array([205., 136.]), array([179.3, 145.1]))
     """
 
     states: tuple[str, ...]
@@ -78,15 +90,45 @@ class MartingaleCheck(Result):
 def check_martingales(
     chain: MarkovChain | ConditionalChain, paths: Paths, times: ArrayLike | None = None
 ) -> MartingaleCheck:
-    """Test whether `paths` could have come from `chain`.
+    r"""Test whether `paths` could have come from `chain`.
 
     Parameters
     ----------
     chain : MarkovChain or ConditionalChain
         A conditional one needs paths with their `factors`, on its own grid.
     paths : Paths
+        Unweighted, with exact jump times, and with the chain's states in the same order.
     times : array_like, optional
-        The ends of windows to test apart, which reveals errors that cancel over time.
+        The ends, in years, of windows to test apart, which reveals errors that cancel over time. By
+        default there is one window, up to the paths' end.
+
+    Returns
+    -------
+    MartingaleCheck
+        A small `p_value` rejects the generator. It is too large for rates fitted to these paths.
+
+    Notes
+    -----
+    If :math:`N_{ij}` counts the jumps from i to j, then under the right generator
+
+    .. math:: K_{ij}(t) = N_{ij}(t) - \int_0^t 1\{X_u = i\}\, q_{ij}(u)\, du
+
+    is a martingale, and so is :math:`M_j = \sum_i (K_{ij} - K_{ji})`.
+
+    References
+    ----------
+    Bielecki, Jakubowski and Niewęgłowski, *Conditional Markov Chains: Properties, Construction and
+    Structured Dependence*, Theorem 4.9: M is (4.14), K is (4.15) and L is (4.16).
+
+    Examples
+    --------
+    Paths at a rate of 0.1 pass for that rate, and not for 0.12:
+
+    >>> from pycmc import chains
+    >>> right, wrong = (chains.MarkovChain([[-q, q], [0, 0]]) for q in (0.1, 0.12))
+    >>> paths = right.simulate(n_paths=1000, horizon=4, rng=1)
+    >>> [round(chains.check_martingales(c, paths).p_value, 3) for c in (right, wrong)]
+    [0.362, 0.012]
     """
     instances([chain], "chain", MarkovChain, ConditionalChain)
     if instance(paths, "paths", Paths).states != chain.states:

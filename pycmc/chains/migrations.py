@@ -19,17 +19,26 @@ from ._matrix_values import from_generator, is_generator, probabilities, with_sp
 
 @result
 class MigrationMatrix(Result):
-    """A labelled transition matrix, as `nearest_generator` takes it.
+    r"""A labelled transition matrix, as `read_migrations` gives and `nearest_generator` takes.
 
     Attributes
     ----------
     states : tuple of str
+        The labels of rows and columns.
     probabilities : ndarray, shape (d, d)
         Decimals, with rows as "from". They keep the rounding of the file.
     withdrawn : ndarray, shape (d,)
         The share of each row that was withdrawn, and has been spread over the other states.
     period : float or None
         The years that it covers, if the file or the caller says so.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> from pycmc import chains
+    >>> matrix = chains.read_migrations(StringIO("from,A,D,NR\nA,76,4,20"))
+    >>> matrix.states, matrix.probabilities[0], matrix.withdrawn
+    (('A', 'D'), array([0.95, 0.05]), array([0.2, 0. ]))
     """
 
     states: tuple[str, ...]
@@ -60,15 +69,16 @@ def read_migrations(
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> MigrationMatrix:
-    """Read a matrix with a row for each rating moved from, and a column for each moved to.
+    r"""Read a matrix with a row for each rating moved from, and a column for each moved to.
 
     It holds probabilities, percentages, counts, or a generator's rates per year, which give the
-    one-year matrix. The rows of default and of withdrawn ratings may be left out, and are then
+    matrix over `period`. The rows of default and of withdrawn ratings may be left out, and are then
     absorbing. The states take the order of the rows. A table of from, to and value serves too.
 
     Parameters
     ----------
     path : str, path-like, open file or DataFrame
+        A text table or a workbook.
     withdrawn : {'spread', 'keep', 'rest'}
         A column headed NR, WR or Withdrawn is spread over the other states in proportion, which
         treats withdrawal as uninformative, or is kept as a state. 'rest' is for a file that leaves
@@ -82,13 +92,23 @@ def read_migrations(
         Names for the columns of numbers, where the file has none.
     counts : bool, optional
         Whether whole numbers are counts. By default they are, unless the rows sum to about 100.
-    columns, encoding, decimal, sheet
-        As for `pycmc.credit.read_spreads`.
+    columns : mapping, optional
+        What a header stands for, such as ``{"Lost": "D"}``. None leaves its column out.
+    encoding, decimal : str, optional
+        The text's encoding and decimal mark, where the file does not show them.
+    sheet : str or int, optional
+        The sheet of a workbook.
+
+    Returns
+    -------
+    MigrationMatrix
+        Probabilities as decimals, whatever the file holds.
 
     Examples
     --------
     >>> from io import StringIO
-    >>> read_migrations(StringIO("from,A,B,D\\nA,18,2,0\\nB,5,40,5")).probabilities
+    >>> from pycmc import chains
+    >>> chains.read_migrations(StringIO("from,A,B,D\nA,18,2,0\nB,5,40,5")).probabilities
     array([[0.9, 0.1, 0. ],
            [0.1, 0.8, 0.1],
            [0. , 0. , 1. ]])

@@ -20,16 +20,35 @@ _BLOCK = 2**17  # entries of the one-step matrices that are held at once
 class TransitionEstimate(Result):
     """The Aalen-Johansen and Nelson-Aalen estimates from `start` on.
 
-    Each method takes a time or several, and gives (d, d) or (len(t), d, d), with rows as "from".
-    A jump at `t` is included. Nothing leaves a state while nobody is at risk in it.
+    It is what `aalen_johansen` returns. Rows are "from", and a jump at `t` is included. Nothing
+    leaves a state while nobody is at risk in it.
 
     Attributes
     ----------
     states : tuple of str
+        The labels of rows and columns.
     start, end : float
-        `end` is when the last observation stops.
-    times, sources, targets, counts, at_risk : ndarray
-        For each time and kind of jump: the states' indices, how many jumped, and out of how many.
+        The time of the state that is given, and when the last observation stops.
+    times : ndarray, shape (records,)
+        In order, with a record for each time and kind of jump.
+    sources, targets : ndarray of int, shape (records,)
+        The indices of the states left and entered.
+    counts, at_risk : ndarray, shape (records,)
+        How many jumped, and out of how many.
+
+    Examples
+    --------
+    One of two subjects moves from A to D:
+
+    >>> from pycmc import chains
+    >>> paths = chains.Paths.from_records([1, 1, 2], [0, 1, 0], ["A", "D", "A"], end=4)
+    >>> found = chains.aalen_johansen(paths)
+    >>> print(found.transition(2)[0, 1], found.standard_error(2)[0, 1].round(3))
+    0.5 0.354
+    >>> print(*(limit[0, 1].round(3) for limit in found.interval(2)))
+    0.09 0.994
+    >>> print(found.cumulative_rates(2)[0, 1], found.cumulative_rates_error(2)[0, 1])
+    0.5 0.5
     """
 
     states: tuple[str, ...]
@@ -42,17 +61,51 @@ class TransitionEstimate(Result):
     at_risk: Floats
 
     def transition(self, t: ArrayLike) -> Floats:
-        """Return the probability of each state at `t`, given the state at `start`."""
+        """Return the Aalen-Johansen transition matrix from `start` to `t`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            One time or several, from `start` on.
+
+        Returns
+        -------
+        ndarray, shape (d, d) or (len(t), d, d)
+            The probability of each state at `t` (column), by the state at `start` (row).
+        """
         return self._estimates(t, errors=False)[0]
 
     def standard_error(self, t: ArrayLike) -> Floats:
-        """Return Greenwood's standard error of `transition`."""
+        """Return Greenwood's standard error of `transition`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            One time or several, from `start` on.
+
+        Returns
+        -------
+        ndarray, shape (d, d) or (len(t), d, d)
+            One for each probability.
+        """
         return self._estimates(t)[1]
 
     def interval(self, t: ArrayLike, level: float = 0.95) -> tuple[Floats, Floats]:
-        """Return pointwise lower and upper limits of `transition`, normal in log(-log(1 - p)).
+        """Return pointwise confidence limits of `transition`, normal in log(-log(1 - p)).
 
-        An estimate of 0 or 1 has no spread.
+        Parameters
+        ----------
+        t : float or array_like
+            One time or several, from `start` on.
+        level : float
+            The confidence level, as a decimal.
+
+        Returns
+        -------
+        lower : ndarray, shape (d, d) or (len(t), d, d)
+            The lower limits. An estimate of 0 or 1 has no spread.
+        upper : ndarray, shape (d, d) or (len(t), d, d)
+            The upper limits.
         """
         z = -ndtri(tail_of(level))
         p, error = self._estimates(t)
@@ -64,11 +117,33 @@ class TransitionEstimate(Result):
         return np.where(inside, lower, p), np.where(inside, upper, p)
 
     def cumulative_rates(self, t: ArrayLike) -> Floats:
-        """Return Nelson-Aalen's integral of the generator from `start` to `t`. Rows sum to 0."""
+        """Return Nelson-Aalen's integral of the generator from `start` to `t`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            One time or several, from `start` on.
+
+        Returns
+        -------
+        ndarray, shape (d, d) or (len(t), d, d)
+            The sum of jumps over the number at risk. Rows sum to 0.
+        """
         return with_diagonal(self._sums(t, self.counts / self.at_risk))
 
     def cumulative_rates_error(self, t: ArrayLike) -> Floats:
-        """Return Aalen's standard error of `cumulative_rates`: the root of sum(jumps / risk^2)."""
+        """Return Aalen's standard error of `cumulative_rates`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            One time or several, from `start` on.
+
+        Returns
+        -------
+        ndarray, shape (d, d) or (len(t), d, d)
+            The root of the sum of jumps over the squared number at risk.
+        """
         return np.sqrt(np.abs(with_diagonal(self._sums(t, self.counts / self.at_risk**2))))
 
     def _stops(self, t: ArrayLike) -> tuple[Ints, Ints]:
@@ -154,7 +229,7 @@ class TransitionEstimate(Result):
 
 
 def aalen_johansen(paths: Paths, start: float = 0.0) -> TransitionEstimate:
-    """Estimate transition probabilities and cumulative rates, whatever their course in time.
+    r"""Estimate transition probabilities and cumulative rates, whatever their course in time.
 
     Parameters
     ----------
@@ -164,10 +239,32 @@ def aalen_johansen(paths: Paths, start: float = 0.0) -> TransitionEstimate:
     start : float
         The time of the state that is given. Only later jumps count.
 
+    Returns
+    -------
+    TransitionEstimate
+        Step functions of time, with standard errors and limits.
+
+    Warns
+    -----
+    UserWarning
+        If the histories look like visits, as for `estimate_generator`.
+
+    Notes
+    -----
+    If :math:`\Delta N_{ij}(u)` of the :math:`Y_i(u)` at risk in i jump to j at time u, then
+
+    .. math::
+
+        \Delta A_{ij}(u) = \frac{\Delta N_{ij}(u)}{Y_i(u)}, \qquad
+        \hat P(s, t) = \prod_{s < u \le t} \big(I + \Delta A(u)\big),
+
+    where the diagonal makes each row of :math:`\Delta A` sum to 0.
+
     Examples
     --------
-    >>> paths = Paths.from_records([1, 1, 2], [0, 1, 0], ["A", "D", "A"], end=4)
-    >>> found = aalen_johansen(paths)
+    >>> from pycmc import chains
+    >>> paths = chains.Paths.from_records([1, 1, 2], [0, 1, 0], ["A", "D", "A"], end=4)
+    >>> found = chains.aalen_johansen(paths)
     >>> found.transition(2)[0], found.standard_error(2)[0].round(3)
     (array([0.5, 0.5]), array([0.354, 0.354]))
     """

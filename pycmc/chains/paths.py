@@ -38,25 +38,40 @@ class Sojourns(NamedTuple):
 
 @result
 class Paths(Result):
-    """Paths with their exact jump times.
+    """Paths with their exact jump times, simulated or observed.
 
-    A path is a run of records: where it starts, then each state that it enters.
+    A path is a run of records: where it starts, then each state that it enters. They come from a
+    chain's `simulate`, or from `from_records`.
 
     Attributes
     ----------
     states : tuple of str
+        The labels that state indices refer to.
     offsets : ndarray, shape (n_paths + 1,)
         Path p's records are ``offsets[p]:offsets[p + 1]``.
-    times, entered : ndarray
-        Each record's time and state index.
+    times, entered : ndarray, shape (records,)
+        Each record's time in years, and its state index.
     ends : ndarray, shape (n_paths,)
         When each path's observation stops.
     weights : ndarray, shape (n_paths,), or None
         For paths drawn from a reference chain: ``mean(weights * f)`` estimates f's expectation.
     factors : ndarray or None
-        The factor's paths on a conditional chain's grid, if they were kept.
+        The factor's paths on a conditional chain's grid, if they were kept: (n_paths, times), or
+        (n_paths, times, m) for m factors.
     repeats : int
         How many rows of `from_records` found the state unchanged, before observation stopped.
+
+    Examples
+    --------
+    The first subject moves to D after a year, and the second stays in A:
+
+    >>> from pycmc import chains
+    >>> paths = chains.Paths.from_records([1, 1, 2], [0, 1, 0], ["A", "D", "A"], end=4)
+    >>> paths.at(2), paths.first_passage("D")
+    (array([1, 0]), array([ 1., inf]))
+    >>> paths.occupation_times()
+    array([[1., 3.],
+           [4., 0.]])
     """
 
     states: tuple[str, ...]
@@ -82,17 +97,17 @@ class Paths(Result):
         Parameters
         ----------
         ids, times, observed : sequence
-            A subject is followed from its first row. A row that repeats its state is no jump.
+            Each row's subject, time in years, and the state entered then. A subject is followed
+            from its first row. A row that repeats its state is no jump.
         end : float, array_like or mapping
             When observation stops: for all, on each row for that row's subject, or by subject.
         states : sequence of str, optional
             By default those observed, sorted, and numbers by their value.
 
-        Examples
-        --------
-        >>> paths = Paths.from_records([1, 1, 2], [0, 1.5, 0], ["A", "D", "A"], end=4)
-        >>> paths.at(2)
-        array([1, 0])
+        Returns
+        -------
+        Paths
+            One for each subject, in the order in which they first appear in `ids`.
         """
         when = finite(_like(times, ids), "times", ndim=1)
         who, seen = _labelled(ids, "ids"), _labelled(_like(observed, ids), "observed")
@@ -131,9 +146,17 @@ class Paths(Result):
         return cls(tuple(lookup), offsets, when[kept], state[kept], stops[first], repeats=repeats)
 
     def at(self, t: ArrayLike) -> Ints:
-        """Return each path's state index at `t`: (n_paths,), or (n_paths, len(t)).
+        """Return each path's state at `t`, after any jump at that very time.
 
-        It is -1 for a history that is not under observation then.
+        Parameters
+        ----------
+        t : float or array_like
+            In years, between the first start and the last end.
+
+        Returns
+        -------
+        ndarray of int, shape (n_paths,) or (n_paths, len(t))
+            Indices into `states`, and -1 for a history that is not under observation then.
         """
         starts = self.times[self.offsets[:-1]]
         times = finite(t, "t", starts.min(), self.ends.max(), ndim=1)
@@ -145,12 +168,29 @@ class Paths(Result):
         return found.T if np.ndim(t) else found[0]
 
     def first_passage(self, states: Any) -> Floats:
-        """Return when each path is first in one of `states`; inf if it is not seen there."""
+        """Return when each path is first in one of `states`.
+
+        Parameters
+        ----------
+        states : state or sequence of states
+            The targets.
+
+        Returns
+        -------
+        ndarray, shape (n_paths,)
+            Times in years, and inf for a path that is not seen there.
+        """
         inside = np.isin(self.entered, positions(states, "states", numbered(self.states)))
         return np.minimum.reduceat(np.where(inside, self.times, np.inf), self.offsets[:-1])
 
     def occupation_times(self) -> Floats:
-        """Return (n_paths, d): the years that each path spends in each state."""
+        """Return the time that each path spends in each state while it is observed.
+
+        Returns
+        -------
+        ndarray, shape (n_paths, d)
+            In years.
+        """
         stays, d = Sojourns.of(self), len(self.states)
         check_size(len(self) * d, "the occupation times")
         cells = stays.path * d + stays.state

@@ -16,13 +16,32 @@ _SMOOTH_STEPS = 2000
 def present_values(paths: Paths, flows: CashFlows, discount: Curve | float = 0.0) -> Floats:
     """Return the value at time 0 of what each path is paid while it is under observation.
 
-    A rate of payment that is a function of time is taken as constant on 2,000 steps.
+    Parameters
+    ----------
+    paths : Paths
+        At least one must reach the term. Their `weights` are not applied.
+    flows : CashFlows
+        A rate of payment that is a function of time is taken as constant on 2,000 steps.
+    discount : Curve or float
+        The force of interest: continuously compounded, per year.
+
+    Returns
+    -------
+    ndarray, shape (n_paths,)
+        Benefits less premiums, in the unit of the amounts.
+
+    See Also
+    --------
+    reserves : The mean of these values, without simulating paths.
 
     Examples
     --------
-    >>> paths = Paths.from_records([1, 1, 2], [0, 1.5, 0], ["A", "D", "A"], end=4)
-    >>> present_values(paths, CashFlows(4, {"A": 1}, {("A", "D"): 10}))
-    array([11.5,  4. ])
+    The first subject gets 1 a year for one year, and 10 on leaving; the second stays for four:
+
+    >>> from pycmc import chains
+    >>> paths = chains.Paths.from_records([1, 1, 2], [0, 1, 0], ["A", "D", "A"], end=4)
+    >>> chains.present_values(paths, chains.CashFlows(4, {"A": 1}, {("A", "D"): 10}))
+    array([11.,  4.])
     """
     states = instance(paths, "paths", Paths).states
     payments = Payments([instance(flows, "flows", CashFlows)], states)

@@ -16,25 +16,38 @@ _CHUNK_WORK = 1e7  # scenarios x steps x states^3: a few milliseconds
 
 
 def product_integral(generators: ArrayLike, steps: ArrayLike, workers: Workers = 1) -> Floats:
-    """Return ``exp(Q[0] steps[0]) @ exp(Q[1] steps[1]) @ ...`` for each scenario.
+    r"""Return the transition matrix of a run of constant generators, for each scenario.
 
     No entry is negative, rows sum to 1, and small entries keep their relative accuracy.
 
     Parameters
     ----------
     generators : array_like, shape (..., K, d, d)
-        Rows are "from", and sum to 0.
+        Rates per year. Rows are "from", and sum to 0.
     steps : float or array_like, shape (K,)
         The years for which each generator holds.
     workers : int or Executor
+        The number of threads, or -1 for all cores. The result does not depend on it.
 
     Returns
     -------
     ndarray, shape (..., d, d)
+        The probability of each state at the end (column), by the state at the start (row).
+
+    Notes
+    -----
+    For generators :math:`Q_k` and steps :math:`h_k`, the result is
+
+    .. math:: P = e^{h_1 Q_1} e^{h_2 Q_2} \cdots e^{h_K Q_K}.
+
+    A generator plus a multiple of the identity is non-negative, so its series and the squarings
+    after it subtract nothing. The degree is chosen to bound each entry's relative error, however
+    small the entry and however many jumps it takes.
 
     Examples
     --------
-    >>> product_integral([[[-1, 1], [0, 0]], [[-2, 2], [0, 0]]], 0.5).round(4)
+    >>> from pycmc import chains
+    >>> chains.product_integral([[[-1, 1], [0, 0]], [[-2, 2], [0, 0]]], 0.5).round(4)
     array([[0.2231, 0.7769],
            [0.    , 1.    ]])
     """

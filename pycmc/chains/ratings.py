@@ -19,18 +19,39 @@ from .paths import Paths
 
 @result
 class MigrationEstimate(MigrationMatrix):
-    """A `MigrationMatrix` with confidence limits for each entry.
+    r"""A `MigrationMatrix` from `RatingHistories`, with confidence limits for each entry.
 
     Attributes
     ----------
+    states : tuple of str
+        The ratings, with default last.
+    probabilities : ndarray, shape (d, d)
+        Decimals, with rows as "from".
+    withdrawn : ndarray, shape (d,)
+        The share of each rating's cohorts that was withdrawn and left out; 0 by duration.
+    period : float
+        The years that it covers.
     lower, upper : ndarray, shape (d, d)
-        They take issuers as independent, and the rates as the same in all years.
+        The limits. They take issuers as independent, and the rates as the same in all years.
     counts : ndarray, shape (d, d)
         Members of cohorts by their first and last rating, or jumps.
     exposure : ndarray, shape (d,)
         Members of cohorts who were not withdrawn, or years at risk.
     method : {'cohort', 'duration'}
+        Which of the two estimates it is.
     level : float
+        The confidence level, as a decimal.
+
+    Examples
+    --------
+    One default of two says little:
+
+    >>> from io import StringIO
+    >>> from pycmc import chains
+    >>> rows = "id,date,rating\n1,2021-01-01,B\n1,2021-07-01,D\n2,2021-01-01,B"
+    >>> found = chains.read_rating_actions(StringIO(rows), end="2022-01-01").cohort()
+    >>> print(found.lower[0, 1].round(3), found.probabilities[0, 1], found.upper[0, 1].round(3))
+    0.013 0.5 0.987
     """
 
     lower: Floats
@@ -59,21 +80,33 @@ class MigrationEstimate(MigrationMatrix):
 
 @result
 class RatingHistories(Result):
-    """Histories from `read_rating_actions`. It prints what became of each row.
+    r"""Histories from `read_rating_actions`. It prints what became of each row.
 
     Attributes
     ----------
     paths : Paths
-        One for each unbroken spell of being rated, in days over 365 from `start`.
+        One for each unbroken spell of being rated, in years (days over 365) from `start`.
     issuers : tuple of str
         Each path's issuer.
-    withdrawn : ndarray of bool
+    withdrawn : ndarray of bool, shape (n_paths,)
         Whether each path ends in a withdrawal.
     default : str or None
         The absorbing state, which comes last.
     start, end : date
+        The day of the first action, and that on which observation stops.
     report : dict
         The number of rows under each rule. They sum to the rows of the file.
+
+    Examples
+    --------
+    One default among two issuers, in a year and a half at risk:
+
+    >>> from io import StringIO
+    >>> from pycmc import chains
+    >>> rows = "id,date,rating\n1,2021-01-01,B\n1,2021-07-01,D\n2,2021-01-01,B"
+    >>> histories = chains.read_rating_actions(StringIO(rows), end="2022-01-01")
+    >>> histories.cohort().probabilities[0], histories.duration().probabilities[0].round(3)
+    (array([0.5, 0.5]), array([0.512, 0.488]))
     """
 
     paths: Paths
@@ -85,10 +118,22 @@ class RatingHistories(Result):
     report: dict[str, int]
 
     def cohort(self, period: float = 1.0, *, level: float = 0.95) -> MigrationEstimate:
-        """Pool the cohorts of all whole periods, counted back from `end`, with binomial limits.
+        """Return the shares of the issuers rated at a period's start, by their rating at its end.
 
-        `period` is in years, and must be whole months. A member that is withdrawn within its
-        period is left out of that cohort.
+        The cohorts of all whole periods, counted back from `end`, are pooled. A member that is
+        withdrawn within its period is left out of that cohort.
+
+        Parameters
+        ----------
+        period : float
+            In years. It must be whole months.
+        level : float
+            The confidence level, as a decimal.
+
+        Returns
+        -------
+        MigrationEstimate
+            With Clopper and Pearson's binomial limits.
         """
         tail, period = tail_of(level), positive(period, "period", MAX_YEARS)
         months, d = round(12 * period), len(self.paths.states)
@@ -120,10 +165,23 @@ class RatingHistories(Result):
         )
 
     def duration(self, period: float = 1.0, *, level: float = 0.95) -> MigrationEstimate:
-        """Return the matrix over `period` years of the constant generator that fits best.
+        """Return the transition matrix of the constant generator that fits best.
 
-        It uses every day at risk, and gives a chance of default to a rating that can reach
-        default only through others. Upper limits allow for a move that has not been seen.
+        It uses every day at risk, and gives a probability of default to a rating that can reach
+        default only through others. The generator is that of `estimate_generator`.
+
+        Parameters
+        ----------
+        period : float
+            The years that the matrix covers.
+        level : float
+            The confidence level, as a decimal.
+
+        Returns
+        -------
+        MigrationEstimate
+            With limits by Fay and Feuer's gamma method on the linearised probability, which are the
+            exact Poisson limits for two states. Upper limits allow for a move not yet seen.
         """
         tail, period = tail_of(level), positive(period, "period", MAX_YEARS)
         fit = estimate_generator(self.paths)

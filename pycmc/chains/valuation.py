@@ -25,14 +25,30 @@ from .conditional import ConditionalChain
 class Reserves(Result):
     """The expected present value of the payments from each time on, by the state then.
 
-    A lump sum due at that very time is included.
+    It is what `reserves` returns. A lump sum due at that very time is included.
 
     Attributes
     ----------
-    times : ndarray
+    times : ndarray, shape (times,)
+        In years.
     states : tuple of str
-    values, standard_error : ndarray, shape (times, states)
-        The standard error is 0 for a deterministic generator.
+        The labels of the columns.
+    values : ndarray, shape (times, d)
+        Benefits less premiums, in the unit of the amounts, discounted to the row's own time.
+    standard_error : ndarray, shape (times, d)
+        Of the mean over scenarios; 0 for a deterministic generator.
+
+    Examples
+    --------
+    >>> from pycmc import chains
+    >>> life = chains.MarkovChain([[-0.02, 0.02], [0, 0]], ["alive", "dead"])
+    >>> print(chains.reserves(life, chains.CashFlows(10, {"alive": 100}), 0.03, times=[0, 5]))
+    Reserves
+    time  state  reserve  standard_error
+       0  alive  786.939               0
+       0  dead         0               0
+       5  alive  442.398               0
+       5  dead         0               0
     """
 
     times: Floats
@@ -58,26 +74,54 @@ def reserves(
     rng: Any = None,
     workers: Workers = 1,
 ) -> Reserves:
-    """Value cash flows in every state.
+    r"""Value cash flows in every state.
 
     Parameters
     ----------
     chain : MarkovChain or ConditionalChain
-        With a random generator, the reserves of each scenario are averaged. After time 0 that is
-        the reserve to be expected today; for the reserve once the factor is known, start a chain
-        from that value.
+        With a random generator, the reserves of each scenario are averaged, with the same weights
+        for every state. After time 0 that is the reserve to be expected today; for the reserve once
+        the factor is known, start a chain from that value.
     flows : CashFlows
-    discount : Curve or float
-        The force of interest. With a conditional chain it may be a function of the factor.
-    times : array_like
-        Increasing, up to the term.
-    n_paths, rng, workers
-        For a conditional chain.
+        Benefits are positive, and premiums negative.
+    discount : Curve, float or callable
+        The force of interest: continuously compounded, per year. With a conditional chain it may be
+        a function of the factor.
+    times : float or array_like
+        Increasing, in years, up to the term.
+    n_paths : int, optional
+        For a conditional chain: the number of scenarios, or by default all of its `Scenarios`.
+    rng : int or Generator, optional
+        The seed.
+    workers : int or Executor
+        The number of threads, or -1 for all cores. The result does not depend on it.
+
+    Returns
+    -------
+    Reserves
+        Its `values` have shape (times, d).
+
+    See Also
+    --------
+    level_premium : The premium that makes the reserve 0 at the start.
+
+    Notes
+    -----
+    With interest r, payments at the rate :math:`b_i` in state i and of :math:`b_{ij}` on a jump,
+    the reserves solve Thiele's equation
+
+    .. math:: V_i'(t) = r V_i - b_i - \sum_{j \ne i} q_{ij}\,(b_{ij} + V_j - V_i)
+
+    backwards from the term, and rise by each lump sum as they pass its date. With a conditional
+    chain, an amount that is a function of time is taken at the middle of each step.
 
     Examples
     --------
-    >>> life = MarkovChain([[-0.02, 0.02], [0, 0]], ["alive", "dead"])
-    >>> reserves(life, CashFlows(10, rates={"alive": 1}), discount=0.03).values.round(4)
+    An annuity of 1 a year for ten years is worth (1 - exp(-0.5)) / 0.05:
+
+    >>> from pycmc import chains
+    >>> life = chains.MarkovChain([[-0.02, 0.02], [0, 0]], ["alive", "dead"])
+    >>> chains.reserves(life, chains.CashFlows(10, {"alive": 1}), discount=0.03).values.round(4)
     array([[7.8694, 0.    ]])
     """
     when = increasing(times, "times", 0.0, instance(flows, "flows", CashFlows).term)
@@ -96,15 +140,42 @@ def level_premium(
 ) -> Estimate:
     """Return the premium whose value at time 0 equals the benefits', under the initial law.
 
-    `paying` is the state or states in which the premium is paid continuously over the term, or
-    `CashFlows` that describe a premium of 1. The other arguments are those of `reserves`.
+    Parameters
+    ----------
+    chain : MarkovChain or ConditionalChain
+        Its `initial` is the state at issue.
+    benefits : CashFlows
+        Positive amounts.
+    paying : state, sequence of states or CashFlows
+        The states in which the premium is paid continuously over the term, or cash flows that
+        describe a premium of 1 by positive amounts.
+    discount : Curve, float or callable
+        The force of interest per year, as for `reserves`.
+    n_paths : int, optional
+        For a conditional chain: the number of scenarios, or by default all of its `Scenarios`.
+    rng : int or Generator, optional
+        The seed.
+    workers : int or Executor
+        The number of threads, or -1 for all cores. The result does not depend on it.
+
+    Returns
+    -------
+    Estimate
+        Its `mean` is the premium a year, or the multiple of `paying` if that is cash flows. Its
+        `standard_error` is by the delta method, and 0 for a deterministic generator.
 
     Examples
     --------
-    >>> life = MarkovChain([[-0.02, 0.02], [0, 0]], ["alive", "dead"])
-    >>> cover = CashFlows(10, transitions={("alive", "dead"): 1000})
-    >>> round(level_premium(life, cover, "alive", discount=0.03).mean, 6)
+    Paid continuously, and then yearly in advance:
+
+    >>> from pycmc import chains
+    >>> life = chains.MarkovChain([[-0.02, 0.02], [0, 0]], ["alive", "dead"])
+    >>> cover = chains.CashFlows(10, transitions={("alive", "dead"): 1000})
+    >>> round(chains.level_premium(life, cover, "alive", discount=0.03).mean, 2)
     20.0
+    >>> yearly = chains.CashFlows(10, lumps={year: {"alive": 1} for year in range(10)})
+    >>> round(chains.level_premium(life, cover, yearly, discount=0.03).mean, 2)
+    19.51
     """
     term = instance(benefits, "benefits", CashFlows).term
     if not isinstance(paying, CashFlows):

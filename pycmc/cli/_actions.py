@@ -13,12 +13,25 @@ OPTIONS = ("actions", "end", "after_default", "withdrawn_as", "date_order")
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("for a file of id, date and rating").add_argument
-    add("--actions", action="store_true", help="if the headers do not show that it is one")
-    add("--end", metavar="DATE", help="up to which the file is complete (its last date)")
-    add("--after-default", choices=["ignore", "restart"], help="what a later rating does (ignore)")
-    add("--withdrawn-as", nargs="+", metavar="LABEL", help="withdrawals, besides NR and WR")
-    add("--date-order", choices=["dmy", "mdy", "ymd"], help="if the dates do not show it")
+    add = parser.add_argument_group("for rating actions: rows of id, date and rating").add_argument
+    add("--actions", action="store_true", help="read the file as such (default: by its headers)")
+    add(
+        "--end", metavar="DATE",
+        help="the day up to which the file is complete, as 2024-12-31 (default: its last date)",
+    )  # fmt: skip
+    add(
+        "--after-default", choices=["ignore", "restart"],
+        help="whether a rating after a default is left out or starts a new history "
+        "(default: ignore)",
+    )  # fmt: skip
+    add(
+        "--withdrawn-as", nargs="+", metavar="LABEL",
+        help="what marks a withdrawal, besides NR, WR, WD and Withdrawn",
+    )  # fmt: skip
+    add(
+        "--date-order", choices=["dmy", "mdy", "ymd"],
+        help="the order of day, month and year (default: as the dates show)",
+    )  # fmt: skip
 
 
 def run(args: argparse.Namespace, horizons: Floats) -> None:

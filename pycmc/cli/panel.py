@@ -21,16 +21,41 @@ _STATES = ("state", "status", "stage", "rating")
 
 def add_commands(commands: Commands) -> None:
     about = "fit a chain to states seen at visits"
-    parser = commands.add_parser("panel", help=about, description=about)
+    more = (
+        "Fit transition rates, with 95% limits, to states that were seen only at visits. Rates are "
+        "per unit of the time column. Dates become years since each subject's first visit."
+    )
+    parser = commands.add_parser("panel", help=about, description=more)
     parser.set_defaults(run=_run)
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="rows of id, time or date, and state")
-    add("--allowed", type=_pair, nargs="+", metavar="FROM:TO", help="the direct moves (all)")
-    add("--exact", nargs="+", default=[], metavar="STATE", help="entered at known times, as death")
-    add("--covariates", nargs="+", default=[], metavar="HEADER", help="columns of numbers")
-    add("--breaks", type=float, nargs="+", default=[], metavar="TIME", help="when rates change")
-    add("--censored", type=_pair, nargs="+", default=[], metavar="CODE:A,B", help="one of a set")
-    add("--date-order", choices=["dmy", "mdy", "ymd"], help="if the dates do not show it")
+    add("file", type=Path, metavar="FILE", help="a row for each visit: id, time or date, and state")
+    add(
+        "--allowed", type=_pair, nargs="+", metavar="FROM:TO",
+        help="the direct moves, such as 1:2 2:3 (default: all moves out of each state that is "
+        "seen to be left)",
+    )  # fmt: skip
+    add(
+        "--exact", nargs="+", default=[], metavar="STATE",
+        help="states whose time of entry is known exactly, such as death (default: none)",
+    )  # fmt: skip
+    add(
+        "--covariates", nargs="+", default=[], metavar="HEADER",
+        help="columns of numbers that act on every log rate; hazard ratios are per unit of the "
+        "column (default: none)",
+    )  # fmt: skip
+    add(
+        "--breaks", type=float, nargs="+", default=[], metavar="TIME",
+        help="when all rates change, in the time column's unit, or for dates in years since the "
+        "first visit (default: constant rates)",
+    )  # fmt: skip
+    add(
+        "--censored", type=_pair, nargs="+", default=[], metavar="CODE:A,B",
+        help="a code that stands for one of several states, such as 99:1,2 (default: none)",
+    )  # fmt: skip
+    add(
+        "--date-order", choices=["dmy", "mdy", "ymd"],
+        help="the order of day, month and year (default: as the dates show)",
+    )  # fmt: skip
     add_columns_option(add, "'Visit=time'")
     add_file_options(parser, "observed against expected prevalence")
 

@@ -14,32 +14,43 @@ from ._output import Commands, add_columns_option, add_file_options, reading_opt
 
 def add_commands(commands: Commands) -> None:
     about = "default probabilities by rating and horizon"
-    parser = commands.add_parser("ratings", help=about, description=about)
+    more = (
+        "Print the probability of default, in percent, for each rating and horizon. A migration "
+        "matrix is extended by the generator nearest to it. Dated rating actions give the cohort "
+        "and duration matrices too, and 95% limits."
+    )
+    parser = commands.add_parser("ratings", help=about, description=more)
     parser.set_defaults(run=_run)
-    parser.add_argument(
-        "file", type=Path, metavar="FILE", help="a migration matrix, or dated rating actions"
-    )
-    parser.add_argument(
-        "--period",
-        type=_years,
-        default=1.0,
-        metavar="YEARS",
-        help="of the matrix, such as 5 or 3M (1)",
-    )
-    parser.add_argument("--block", type=int, metavar="N", help="which of several matrices, from 0")
-    parser.add_argument("--states", nargs="+", metavar="STATE", help="if the columns have no names")
-    parser.add_argument("--counts", action="store_true", help="if counts look like percentages")
-    parser.add_argument(
-        "--horizons", type=_years, nargs="+", default=[1, 2, 3, 5, 7, 10], metavar="YEARS"
-    )
-    parser.add_argument("--default", metavar="STATE", help="if it is not called D or Default")
-    parser.add_argument(
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="a migration matrix, or dated rating actions")
+    add(
+        "--horizons", type=_years, nargs="+", default=[1, 2, 3, 5, 7, 10], metavar="YEARS",
+        help="in years, or tenors such as 6M (default: 1 2 3 5 7 10)",
+    )  # fmt: skip
+    add(
+        "--period", type=_years, default=1.0, metavar="YEARS",
+        help="the years that the matrix read or estimated covers, such as 5 or 3M "
+        "(default: what the file says, or 1)",
+    )  # fmt: skip
+    add("--default", metavar="STATE", help="the rating of a defaulter, if not D or Default")
+    add(
+        "--states", nargs="+", metavar="STATE",
+        help="the ratings in order, to name a matrix's unnamed columns or to order those of "
+        "rating actions (default: from the file)",
+    )  # fmt: skip
+    add_columns_option(add, "'Lost=D'")
+    add = parser.add_argument_group("for a matrix of probabilities, counts or rates").add_argument
+    add(
+        "--block", type=int, metavar="N",
+        help="which of several matrices in the file, from 0 (default: the one for --period)",
+    )  # fmt: skip
+    add("--counts", action="store_true", help="read rows that sum to 100 as counts, not percent")
+    add(
         "--withdrawn", choices=["spread", "keep", "rest"], default="spread",
-        help="spread withdrawn ratings over the others (default), keep them as a state, "
-        "or spread what the rows lack of 100%%",
+        help="spread withdrawn ratings over the others, keep them as a state, "
+        "or spread what the rows lack of 100%% (default: spread)",
     )  # fmt: skip
     _actions.add_options(parser)
-    add_columns_option(parser.add_argument, "'Lost=D'")
     add_file_options(parser, "the matrix and the middle rating's future")
 
 

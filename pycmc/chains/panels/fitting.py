@@ -47,47 +47,85 @@ def fit_panel(
     initial: Any = None,
     start: Any = None,
 ) -> PanelFit:
-    """Fit a chain by maximum likelihood to states that were seen at visits.
+    r"""Fit a chain by maximum likelihood to states that were seen at visits.
+
+    The times of visits, other than exact entries, are taken to say nothing about the state.
 
     Parameters
     ----------
     ids, times, observed : array_like
-        The subject, the time in years and the state of each visit, in any order. Whole numbers
-        in `observed` are labels. The limits are 50 states and 1,000 parameters.
-    allowed : pairs (from, to), optional
-        The direct moves. By default, all moves out of each state that is seen to be left.
-    exact : states
-        Those whose every entry has a row at its very time, such as death.
+        The subject, the time in years and the state of each visit, in any order. Whole numbers in
+        `observed` are labels.
+    allowed : sequence of (from, to), optional
+        The direct moves. By default, all moves out of each state that is seen to be left. A visit
+        that they make impossible is refused, with its subject and time.
+    exact : state or sequence of states
+        Those whose every entry has a row at its very time, such as death. A row that repeats the
+        state is an ordinary visit.
     covariates : mapping or DataFrame, optional
-        Columns of numbers, which act linearly on the log rates. A value holds from its visit to
-        the subject's next.
+        Columns of numbers, which act linearly on the log rates. A value holds from its visit to the
+        subject's next. Give a category as columns of 0 and 1. A missing value is refused, except at
+        a last visit.
     states : sequence, optional
         The order of the states; sorted by default.
     censored : mapping, optional
-        For each code in `observed` that is no state, the states that it may stand for.
+        For each code in `observed` that is no state, the states that it may stand for. At a first
+        visit, the likelihood adds them up with equal weights.
     acts_on : mapping, optional
         For a covariate, the moves (from, to) that it acts on; all by default.
     breaks : array_like
-        Times at which all rates change.
-    misclassified : pairs (true, seen)
+        Times at which all rates change, on the clock of `times`.
+    misclassified : sequence of (true, seen)
         The errors that can be made at a visit. Their probabilities are fitted too.
     initial : state, array_like or mapping, optional
         The law of the true state at a first visit. By default what is seen there is taken as true.
-    start : array_like, optional
-        A generator to start the search from, in place of the crude rates.
+    start : array_like, shape (d, d), optional
+        A generator to start the search from, in place of the crude rates. With `misclassified` the
+        likelihood can have several peaks, so try a few.
+
+    Returns
+    -------
+    PanelFit
+        Rates per year, with standard errors from the observed information.
 
     Warns
     -----
     UserWarning
         If the search has not converged, or the data cannot determine some figure.
 
+    See Also
+    --------
+    estimate_generator : For histories with exact jump times.
+
+    Notes
+    -----
+    With covariates z, the rates and the log likelihood of states x seen at times t are
+
+    .. math::
+
+        q_{ij}(z) = q_{ij}\, e^{\beta_{ij}^\top z}, \qquad
+        \log L = \sum_{\text{subjects}} \sum_k \log P(t_k, t_{k+1})_{x_k x_{k+1}}.
+
+    An exact entry from i into an absorbing state j has :math:`\sum_{l \ne j} P_{il}\, q_{lj}` in
+    place of :math:`P_{ij}`. The forward algorithm sums over censored and misclassified states. The
+    likelihood and its exact gradient are one native pass, by uniformisation, and the Hessian is
+    from differences of that gradient.
+
+    The limits are 50 states and 1,000 coefficients. No exit rate times the length of an interval
+    may pass 5,000; a search that stops there names the rate.
+
+    References
+    ----------
+    Kalbfleisch and Lawless (1985).
+
     Examples
     --------
     Of four lives, three die at known times, in ten years lived in all:
 
+    >>> from pycmc import chains
     >>> ids, times = [1, 1, 2, 2, 3, 3, 4, 4], [0, 1, 0, 2, 0, 3, 0, 4]
     >>> seen = ["alive", "dead"] * 3 + ["alive", "alive"]
-    >>> fit_panel(ids, times, seen, exact="dead").generator[0].round(3)
+    >>> chains.fit_panel(ids, times, seen, exact="dead").generator[0].round(3)
     array([-0.3,  0.3])
     """
     named, censored = columns(covariates), _mapping(censored, "censored")
@@ -148,12 +186,23 @@ def fit_counts(
         In years: one for all tables, or one for each.
     states : sequence, optional
         Labels; a DataFrame's own, or '0', '1', ... by default.
-    allowed : pairs (from, to), optional
+    allowed : sequence of (from, to), optional
         The direct moves. By default, all moves out of each state that is seen to be left.
+
+    Returns
+    -------
+    PanelFit
+        Rates per year. It has no `prevalence` or `most_likely_states`, which need visits.
+
+    See Also
+    --------
+    fit_panel : The likelihood, in which each count is that many pairs of visits.
+    nearest_generator : For a matrix of probabilities.
 
     Examples
     --------
-    >>> fit_counts([[90, 10], [0, 0]]).generator[0].round(4)  # -log(0.9)
+    >>> from pycmc import chains
+    >>> chains.fit_counts([[90, 10], [0, 0]]).generator[0].round(4)  # -log(0.9)
     array([-0.1054,  0.1054])
     """
     if isinstance(counts, list | tuple) and any(hasattr(table, "iloc") for table in counts):

@@ -26,26 +26,49 @@ from ._visits import Visits
 class PanelFit(Result):
     """A chain fitted by `fit_panel` or `fit_counts`.
 
+    Standard errors and intervals are large-sample approximations, and poor for a rate with few
+    moves.
+
     Attributes
     ----------
     states, exact, covariates : tuple of str
+        All states, those entered at known times, and the names of the covariates.
     generator, standard_error : ndarray, shape (d, d)
-        Rates per year, at covariates of zero and before any break. The error is NaN for a rate
-        that is `undetermined`.
+        Rates per year, at covariates of zero and before any break. The error is NaN for a rate that
+        is `undetermined`.
     misclassification, misclassification_error : ndarray, shape (d, d)
         The chance of seeing each state (column) by the true one, and its standard error.
     log_likelihood : float
+        At the end of the search.
     n_parameters, n_intervals : int
+        The numbers of fitted parameters, and of pairs of successive visits.
     converged : bool
+        Whether the search reached a maximum.
     undetermined : tuple of str
         The figures along which the likelihood is flat, such as a rate whose best value is 0.
 
     Examples
     --------
-    >>> from pycmc.chains import fit_counts
-    >>> fit = fit_counts([[90, 10], [0, 0]], states=["alive", "dead"])
-    >>> fit.chain().transition(0, 2)[0].round(3)
+    Synthetic lives, seen twice a year apart: 10 of 100 non-smokers die, and 19 of 100 smokers.
+
+    >>> import numpy as np
+    >>> from pycmc import chains
+    >>> ids, times = np.repeat(range(200), 2), [0, 1] * 200
+    >>> seen = [1, 1] * 90 + [1, 2] * 10 + [1, 1] * 81 + [1, 2] * 19
+    >>> fit = chains.fit_panel(ids, times, seen, covariates={"smoker": ids // 100})
+    >>> fit.rates({"smoker": 1}).estimate.round(3), fit.hazard_ratios().estimate.round(2)
+    (array([0.211]), array([2.]))
+    >>> fit.chain({"smoker": 0}).probabilities(2).round(3)
     array([0.81, 0.19])
+    >>> dead = fit.interval(lambda chain: chain.probabilities(2)[1], {"smoker": 0})
+    >>> print(f"{dead.estimate:.2f}, from {dead.low:.2f} to {dead.high:.2f}")
+    0.19, from 0.11 to 0.32
+    >>> round(fit.likelihood_ratio(chains.fit_panel(ids, times, seen)).p_value, 3)
+    0.069
+    >>> fit.prevalence([1]).expected.round(3)
+    array([[0.855, 0.145]])
+    >>> fit.most_likely_states()[-2:]
+    array([1, 2])
     """
 
     states: tuple[str, ...]
@@ -72,30 +95,85 @@ class PanelFit(Result):
     def chain(self, covariates: Any = None, *, initial: Any = None) -> MarkovChain:
         """Return the chain of true states, on the clock of the visits' times.
 
-        `covariates` maps each name to a number, or to a function of time. Without it all are 0.
+        Parameters
+        ----------
+        covariates : mapping, optional
+            For each name a number, or a function of time such as ``lambda t: 50 + t``. Without it
+            all are 0.
+        initial : state, array_like or mapping, optional
+            The state at time 0, or its law. The first state by default.
+
+        Returns
+        -------
+        MarkovChain
+            With the fitted rates, which it takes as known.
         """
         return chain_at(self._model, self._optimum.theta, self._values(covariates), initial)
 
     def rates(self, covariates: Any = None, *, time: float = 0.0, level: float = 0.95) -> Intervals:
-        """Return the allowed rates per year just after `time`, with intervals."""
+        """Return the allowed rates per year, with intervals that are normal in the logarithm.
+
+        Parameters
+        ----------
+        covariates : mapping, optional
+            As for `chain`.
+        time : float
+            In years. The rates are those that hold just after it.
+        level : float
+            The confidence level, as a decimal.
+
+        Returns
+        -------
+        Intervals
+            A table with `names`, `estimate`, `standard_error`, `low` and `high` for each move.
+        """
         model, time = self._model, number(time, "time")
         slopes = rate_slopes(model, design_at(model, self._values(covariates), time))
         names = [model.move_name(r) for r in range(len(slopes))]
         return from_logs(names, slopes @ self._optimum.theta, self._optimum.errors(slopes), level)
 
     def hazard_ratios(self, *, level: float = 0.95) -> Intervals:
-        """Return the factor on each rate of one unit of a covariate, or of a later piece."""
+        """Return the factor on each rate of one unit of a covariate, or of a later piece.
+
+        A piece after a break is compared with the first piece.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level, as a decimal.
+
+        Returns
+        -------
+        Intervals
+            A table as for `rates`, with a row for each effect and move. 1 means no effect.
+        """
         names, slopes = effects(self._model)
         return from_logs(names, slopes @ self._optimum.theta, self._optimum.errors(slopes), level)
 
     def interval(
         self, figure: Callable[[MarkovChain], Any], covariates: Any = None, *, level: float = 0.95
     ) -> Intervals:
-        """Return ``figure(chain)``, a number, an array or `Reserves`, with errors and intervals.
+        """Return any figure of the fitted chain, with its standard error and interval.
 
         The errors are by the delta method. Each interval's ends are the figure's own values, for
         parameters moved the way that changes it most, so a probability stays between 0 and 1. A
-        rate fitted as 0 is held there, with a warning. The limit is 10,000 figures.
+        rate fitted as 0 is held there, with a warning.
+
+        Parameters
+        ----------
+        figure : callable
+            Takes a `MarkovChain`, and returns a number, an array or `Reserves`, of up to 10,000
+            numbers. The chain starts in the first state.
+        covariates : mapping, optional
+            As for `chain`.
+        level : float
+            The confidence level, as a decimal.
+
+        Returns
+        -------
+        Intervals
+            Its `estimate`, `standard_error`, `low` and `high` have the figure's shape and unit. The
+            last three are NaN where the data cannot determine the figure.
         """
         figure, values = checked_function(figure, "figure"), self._values(covariates)
 
@@ -111,6 +189,17 @@ class PanelFit(Result):
         """Test the smaller of two nested fits to the same data against the larger.
 
         The p-value is too large where the smaller only sets rates to 0, which is their boundary.
+
+        Parameters
+        ----------
+        other : PanelFit
+            The smaller or the larger fit.
+
+        Returns
+        -------
+        LikelihoodRatio
+            Its `statistic` is twice the gain in log likelihood, and it has the `degrees_of_freedom`
+            and `p_value` of the chi-squared law.
         """
         from scipy.special import chdtrc
 
@@ -132,10 +221,24 @@ class PanelFit(Result):
         return LikelihoodRatio(max(gain, 0.0), extra, float(chdtrc(extra, max(gain, 0.0))))
 
     def prevalence(self, times: ArrayLike | None = None) -> Prevalence:
-        """Return observed and expected shares by state, at years since a subject's first visit.
+        """Return the observed and the expected shares of the states.
 
-        The observed ones carry the last state seen forward, so they lag where visits are rare.
-        By default there are 21 times, up to that for which a tenth of the subjects are followed.
+        Observed absorption is a cumulative incidence, which allows for those who drop out. The rest
+        are split by the state last seen, which lags where visits are rare. The expected shares
+        follow up to about 1,000 subjects from their first states, with their own covariates read on
+        a grid of 120 steps.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            Increasing years since a subject's first visit. By default 21 times, up to that for
+            which a tenth of the subjects are followed.
+
+        Returns
+        -------
+        Prevalence
+            Its `observed` and `expected` are shares (times, d), and `at_risk` (times,) counts those
+            who are still followed and not absorbed.
         """
         visits, model = self._panel(), self._model
         spans = visits.times[visits.last] - visits.times[visits.first]
@@ -147,7 +250,15 @@ class PanelFit(Result):
         return Prevalence(when, self.states, observed, expected, at_risk)
 
     def most_likely_states(self) -> np.ndarray:
-        """Return the label of the true state at each row given, on its subject's likeliest path."""
+        """Return the true state at each visit, on its subject's most likely path.
+
+        It differs from what was seen only where states are censored or misclassified.
+
+        Returns
+        -------
+        ndarray, shape (rows,)
+            Labels, in the order of the rows given, by Viterbi's algorithm.
+        """
         given = as_given(self.states)
         names = np.array(given, dtype=object if len(set(map(type, given))) > 1 else None)
         return names[likeliest_states(self._model, self._optimum.theta, self._panel())]
