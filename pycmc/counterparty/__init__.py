@@ -1,4 +1,9 @@
-"""CDS on two names with lognormal intensities: flows of information, and counterparty risk."""
+"""CDS on two names with lognormal intensities: flows of information, and counterparty risk.
+
+The first name is the CDS's reference, and the second may be the seller of protection. Start with
+`fit`, which makes a `TwoNameModel` from their spreads, and go on to `par_premium`, `price`, `cva`
+and `exposure`. `MonteCarlo` gives the same figures by simulation.
+"""
 
 from .accuracy import Approximation
 from .density import gbm_integral_density

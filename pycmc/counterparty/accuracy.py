@@ -12,13 +12,25 @@ _LEVELS = 5
 
 
 class Approximation(float):
-    """A float from a numerical method.
+    """A float from a numerical method, with an estimate of its error.
 
-    Attributes
+    Arithmetic on it gives plain floats, without an error.
+
+    Parameters
     ----------
+    value : float
+        The figure.
     error : float
         Its difference from the result on the next coarser grid, which is usually several times its
-        true error.
+        true error. It is kept as the attribute `error`.
+
+    Examples
+    --------
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> premium = counterparty.par_premium(model, maturity=5, payoff=0.6)
+    >>> round(premium, 6), premium.error < 1e-8
+    (0.017793, True)
     """
 
     error: float

@@ -17,16 +17,51 @@ _CHUNK = 1 << 16
 def gbm_integral_density(
     t: ArrayLike, y: ArrayLike, a: ArrayLike, drift: ArrayLike, volatility: ArrayLike
 ) -> Any:
-    """Return the density of ``(Y_t, integral of Y from 0 to t)`` at ``(y, a)``, with ``Y_0 = 1``.
+    r"""Return the joint density of a geometric Brownian motion from 1, and of its integral.
 
-    This is (2.19) of Gapeev and Jeanblanc, integrated along its path of steepest descent. The
-    relative error is under 1e-8. Arguments broadcast, and ``volatility**2 * t`` must be from 0.001
-    to 100. The density is 0 where `y` or `a` is not positive.
+    The arguments broadcast, and ``volatility**2 * t`` must be from 0.001 to 100.
+
+    Parameters
+    ----------
+    t : float or array_like
+        The time in years.
+    y : float or array_like
+        The motion's value at `t`.
+    a : float or array_like
+        Its integral from 0 to `t`.
+    drift, volatility : float or array_like
+        The motion's yearly drift and volatility, as decimals.
+
+    Returns
+    -------
+    float or ndarray
+        The density, with a relative error under 1e-8. It is 0 where `y` or `a` is not positive.
+
+    Notes
+    -----
+    With the drift :math:`\beta`, the volatility :math:`\gamma` and :math:`v = \gamma^2 t`,
+
+    .. math::
+
+        g_t(y, a) = {} & \frac{2 \sqrt{2} \, y^{\beta / \gamma^2 - 1}}
+            {\pi^{3/2} \gamma^3 a^2 \sqrt{t}}
+        \exp\Big( \frac{2 \pi^2}{v} - \Big( \frac{\beta}{\gamma} - \frac{\gamma}{2} \Big)^2
+            \frac{t}{2} - \frac{2 (1 + y)}{\gamma^2 a} \Big) \\
+        & \times \int_0^\infty \exp\Big( -\frac{2 w^2}{v}
+            - \frac{4 \sqrt{y}}{\gamma^2 a} \cosh w \Big) \sinh w \, \sin\frac{4 \pi w}{v} \, dw.
+
+    On the real line the integral cancels until no digit is left, so it is taken along its path of
+    steepest descent.
+
+    References
+    ----------
+    Gapeev and Jeanblanc (2019), equation (2.19).
 
     Examples
     --------
-    >>> round(gbm_integral_density(1, 1, 1, drift=0, volatility=0.3), 8)
-    6.05540165
+    >>> from pycmc import counterparty
+    >>> round(counterparty.gbm_integral_density(t=1, y=1, a=1, drift=0, volatility=0.3), 6)
+    6.055402
     """
     given = finite(t, "t", 0.0), finite(y, "y"), finite(a, "a"), finite(drift, "drift", -1e6, 1e6)
     arrays = *given, finite(volatility, "volatility", 0.0, 1e6)

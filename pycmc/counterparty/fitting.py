@@ -27,23 +27,38 @@ def fit(
 ) -> TwoNameModel:
     """Return the model under which each name's risk-free CDS has its quoted par premium.
 
+    Only the intensities' scales are fitted. Two quotes say nothing of the weight, the drifts or the
+    volatilities, which are your assumptions.
+
     Parameters
     ----------
     spreads : pair of float
-        Decimals, for the reference and the other name.
+        The par premiums of the reference and the other name, as decimals a year paid continuously.
     maturity : float
+        Of both quotes, in years.
     common_weight : float or pair of float
         The common factor's share of each name's intensity today, from 0 to 1.
-    drift, volatility, firms
-        As for `TwoNameModel`.
+    drift, volatility : float or three floats
+        Of the common factor and of each name's own, as for `TwoNameModel`.
     payoff : float or pair of float
-        What the quoted CDS pay on default.
+        What the quoted CDS pay on default per unit of notional: one minus the recovery.
     discount : Curve or float
+        Continuously compounded interest rates, from time 0.
+    firms : Firms, optional
+        The firms' values, which do not affect the fit.
+
+    Returns
+    -------
+    TwoNameModel
+        With the fitted `common` and `own`.
 
     Examples
     --------
-    >>> model = fit((0.012, 0.008), 5, common_weight=0.5, drift=0, volatility=0.4)
-    >>> round(par_premium(model, 5, 0.6), 9)
+    >>> from pycmc import counterparty
+    >>> model = counterparty.fit((0.012, 0.008), 5, common_weight=0.5, drift=0, volatility=0.4)
+    >>> [round(scale, 5) for scale in model.common]
+    [0.01008, 0.0067]
+    >>> round(counterparty.par_premium(model, 5, 0.6), 6)
     0.012
     """
     from scipy.optimize import brentq
@@ -81,11 +96,24 @@ def fit(
 
 @result
 class WrongWay(Result):
-    """The CVA of a par CDS against the common factor's weight, with both quotes held.
+    """The CVA of a par CDS against the common factor's weight, from `wrong_way`.
 
     Attributes
     ----------
-    weights, cva, error : ndarray
+    weights : ndarray
+        The common factor's share of both names' intensities today.
+    cva : ndarray
+        The buyer's expected loss at each weight, per unit of notional.
+    error : ndarray
+        An estimate of each one's numerical error.
+
+    Examples
+    --------
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> risk = counterparty.wrong_way(model, 2, 0.6, counterparty_recovery=0.4, weights=[1])
+    >>> print(f"{1e4 * risk.cva[0]:.1f} bp at a weight of {risk.weights[0]:.0%}")
+    1.1 bp at a weight of 100%
     """
 
     weights: Floats
@@ -105,7 +133,38 @@ def wrong_way(
     *,
     discount: Curve | float = 0.0,
 ) -> WrongWay:
-    """Refit `model` to its own two spreads at each common weight, and return the CVAs."""
+    """Return the CVA of a par CDS at each weight of the common factor, with both spreads held.
+
+    At each weight the model is refitted to its own two risk-free premiums at `maturity`, and the
+    CDS is struck at its risk-free par premium.
+
+    Parameters
+    ----------
+    model : TwoNameModel
+        It gives the spreads, the drifts, the volatilities and the firms.
+    maturity : float
+        In years.
+    payoff, counterparty_recovery : float or callable
+        As for `cva`.
+    weights : array_like
+        The common factor's shares of both intensities today, from 0 to 1.
+    discount : Curve or float
+        Continuously compounded interest rates, from time 0.
+
+    Returns
+    -------
+    WrongWay
+        The CVA at each weight, per unit of notional.
+
+    Examples
+    --------
+    The CVA in basis points, for independent names and for names with one factor:
+
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> (1e4 * counterparty.wrong_way(model, 2, 0.6, 0.4, weights=[0, 1]).cva).round(1)
+    array([0.7, 1.1])
+    """
     instance(model, "model", TwoNameModel)
     shares = finite(weights, "weights", 0.0, 1.0, ndim=1)
     integer(len(shares), "the number of weights", 1, 1000)

@@ -17,25 +17,55 @@ MAX_POINTS = 100_000
 
 @dataclass(frozen=True)
 class TwoNameModel:
-    """Name i defaults at the rate ``common[i] * Y_0 + own[i] * Y_i``.
+    r"""Two names whose default intensities share a lognormal factor.
 
-    The Y are independent geometric Brownian motions from 1. The first name is the reference, and
-    the second is the other name, or the seller of protection.
+    The first name is the reference. The second is the other name, or the seller of protection. In
+    each argument, one number stands for all.
 
     Parameters
     ----------
-    common, own : pair of float
-        The paper's delta and lambda.
-    drift, volatility : three floats
-        Its beta and gamma, for Y_0, Y_1 and Y_2: from -1 to 1, and from 0.01 to 3.
+    common : float or pair of float
+        Each name's intensity today from the common factor, per year, from 0 to 100.
+    own : float or pair of float
+        Each name's intensity today from its own factor, likewise.
+    drift : float or three floats
+        The yearly drifts of the common factor, the reference's and the other name's, from -1 to 1.
+    volatility : float or three floats
+        Their yearly volatilities, from 0.01 to 3.
     firms : Firms, optional
         For payoffs that depend on a firm's value. By default that grows at the interest rate.
 
+    See Also
+    --------
+    fit : The model that matches two quoted spreads.
+
+    Notes
+    -----
+    With `common` as :math:`\delta`, `own` as :math:`\lambda`, `drift` as :math:`\beta` and
+    `volatility` as :math:`\gamma`, name i defaults at the rate
+
+    .. math::
+
+        \delta_i Y^0_t + \lambda_i Y^i_t, \qquad
+        dY^j_t = \beta_j Y^j_t \, dt + \gamma_j Y^j_t \, dW^j_t, \quad Y^j_0 = 1.
+
+    The three Brownian motions are independent, and so are the two defaults given the factors. Each
+    law is therefore a sum of products of one-dimensional Feynman-Kac solutions. Those are found on
+    finer grids until two agree to 1e-8, and refused if they need over 6,000 points.
+
+    References
+    ----------
+    Gapeev and Jeanblanc (2019), *Credit default swaps in two-dimensional models with various
+    information flows*, equations (2.1) to (2.3) and section 3.
+
     Examples
     --------
-    >>> model = TwoNameModel((0.01, 0.015), (0.02, 0.01), (0.02, 0, -0.03), (0.5, 0.3, 0.4))
-    >>> round(model.survival(5, 2), 9)
-    0.818334175
+    Both names survive five years more often than independent names would:
+
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> round(model.survival(5, 5), 4), round(model.survival(5) * model.survival(0, 5), 4)
+    (0.7447, 0.7435)
     """
 
     common: Any
@@ -54,7 +84,41 @@ class TwoNameModel:
         )
 
     def firm_drifts(self, rate: float = 0.0, common_drift: float = 0.0) -> tuple[float, ...]:
-        """Return the drifts of Z_1 and Z_2 that solve (2.5), given the interest and that of Z_0."""
+        r"""Return the drifts at which each firm's value grows at the interest rate.
+
+        Parameters
+        ----------
+        rate : float
+            The interest rate, continuously compounded.
+        common_drift : float
+            The yearly drift of the factor that both firms share. It changes no price.
+
+        Returns
+        -------
+        pair of float
+            The yearly drifts of :math:`Z^1` and :math:`Z^2` in `Firms`.
+
+        Notes
+        -----
+        With the symbols of `Firms`, the drift :math:`\eta_i` solves
+
+        .. math::
+
+            \beta_i \alpha_i + \tfrac12 \gamma_i^2 \alpha_i (\alpha_i - 1) + \eta_0 \zeta_i
+            + \tfrac12 \theta_0^2 \zeta_i (\zeta_i - 1) + \eta_i = r.
+
+        References
+        ----------
+        Gapeev and Jeanblanc (2019), equation (2.5).
+
+        Examples
+        --------
+        >>> from pycmc import counterparty
+        >>> firms = counterparty.Firms(elasticity=(-0.5, 0))
+        >>> model = counterparty.TwoNameModel(0.015, 0.015, drift=0, volatility=0.4, firms=firms)
+        >>> [round(drift, 4) for drift in model.firm_drifts(rate=0.03)]
+        [-0.03, 0.03]
+        """
         rate, eta, theta = (
             number(rate, "rate"),
             number(common_drift, "common_drift"),
@@ -84,22 +148,31 @@ class TwoNameModel:
         other_default: float | None = None,
         accumulated: ArrayLike = 0.0,
     ) -> Any:
-        """Return the chance that the reference outlives `u` and the other name `v`.
+        """Return the chance that the reference outlives `u` and the other name outlives `v`.
 
         Parameters
         ----------
         u, v : float or array_like
+            In years from time 0, up to 100 after the state's time. They broadcast.
         state : State, optional
             The factors and the defaults observed by some time.
         other_default : float, optional
             The other name's default time, if it is known in advance.
-        accumulated : pair of float
+        accumulated : float or pair of float
             To condition on the factors alone, and not on survival to the state's time: each name's
             integrated intensity up to that time, or up to its own time if that is earlier.
 
         Returns
         -------
-        Approximation, or an array with `error`
+        Approximation or ndarray
+            The probability. An array has an `error` too, which arrays made from it lose.
+
+        Examples
+        --------
+        >>> from pycmc import counterparty
+        >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+        >>> round(model.survival(5), 4), round(model.survival(5, other_default=2), 4)
+        (0.8623, 0.8534)
         """
         return self._law(u, v, (False, False), state, other_default, accumulated)
 
@@ -114,8 +187,32 @@ class TwoNameModel:
     ) -> Any:
         """Return the density of the reference's default at `u`, of the other's at `v`, or of both.
 
-        The other arguments are those of `survival`. A name that is observed to be alive has no
-        density before the state's time.
+        A name that is observed to be alive has a density of 0 before the state's time.
+
+        Parameters
+        ----------
+        u, v : float or array_like, optional
+            In years from time 0. Give one for a marginal density, and both for the joint one.
+        state : State, optional
+            The factors and the defaults observed by some time.
+        other_default : float, optional
+            The other name's default time, if it is known in advance. Then `v` cannot be given.
+        accumulated : float or pair of float
+            As for `survival`.
+
+        Returns
+        -------
+        Approximation or ndarray
+            Per year, or per year squared for the joint density. An array has an `error` too.
+
+        Examples
+        --------
+        Two defaults in four years' time are likelier than for independent names, by the factor:
+
+        >>> from pycmc import counterparty
+        >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+        >>> round(model.density(4, 4) / (model.density(u=4) * model.density(v=4)), 3)
+        1.182
         """
         if u is None and v is None:
             raise ValueError("give u, v or both")

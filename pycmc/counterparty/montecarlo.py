@@ -29,29 +29,42 @@ from .state import State
 
 
 class MonteCarlo(Frozen):
-    """Every figure of the model by simulation, as an `Estimate` with its standard error.
+    """The figures of a `TwoNameModel` by simulation, with their standard errors.
 
-    The methods take the arguments of the functions and methods of the same names, for one time
-    each. All use the same random numbers.
+    It shares only its argument checks with the solver, so it is an independent check, and it has no
+    limit of grid points. All its methods use the same random numbers.
 
     Parameters
     ----------
     model : TwoNameModel
+        The model to simulate.
     n_paths : int
-        Up to 50 million.
-    rng, workers
+        From 2 to 50 million.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator.
+    workers : int or Executor
+        Threads, -1 for all cores, or an executor. The result does not depend on it.
     step : float, optional
         The longest step in years, with a bias of second order in it. By default a month, or less
         where the volatility or the drift is high.
     inner : int
-        The paths that value the CDS at the seller's default, for each outer one. The jackknife
-        takes out the bias of their noise.
+        The paths that value the CDS at the seller's default, for each outer one: 2 to 4,096,
+        rounded down to an even number. The jackknife takes out the bias of their noise.
 
     Examples
     --------
-    >>> model = TwoNameModel((0.01, 0.015), (0.02, 0.01), (0.02, 0, -0.03), (0.5, 0.3, 0.4))
-    >>> round(MonteCarlo(model, 20_000, rng=0).par_premium(5, 0.6).mean, 3)
-    0.018
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> paths = counterparty.MonteCarlo(model, n_paths=1000, rng=0, inner=8)
+    >>> premium = paths.par_premium(5, 0.6)
+    >>> print(f"{premium.mean:.4f}, standard error {premium.standard_error:.4f}")
+    0.0178, standard error 0.0002
+    >>> round(paths.survival(5).mean, 2), round(paths.density(2).mean, 3)
+    (0.86, 0.028)
+    >>> round(paths.price(5, 0.6, 0.01).mean, 3), round(paths.cva(5, 0.6, 0.01, 0.4).mean, 4)
+    (0.036, 0.0017)
+    >>> paths.exposure(5, 0.6, 0.01, times=[2]).expected.round(3)
+    array([0.022])
     """
 
     model: TwoNameModel
@@ -95,7 +108,22 @@ class MonteCarlo(Frozen):
         state: State | None = None,
         other_default: float | None = None,
     ) -> Estimate:
-        """See `TwoNameModel.survival`."""
+        """Estimate the chance that the reference outlives `u` and the other name outlives `v`.
+
+        Parameters
+        ----------
+        u, v : float
+            One time each, in years from time 0.
+        state : State, optional
+            The factors and the defaults observed by some time.
+        other_default : float, optional
+            The other name's default time, if it is known in advance.
+
+        Returns
+        -------
+        Estimate
+            The probability of `TwoNameModel.survival`, with its standard error.
+        """
         return self._law((u, v), (False, False), state, other_default)
 
     def density(
@@ -106,7 +134,22 @@ class MonteCarlo(Frozen):
         state: State | None = None,
         other_default: float | None = None,
     ) -> Estimate:
-        """See `TwoNameModel.density`."""
+        """Estimate the density of the reference's default at `u`, the other's at `v`, or both.
+
+        Parameters
+        ----------
+        u, v : float, optional
+            One time each, in years from time 0. Give at least one.
+        state : State, optional
+            The factors and the defaults observed by some time.
+        other_default : float, optional
+            The other name's default time, if it is known in advance.
+
+        Returns
+        -------
+        Estimate
+            The density of `TwoNameModel.density`, with its standard error.
+        """
         if u is None and v is None:
             raise ValueError("give u, v or both")
         return self._law((u or 0.0, v or 0.0), (u is not None, v is not None), state, other_default)
@@ -122,7 +165,28 @@ class MonteCarlo(Frozen):
         discount: Curve | float = 0.0,
         state: State | None = None,
     ) -> Estimate:
-        """See `par_premium`."""
+        """Estimate the premium at which a CDS on the reference is worth nothing.
+
+        Parameters
+        ----------
+        maturity : float
+            In years from time 0.
+        payoff : float or callable
+            Paid at the reference's default, as for `counterparty.par_premium`.
+        other_default : float, optional
+            The other name's default time, if it is known in advance. Give it by keyword.
+        counterparty_recovery : float or callable, optional
+            With it, the other name is a seller who may default, as for `counterparty.cva`.
+        discount : Curve or float
+            Continuously compounded interest rates, from time 0.
+        state : State, optional
+            What is known at a later time.
+
+        Returns
+        -------
+        Estimate
+            A decimal a year, paid continuously, with its standard error.
+        """
         setting, terms = checked_contract(
             self.model, maturity, payoff, other_default, counterparty_recovery, discount, state
         )
@@ -152,7 +216,30 @@ class MonteCarlo(Frozen):
         discount: Curve | float = 0.0,
         state: State | None = None,
     ) -> Estimate:
-        """See `price`."""
+        """Estimate the value of a CDS on the reference to the buyer of protection.
+
+        Parameters
+        ----------
+        maturity : float
+            In years from time 0.
+        payoff : float or callable
+            Paid at the reference's default, as for `counterparty.par_premium`.
+        premium : float
+            A decimal a year, paid continuously.
+        other_default : float, optional
+            The other name's default time, if it is known in advance. Give it by keyword.
+        counterparty_recovery : float or callable, optional
+            With it, the other name is a seller who may default, as for `counterparty.cva`.
+        discount : Curve or float
+            Continuously compounded interest rates, from time 0.
+        state : State, optional
+            What is known at a later time. Values are in money of that time.
+
+        Returns
+        -------
+        Estimate
+            The value per unit of notional, with its standard error.
+        """
         setting, terms = checked_contract(
             self.model, maturity, payoff, other_default, counterparty_recovery, discount, state
         )
@@ -173,7 +260,30 @@ class MonteCarlo(Frozen):
         discount: Curve | float = 0.0,
         state: State | None = None,
     ) -> Estimate:
-        """See `cva`."""
+        """Estimate the buyer's expected loss from the seller's default.
+
+        Parameters
+        ----------
+        maturity : float
+            In years from time 0.
+        payoff : float or callable
+            Paid at the reference's default, as for `counterparty.par_premium`.
+        premium : float
+            A decimal a year, paid continuously.
+        counterparty_recovery : float or callable
+            The share of its debt that the seller pays at its default, as for `counterparty.cva`.
+        other_default : float, optional
+            The seller's default time, if it is known in advance.
+        discount : Curve or float
+            Continuously compounded interest rates, from time 0.
+        state : State, optional
+            What is known at a later time. Values are in money of that time.
+
+        Returns
+        -------
+        Estimate
+            The loss per unit of notional, with its standard error.
+        """
         require_recovery(counterparty_recovery)
         setting, terms = checked_contract(
             self.model, maturity, payoff, other_default, counterparty_recovery, discount, state
@@ -194,7 +304,28 @@ class MonteCarlo(Frozen):
         discount: Curve | float = 0.0,
         state: State | None = None,
     ) -> Exposure:
-        """See `exposure`."""
+        """Estimate the buyer's expected exposure to the seller at later times.
+
+        Parameters
+        ----------
+        maturity : float
+            In years from time 0.
+        payoff : float or callable
+            Paid at the reference's default, as for `counterparty.par_premium`.
+        premium : float
+            A decimal a year, paid continuously.
+        times : array_like
+            Up to 400, increasing, in years from time 0, between the state's time and the maturity.
+        discount : Curve or float
+            Continuously compounded interest rates, from time 0.
+        state : State, optional
+            What is known at a later time. Both names must be alive.
+
+        Returns
+        -------
+        Exposure
+            Its errors are standard errors.
+        """
         setting, terms = checked_contract(self.model, maturity, payoff, None, 0.0, discount, state)
         when, premium, figures = (
             exposure_times(setting, terms, times),

@@ -28,31 +28,49 @@ def par_premium(
     discount: Curve | float = 0.0,
     state: State | None = None,
 ) -> Approximation:
-    """Return the premium, paid continuously, at which a CDS on the reference is worth nothing.
+    """Return the premium at which a CDS on the reference is worth nothing.
 
     Parameters
     ----------
     model : TwoNameModel
+        Its first name is the reference.
     maturity : float
+        In years from time 0, up to 100 after the state's time.
     payoff : float or callable
-        Paid at the reference's default. A function takes arrays of times and of the firm's values.
+        Paid at the reference's default, per unit of notional: one minus the recovery. A function
+        ``payoff(t, firm)`` takes arrays of default times and of the reference's firm values.
     other_default : float, optional
-        The other name's default time, if it is known in advance (Proposition 4.3). Otherwise it
-        makes no difference whether that default is observed (4.2) or not (4.1), since the factors
-        are. Give it by keyword: by position it warns, since `cva` has the recovery in this place.
+        The other name's default time, if it is known in advance. Otherwise it makes no difference
+        whether that default is observed, since the factors are. Give it by keyword: by position it
+        warns, since `cva` has the recovery in this place.
     counterparty_recovery : float or callable, optional
-        With it, the other name is the seller (Proposition 5.1). At its default the CDS is closed
-        out at its risk-free value, of which it pays only this share if it owes. A function takes
-        times and the seller's firm values.
+        With it, the other name is a seller who may default, as for `cva`.
     discount : Curve or float
+        Continuously compounded interest rates, from time 0.
     state : State, optional
-        Values are in money of its time.
+        What is known at a later time. The contract must not have ended in a default.
+
+    Returns
+    -------
+    Approximation
+        A decimal a year, paid continuously, with its `error`.
+
+    See Also
+    --------
+    price : The contract's value, with its equation.
 
     Examples
     --------
-    >>> model = TwoNameModel((0.01, 0.015), (0.02, 0.01), (0.02, 0, -0.03), (0.5, 0.3, 0.4))
-    >>> round(par_premium(model, 5, 0.6), 9)
-    0.018115539
+    News of the other name's default raises the premium, and a seller who may default lowers it:
+
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> round(counterparty.par_premium(model, maturity=5, payoff=0.6), 5)
+    0.01779
+    >>> round(counterparty.par_premium(model, 5, 0.6, other_default=2), 5)
+    0.01901
+    >>> round(counterparty.par_premium(model, 5, 0.6, counterparty_recovery=0.4), 5)
+    0.01766
     """
     setting, terms = checked_contract(
         model, maturity, payoff, other_default, counterparty_recovery, discount, state
@@ -94,10 +112,56 @@ def price(
     discount: Curve | float = 0.0,
     state: State | None = None,
 ) -> Approximation:
-    """Return the protection buyer's value at a given `premium`; see `par_premium`.
+    r"""Return the value of a CDS on the reference to the buyer of protection.
 
-    With counterparty risk it is the risk-free value less the `cva`. It is 0 once the contract has
-    ended in a default.
+    Parameters
+    ----------
+    model : TwoNameModel
+        Its first name is the reference.
+    maturity : float
+        In years from time 0.
+    payoff : float or callable
+        Paid at the reference's default, as for `par_premium`.
+    premium : float
+        A decimal a year, paid continuously.
+    other_default : float, optional
+        The other name's default time, if it is known in advance. Give it by keyword.
+    counterparty_recovery : float or callable, optional
+        With it, the other name is a seller who may default, and the `cva` is taken off the value.
+    discount : Curve or float
+        Continuously compounded interest rates, from time 0.
+    state : State, optional
+        What is known at a later time. Values are in money of that time.
+
+    Returns
+    -------
+    Approximation
+        The value per unit of notional, with its `error`. It is 0 once the contract has ended in the
+        default of the reference or of a seller.
+
+    Notes
+    -----
+    With the reference's default time :math:`\tau_1`, the payoff R, the premium :math:`\kappa` and
+    the discount factor D, the risk-free value given what is known at time t is
+
+    .. math::
+
+        P_t = E_t\Big[ D(t, \tau_1) \, R(\tau_1, X^1_{\tau_1}) \, 1_{t < \tau_1 \le T}
+            - \kappa \int_t^T D(t, s) \, 1_{s < \tau_1} \, ds \Big].
+
+    References
+    ----------
+    Gapeev and Jeanblanc (2019), Propositions 4.1 to 4.3. The formulas are derived from (3.9),
+    since (4.10) to (4.20) exchange the names in places.
+
+    Examples
+    --------
+    Protection at 100 bp on a name whose par premium is about 180 bp:
+
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> round(counterparty.price(model, maturity=5, payoff=0.6, premium=0.01), 5)
+    0.0362
     """
     setting, terms = checked_contract(
         model, maturity, payoff, other_default, counterparty_recovery, discount, state
@@ -130,13 +194,58 @@ def cva(
     discount: Curve | float = 0.0,
     state: State | None = None,
 ) -> Approximation:
-    """Return the buyer's expected loss from the seller's default, to 0.05%; see `par_premium`.
+    r"""Return the buyer's expected loss from the seller's default: the credit value adjustment.
+
+    At the seller's default the CDS is closed out at its risk-free value. The buyer pays in full if
+    it owes. The buyer itself cannot default, and there is no collateral.
+
+    Parameters
+    ----------
+    model : TwoNameModel
+        Its first name is the reference, and its second the seller.
+    maturity : float
+        In years from time 0.
+    payoff : float or callable
+        Paid at the reference's default, as for `par_premium`.
+    premium : float
+        A decimal a year, paid continuously.
+    counterparty_recovery : float or callable
+        The share, from 0 to 1, of a positive close-out that the seller pays. A function
+        ``f(t, firm)`` takes arrays of default times and of the seller's firm values.
+    other_default : float, optional
+        The seller's default time, if it is known in advance.
+    discount : Curve or float
+        Continuously compounded interest rates, from time 0.
+    state : State, optional
+        What is known at a later time. Values are in money of that time.
+
+    Returns
+    -------
+    Approximation
+        The loss per unit of notional, never negative, with its `error`. The grids aim at 0.05% of
+        it, or at 0.3% where the payoff or the recovery is a function.
+
+    Notes
+    -----
+    With the seller's default time :math:`\tau_2` and recovery :math:`\rho`, and the P of `price`,
+
+    .. math::
+
+        \text{CVA}_t = E_t\big[ D(t, \tau_2) \, (1 - \rho) \, \max(P_{\tau_2}, 0) \,
+            1_{t < \tau_2 < \min(\tau_1, T)} \big].
+
+    References
+    ----------
+    Gapeev and Jeanblanc (2019), Proposition 5.1. There the CDS that is closed out is on the seller;
+    here it is on the reference.
 
     Examples
     --------
-    >>> model = TwoNameModel((0.01, 0.015), (0.02, 0.01), (0.02, 0, -0.03), (0.5, 0.3, 0.4))
-    >>> print(f"{cva(model, 5, 0.6, 0.0181155, 0.4):.3g}")
-    0.000584
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> loss = counterparty.cva(model, 5, 0.6, premium=0.018, counterparty_recovery=0.4)
+    >>> print(f"{1e4 * loss:.1f} bp of the notional")
+    5.8 bp of the notional
     """
     require_recovery(counterparty_recovery)
     setting, terms = checked_contract(
@@ -148,17 +257,29 @@ def cva(
 
 @result
 class Exposure(Result):
-    """The positive part of the risk-free CDS at later times, undiscounted; 0 once it has ended.
+    """The positive part of the risk-free CDS's value at later times, from `exposure`.
+
+    Figures are per unit of notional, in money of each time. The value is 0 after the reference's
+    default.
 
     Attributes
     ----------
     times : ndarray
+        In years from time 0.
     expected : ndarray
-        Its expectation.
+        Its expectation, whatever becomes of the seller.
     at_default : ndarray
         Its expectation given that the seller defaults just then. The excess is wrong-way risk.
     expected_error, at_default_error : ndarray
-        Estimates of the errors, or from `MonteCarlo` standard errors.
+        Estimates of the numerical errors or, from `MonteCarlo`, standard errors.
+
+    Examples
+    --------
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> profile = counterparty.exposure(model, 5, 0.6, premium=0.018, times=[1, 3])
+    >>> (profile.at_default / profile.expected).round(1)
+    array([1.2, 1.5])
     """
 
     times: Floats
@@ -181,7 +302,41 @@ def exposure(
     discount: Curve | float = 0.0,
     state: State | None = None,
 ) -> Exposure:
-    """Return the buyer's expected exposure at increasing `times`; see `par_premium`."""
+    """Return the buyer's expected exposure to the seller at later times.
+
+    Parameters
+    ----------
+    model : TwoNameModel
+        Its first name is the reference, and its second the seller.
+    maturity : float
+        In years from time 0.
+    payoff : float or callable
+        Paid at the reference's default, as for `par_premium`.
+    premium : float
+        A decimal a year, paid continuously.
+    times : array_like
+        Up to 400, increasing, in years from time 0, between the state's time and the maturity.
+    discount : Curve or float
+        Continuously compounded interest rates. They value the CDS at each time; the exposure is not
+        discounted back from there.
+    state : State, optional
+        What is known at a later time. Both names must be alive.
+
+    Returns
+    -------
+    Exposure
+        The expected positive value, alone and given the seller's default. The grids aim at 0.2%.
+
+    Examples
+    --------
+    In basis points of the notional:
+
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> profile = counterparty.exposure(model, 5, 0.6, premium=0.018, times=[1, 2, 4])
+    >>> (1e4 * profile.expected).round()
+    array([69., 74., 34.])
+    """
     setting, terms = checked_contract(model, maturity, payoff, None, 0.0, discount, state)
     when, premium = exposure_times(setting, terms, times), checked_premium(premium)
     years = np.clip(when - terms.start, 1e-9, terms.years * (1 - 1e-9))

@@ -18,17 +18,43 @@ def several(value: Any, name: str, count: int, low: float, high: float) -> tuple
 
 @dataclass(frozen=True)
 class Firms:
-    """Firm values ``X_i = Y_i^elasticity_i * Z_0^loading_i * Z_i``, which start at 1.
+    r"""The two firms' values, on which a payoff or a recovery may depend.
 
-    The Z are independent geometric Brownian motions. The martingale condition (2.5) sets their
-    drifts, so each firm grows at the interest rate on average.
+    In each argument, one number stands for all.
 
     Parameters
     ----------
-    elasticity, loading : pair of float
-        The paper's alpha and zeta. A negative elasticity lowers the firm as its intensity rises.
-    volatility : three floats
-        Of Z_0, Z_1 and Z_2.
+    elasticity : float or pair of float
+        The power of each name's own intensity factor in its value, from -5 to 5. A negative one
+        lowers the firm as its intensity rises.
+    loading : float or pair of float
+        The power of the factor that both firms share, from -5 to 5.
+    volatility : float or three floats
+        The yearly volatilities of that shared factor and of each firm's own, from 0 to 3.
+
+    Notes
+    -----
+    With `elasticity` as :math:`\alpha` and `loading` as :math:`\zeta`, firm i is worth
+
+    .. math:: X^i_t = (Y^i_t)^{\alpha_i} \, (Z^0_t)^{\zeta_i} \, Z^i_t, \qquad X^i_0 = 1.
+
+    The Y are those of `TwoNameModel`. The Z are further independent geometric Brownian motions,
+    with the volatilities :math:`\theta`. Their drifts :math:`\eta` make each firm grow at the
+    interest rate on average; see `TwoNameModel.firm_drifts`.
+
+    References
+    ----------
+    Gapeev and Jeanblanc (2019), equations (2.4) and (2.5).
+
+    Examples
+    --------
+    A CDS that recovers 40% of the firm's value, which tends to be low at a default:
+
+    >>> from pycmc import counterparty
+    >>> firms = counterparty.Firms(elasticity=-0.5, volatility=0.2)
+    >>> model = counterparty.TwoNameModel(0.015, 0.015, drift=0, volatility=0.4, firms=firms)
+    >>> round(counterparty.par_premium(model, 5, lambda t, firm: 1 - 0.4 * firm), 4)
+    0.0188
     """
 
     elasticity: Any = 0.0
@@ -45,16 +71,30 @@ class Firms:
 
 @dataclass(frozen=True)
 class State:
-    """What has been observed by `time`.
+    """What has been observed by a later time.
+
+    Maturities and default times are still counted from time 0, and not from the state's.
 
     Parameters
     ----------
     time : float
-    factors : three floats
-        Y_0, Y_1 and Y_2.
-    firms : pair of float
+        In years.
+    factors : float or three floats
+        The common factor, the reference's and the other name's, as multiples of their first values.
+    firms : float or pair of float
+        The firms' values, likewise.
     defaults : pair of float or None
         When each name defaulted, or None if it is alive.
+
+    Examples
+    --------
+    Protection bought at 180 bp, a year later, after the common factor has doubled:
+
+    >>> from pycmc import counterparty
+    >>> model = counterparty.TwoNameModel(common=0.015, own=0.015, drift=0, volatility=0.4)
+    >>> later = counterparty.State(time=1, factors=(2, 1, 1))
+    >>> round(counterparty.price(model, 5, 0.6, premium=0.018, state=later), 4)
+    0.0318
     """
 
     time: float = 0.0

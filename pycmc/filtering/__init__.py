@@ -1,4 +1,9 @@
-"""Estimating a hidden signal from counts, events and jump processes."""
+"""Estimating a hidden signal from counts, events and jump processes.
+
+Take a signal from `pycmc.processes`, say how it is seen with `Counts`, `Events`, `CoxProcess` or
+`Likelihood`, and call `particle_filter`. `particle_smoother` uses later data too, and
+`particle_mcmc` gives the posterior of the signal's unknown parameters.
+"""
 
 from ..processes import (
     Exponential,

@@ -30,7 +30,8 @@ class SignalPaths(Result):
 
         Returns
         -------
-        ndarray, shape (times, ...), or (levels, times, ...) for several levels
+        ndarray, shape (times, ...) or (levels, times, ...)
+            The levels come first, unlike in `FilterResult.quantiles`.
         """
         return np.quantile(self.paths, finite(q, "q", 0.0, 1.0), axis=0)
 

@@ -32,14 +32,30 @@ from .observations import Observation, as_link
 
 
 class CoxData(NamedTuple):
-    """A path of a `CoxProcess`.
+    """A path of a `CoxProcess`, as the filter takes it.
 
-    Attributes
+    Parameters
     ----------
     increments : array_like, shape (times, m), or None
         Of the continuous part over each interval, that is, without the jumps. NaN is missing.
+        None is for a process without a drift.
     jump_times : array_like, shape (J,)
+        In years, on the clock of the filter's times.
     jump_sizes : array_like, shape (J, m)
+        The jumps' sizes, within the support of their measure.
+
+    Examples
+    --------
+    Three large jumps in a year say that the tilt towards large jumps is positive:
+
+    >>> from scipy import stats
+    >>> from pycmc import filtering, processes
+    >>> jumps, tilt = filtering.TruncatedStable(0.5, smallest=0.5), processes.Linear(floor=None)
+    >>> seen = filtering.CoxProcess(intensity=tilt, jumps=jumps)
+    >>> data = filtering.CoxData(None, jump_times=[0.2, 0.5, 0.7], jump_sizes=[0.9, -1, 0.8])
+    >>> signal = processes.OrnsteinUhlenbeck(0, 0, 0, start=stats.norm())
+    >>> filtering.particle_filter(signal, seen, [1], data, rng=1).mean.round(1)
+    array([0.6])
     """
 
     increments: Any
@@ -48,33 +64,49 @@ class CoxData(NamedTuple):
 
 
 class CoxProcess(Observation):
-    """``dY = drift(t, X) dt + dB + jumps``, which is (6) of Baños et al.
+    r"""An observed process whose drift and jumps depend on the hidden signal.
 
-    The data is a `CoxData`, or the increments alone if no jump was seen.
+    The filter's data is a `CoxData`, or the increments alone if no jump was seen.
 
     Parameters
     ----------
-    drift : link, callable, or a sequence of them, optional
-        One for each coordinate of Y. None means that Y has jumps only.
+    drift : link, callable, float, or a sequence of them, optional
+        The drift per year of each coordinate of Y. None means that Y has jumps only. A `Linear`
+        link needs ``floor=None`` for the drift to go below 0.
     covariance : float or array_like, shape (m, m)
-        Of the Brownian noise B, per year.
-    intensity : link or callable, optional
-        How the jumps depend on the signal; see the measure.
+        Of the Brownian noise B, per year. A number is the variance of independent coordinates.
+    intensity : link, callable or float, optional
+        How the jumps depend on the signal: it multiplies the rate of a `UniformBox`, and is the
+        tilt of a `TruncatedStable`.
     jumps : UniformBox or TruncatedStable, optional
-        The measure of the jumps' sizes.
+        The measure of the jumps' sizes. Give it and `intensity` together.
     time_dependent : bool
         If true, your own functions are called as ``f(t, x)``, with one time t on the clock of the
-        filter's `times`: the h(t, x) and lambda(t, x, .) of (6). Otherwise they are ``f(x)``.
-        Numbers and links never depend on time.
+        filter's `times`. Otherwise they are ``f(x)``. Numbers and links never depend on time.
+
+    Notes
+    -----
+    .. math:: dY_t = h(t, X_t) \, dt + dB_t + \int z \, N(dt, dz)
+
+    Here h is the drift, and jumps of size z come at the rate :math:`\lambda(t, X_t, z) \, \nu(dz)`.
+    Given the signal, an interval's increment is normal, and its mean is the integral of h.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, equation (6), where
+    the covariance is the identity.
 
     Examples
     --------
-    >>> from pycmc.processes import Linear, OrnsteinUhlenbeck
-    >>> seen = CoxProcess(Linear(floor=None), covariance=0.04)
-    >>> signal, data = seen.simulate(OrnsteinUhlenbeck(1, 0, 1, 0), [1, 2, 3], rng=0)
-    >>> data.increments.shape
-    (3, 1)
-    >>> seasonal = CoxProcess(lambda t, x: x * np.cos(2 * np.pi * t), time_dependent=True)
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.OrnsteinUhlenbeck(speed=0.2, level=0, sigma=1, start=0)
+    >>> seen = filtering.CoxProcess(processes.Linear(floor=None), covariance=0.01)
+    >>> path, data = seen.simulate(signal, [1, 2, 3], rng=5)
+    >>> path.round(1)
+    array([-0.6,  0.4, -0.5])
+    >>> filtering.particle_filter(signal, seen, [1, 2, 3], data, substeps=1, rng=1).mean.round(1)
+    array([-0.7,  0.4, -0.4])
     """
 
     drift: tuple[Any, ...]
@@ -130,7 +162,7 @@ class CoxProcess(Observation):
             The hidden X.
         times : array_like
             The ends of the intervals in years, increasing and after `start`.
-        rng : optional
+        rng : int or numpy.random.Generator, optional
             A seed or a generator.
         substeps : int
             The number of steps in each interval.
@@ -139,7 +171,7 @@ class CoxProcess(Observation):
 
         Returns
         -------
-        path : ndarray
+        path : ndarray, shape (times, ...)
             The signal at `times`.
         data : CoxData
             What a filter would see.

@@ -20,17 +20,30 @@ from .observations import Observation
 
 @result
 class ZakaiDensity(Result):
-    """The solution of the Zakai equation at the last time.
+    """The solution of the Zakai equation at the last time, from `zakai_density`.
 
-    Its integral is ``exp(FilterResult.log_unnormalised)``; divided by that, it is the density of
+    Its integral is ``exp(FilterResult.log_unnormalised)``. Divided by that, it is the density of
     the signal given the data.
 
     Attributes
     ----------
-    points : ndarray, shape (P, ...)
+    points : ndarray, shape (P,) or (P, m)
+        The values of the signal at which it was found.
     log_density : ndarray, shape (P,)
+        The logarithm of the unnormalised density.
     relative_error : ndarray, shape (P,)
         The standard error of the density, as a share of it.
+
+    Examples
+    --------
+    With the one count missing, it is the signal's own law, here a standard normal:
+
+    >>> from scipy import stats
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.OrnsteinUhlenbeck(speed=0.5, level=0, sigma=1, start=stats.norm())
+    >>> found = filtering.zakai_density(signal, filtering.Counts(1), [1], [None], [0, 1], rng=1)
+    >>> found.density.round(2)
+    array([0.39, 0.24])
     """
 
     points: Floats
@@ -65,23 +78,70 @@ def zakai_density(
     rule: str = "end",
     start: float | None = None,
 ) -> ZakaiDensity:
-    """Return the unnormalised density of Theorem 10 of Baños et al. at `points`.
+    r"""Return the unnormalised density of the signal at the last time, point by point.
 
-    From each point, Brownian paths run backwards in time to the start. Each is weighted by the
-    data, by the start's density, and by the drift. The drift needs no derivative, so it may jump.
-    Nothing is resampled, so this suits short series.
+    Nothing is resampled, so this suits short series: check the result's `relative_error`.
 
     Parameters
     ----------
     signal : OrnsteinUhlenbeck, ThresholdDrift, RegimeSwitching or Diffusion
         With known parameters, a constant positive `sigma`, and a continuous prior for its start.
-    observation, times, data, rng, workers, rule, start
+    observation : Counts, Events, CoxProcess or Likelihood
+        How the signal is seen.
+    times, data : array_like
         As for `particle_filter`.
     points : array_like, shape (P,) or (P, m)
+        The values of the signal at which to find the density.
     n_paths : int
         For each point. All points share their noise, so the result is smooth.
     substeps : int
-        In each interval. These are the steps of the signal too.
+        In each interval. These are the signal's steps too, whatever its `max_step`.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator.
+    workers : int or Executor
+        Threads, -1 for all cores, or an executor. The result does not depend on it.
+    rule : {'end', 'trapezoid'}
+        Whether an integral over a step uses the signal at its end, or at both ends.
+    start : float, optional
+        When the signal begins, as for `particle_filter`.
+
+    Returns
+    -------
+    ZakaiDensity
+        The density and its standard error at each point.
+
+    Notes
+    -----
+    From each point x, paths B with the signal's noise and no drift run backwards in time. Then
+
+    .. math::
+
+        \Phi(x) = E\Big[ p_0(B_n) \, Z \exp\Big( -\sum_{k=1}^n \Big(
+            \frac{b(B_k) \cdot (B_k - B_{k-1})}{\sigma^2}
+            + \frac{|b(B_k)|^2 \, \Delta t}{2 \sigma^2} \Big) \Big) \Big],
+        \qquad B_0 = x,
+
+    where :math:`p_0` is the density of the start, Z the data's likelihood ratio along the path,
+    and b the signal's drift over a step. The drift needs no derivative, so it may jump. The paper
+    pairs the path with the data forwards, which holds in law but not on given data.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, Theorem 10.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.ThresholdDrift([0.5, -0.5], 0, sigma=0.5, start=stats.norm())
+    >>> job = signal, filtering.Counts(processes.Exponential(5)), [1, 2], [6, 11]
+    >>> found = filtering.zakai_density(*job, np.linspace(-1, 2, 13), n_paths=4000, rng=1)
+    >>> print(f"{np.average(found.points, weights=found.density):.1f}")  # the signal's mean
+    0.3
+    >>> print(f"{filtering.particle_filter(*job, rng=1).mean[-1]:.1f}")
+    0.3
     """
     sampler = sampler_of(instance(signal, "signal", Parametric))
     starts = [name for name in sampler.values if name.startswith("start")]

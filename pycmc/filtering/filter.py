@@ -50,35 +50,40 @@ def particle_filter(
     expectations: Mapping[str, Callable[[Floats], ArrayLike]] | None = None,
     start: float | None = None,
 ) -> FilterResult:
-    """Estimate a hidden signal by the Kallianpur-Striebel formula, in log-weights.
+    r"""Estimate a hidden signal at each time, from the data up to then.
 
     Parameters
     ----------
     signal : Process
-        It starts at `start`. Parameters that have priors are estimated too.
+        Any but `Scenarios`. Parameters that have priors are estimated too, except in the factors
+        of a `Correlated`, where only the starts may have them.
     observation : Counts, Events, CoxProcess or Likelihood
+        How the signal is seen.
     times : array_like
-        Increasing, and spaced in any way. Each ends an interval of data.
-    data
-        As the observation describes.
+        In years, increasing, and spaced in any way. Each ends an interval of data.
+    data : array_like or CoxData
+        As the observation describes. NaN, None, ``pd.NA`` and masked entries are missing. A Series
+        that is labelled by the times is matched to them.
     n_particles : int
-        Up to 50 million.
+        Up to 50 million. Memory is a few numbers for each particle, and a few for each time.
     substeps : int, optional
-        The steps of the signal in each interval. Events add steps of their own. By default they
-        are chosen, up to 1,024, from how far the signal moves beside what the data can tell.
-        With 1, the signal's value at an interval's end holds throughout it.
-    rng, workers
-        Workers share the particles when there are more than 131,072.
+        The signal's steps in each interval, up to 100,000. Events add steps of their own. With 1,
+        the signal's value at an interval's end holds throughout it. By default they are chosen,
+        up to 1,024; see the Notes.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator.
+    workers : int or Executor
+        They share the particles when there are more than 131,072, and do not change the result.
     resample : bool
-        Whether to resample, and to move unknown parameters, when half the particles are spent.
-        False is Proposition 13 of Baños et al., whose weights collapse over a long series.
+        Whether to resample, and to move unknown parameters, when the effective number of particles
+        falls under half. Without it the weights collapse over a long series.
     rule : {'end', 'trapezoid'}, optional
-        An integral over a step uses the signal at its end or, as in their Algorithm 1, at both.
-        The default is 'end' where `substeps` is given or one such step is enough.
+        Whether an integral over a step uses the signal at its end, or at both ends. The default is
+        'end' where `substeps` is given or one such step is enough in the first interval with data.
     quantiles : array_like
-        Levels to record at each time.
+        Levels from 0 to 1, at which to record the signal's quantiles at each time.
     expectations : mapping of str to callable, optional
-        Vectorised functions of the signal whose expectations to record at each time.
+        Vectorised functions of the signal, whose expectations to record at each time.
     start : float, optional
         When the signal and the first interval begin. It is 0 by default; but if `times` are
         plainly calendar years, it is one interval before the first, with a warning. Functions
@@ -87,17 +92,51 @@ def particle_filter(
     Returns
     -------
     FilterResult
+        The signal's law at each time, the parameters' estimates and the likelihood.
 
     Warns
     -----
     CollapseWarning
+        With the first time at which few particles carry the weight.
+
+    See Also
+    --------
+    particle_smoother : The signal given later data too.
+    particle_mcmc : The posterior of unknown parameters, without the filter's bias.
+
+    Notes
+    -----
+    With :math:`Z^i` the likelihood of the data along the path of particle i, the
+    Kallianpur-Striebel formula gives
+
+    .. math:: E[f(X_t) \mid \text{data}] \approx \frac{\sum_i Z^i_t f(X^i_t)}{\sum_i Z^i_t}.
+
+    Weights are kept as logarithms, and resampling is systematic. Unknown parameters then take a
+    Liu-West move on their priors' normal scores, given the signal, so they stay within the priors
+    and do not collapse onto one value. The move has a bias that vanishes as the particles grow.
+    ``resample=False, rule="trapezoid"`` is the paper's Algorithm 1.
+
+    The default substeps come from 512 trial paths from the particles, so they follow unknown speeds
+    and your own functions. They are the fewest at which the trapezoid rule's mean squared error is
+    under 2% of the variance of what the data reads. That is about 2.5 steps for each unit of speed
+    times years, and at most about 4 on a slow signal. The trial is repeated after 1, 4, 16, ...
+    intervals, and for a new length or exposure. A `Likelihood`, and a `Custom` step that ignores
+    its length, get one step.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, Theorem 2, Proposition
+    13 and Algorithm 1.
 
     Examples
     --------
-    >>> from pycmc.filtering import Counts, Exponential, OrnsteinUhlenbeck
-    >>> signal, seen = OrnsteinUhlenbeck(0.2, 0, 0.4, 0), Counts(Exponential(5))
-    >>> particle_filter(signal, seen, [1, 2, 3], [4, 9, 15], 100_000, rng=1).mean.round(1)
-    array([-0.1,  0.3,  0.8])
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.OrnsteinUhlenbeck(speed=0.2, level=0, sigma=0.4, start=0)
+    >>> seen = filtering.Counts(processes.Exponential(5))
+    >>> found = filtering.particle_filter(signal, seen, [1, 2, 3], [4, 9, 15], rng=1)
+    >>> found.mean.round(1), found.std.round(1)
+    (array([-0.1,  0.3,  0.8]), array([0.3, 0.4, 0.3]))
     """
     begins = start_time(start, times)
     scheme = new_scheme(signal, observation, substeps, rule, begins)._replace(

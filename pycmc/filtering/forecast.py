@@ -23,20 +23,37 @@ from .observations import Counts, Events, Observation
 class SignalForecast(SignalPaths):
     """The law of the signal, and of the counts, at later times.
 
+    The `forecast` methods of `FilterResult` and `MCMCResult` make it. The fields from `counts` on
+    are None unless the observation is `Counts` or `Events`.
+
     Attributes
     ----------
-    times : ndarray
+    times : ndarray, shape (times,)
+        In years, on the filter's clock.
     paths : ndarray, shape (paths, times, ...)
         Equally likely paths of the signal.
     mean, std : ndarray, shape (times, ...)
+        The signal's mean and standard deviation.
     standard_error : ndarray, shape (times, ...)
         The Monte Carlo error of `mean`.
     counts : ndarray, shape (paths, times), or None
-        Each path's count, or number of events, in the interval that ends at each time. This and
-        the next four are None unless the observation is `Counts` or `Events`.
-    count_mean, count_std, count_standard_error : ndarray, shape (times,), or None
+        Each path's count, or number of events, in the interval that ends at each time.
+    count_mean, count_std : ndarray, shape (times,), or None
+        The count's mean and standard deviation, with its Poisson noise.
+    count_standard_error : ndarray, shape (times,), or None
+        The Monte Carlo error of `count_mean`.
     exposures : ndarray, shape (times,), or None
         The numbers at risk that the counts assume.
+
+    Examples
+    --------
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.OrnsteinUhlenbeck(speed=0.2, level=0, sigma=0.4, start=0)
+    >>> seen = filtering.Counts(processes.Exponential(5))
+    >>> found = filtering.particle_filter(signal, seen, [1, 2, 3], [4, 9, 15], rng=1)
+    >>> ahead = found.forecast([4, 5], rng=2)
+    >>> ahead.quantile(0.95).round(1), ahead.count_quantile(0.95)
+    (array([1.4, 1.4]), array([22, 22]))
     """
 
     counts: Ints | None
@@ -55,7 +72,8 @@ class SignalForecast(SignalPaths):
 
         Returns
         -------
-        ndarray of int, shape (times,), or (levels, times) for several levels
+        ndarray of int, shape (times,) or (levels, times)
+            The least count that at least the share `q` of the paths do not exceed.
         """
         if self.counts is None:
             raise ValueError("only Counts and Events have counts to forecast")

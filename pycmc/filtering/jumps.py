@@ -12,12 +12,26 @@ from ._measures import BoxMeasure, JumpMeasure, StableMeasure
 
 
 class UniformBox(Frozen, Facade[JumpMeasure]):
-    """Jumps uniform on a box (67), which come at ``rate * intensity(x)`` a year.
+    """Jumps of a `CoxProcess` whose sizes are uniform on a box.
+
+    Parameters
+    ----------
+    low, high : float or array_like, shape (m,)
+        The box's corners, with `low` below `high` in every coordinate.
+    rate : float
+        The measure's mass: jumps come at ``rate * intensity(x)`` a year.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, equation (67).
 
     Examples
     --------
-    >>> UniformBox([0, -1], [1, 1]).sample(5, rng=0).shape
-    (5, 2)
+    >>> from pycmc import filtering
+    >>> filtering.UniformBox(low=[0, -1], high=[1, 1]).sample(2, rng=0).round(2)
+    array([[ 0.64, -0.46],
+           [ 0.04, -0.97]])
     """
 
     low: Floats
@@ -31,7 +45,20 @@ class UniformBox(Frozen, Facade[JumpMeasure]):
         self._set(low=low, high=high, rate=positive(rate, "rate"))
 
     def sample(self, n: int, rng: Any = None) -> Floats:
-        """Return n jumps, (n, m)."""
+        """Draw the sizes of jumps.
+
+        Parameters
+        ----------
+        n : int
+            The number of jumps.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+
+        Returns
+        -------
+        ndarray, shape (n, m)
+            A row for each jump.
+        """
         return self._core.sample(integer(n, "n"), rng)
 
     @property
@@ -43,17 +70,45 @@ class UniformBox(Frozen, Facade[JumpMeasure]):
 
 
 class TruncatedStable(Frozen, Facade[JumpMeasure]):
-    """Jumps z with the density ``exp(psi |z|) / |z|^(1 + alpha)`` up to ``|z| = 1``: (18) and (19).
+    r"""Jumps of a `CoxProcess` that are many and small, with a tilt set by the signal.
 
-    The observation's `intensity` gives psi, which may be negative, and at most 20 in size.
+    The observation's `intensity` gives the tilt, which may be negative and is at most 20 in size.
 
     Parameters
     ----------
     alpha : float
-        Between 0 and 1.
+        The index, between 0 and 1. The higher it is, the more small jumps there are.
     smallest : float
-        The least size that is seen. With 0 there are infinitely many jumps: those that are left out
-        of the data should be tiny, and the likelihood is relative to psi = 0.
+        The least size that is seen, below 1. With 0 there are infinitely many jumps: those that
+        are left out of the data should be tiny, and the likelihood is relative to a tilt of 0.
+        A simulation leaves out those under a millionth.
+
+    Notes
+    -----
+    With the tilt :math:`\psi`, jumps of size z come each year at the rate
+
+    .. math::
+
+        \frac{e^{\psi(x) |z|}}{|z|^{1 + \alpha}} \, dz, \qquad \text{smallest} \le |z| \le 1.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, equations (18) and
+    (19).
+
+    Examples
+    --------
+    A constant tilt of 1.5 is recovered from 20 years of jumps:
+
+    >>> from scipy import stats
+    >>> from pycmc import filtering, processes
+    >>> jumps, tilt = filtering.TruncatedStable(0.5, smallest=0.05), processes.Linear(floor=None)
+    >>> seen = filtering.CoxProcess(intensity=tilt, jumps=jumps)
+    >>> _, data = seen.simulate(processes.OrnsteinUhlenbeck(0, 0, 0, start=1.5), [20], rng=0)
+    >>> unknown = processes.OrnsteinUhlenbeck(0, 0, 0, start=stats.uniform(-3, 6))
+    >>> filtering.particle_filter(unknown, seen, [20], data, 1000, rng=0).mean.round(1)
+    array([1.6])
     """
 
     alpha: float

@@ -48,32 +48,42 @@ def particle_mcmc(
     rng: Any = None,
     workers: Workers = 1,
 ) -> MCMCResult:
-    """Draw a signal's unknown parameters, and its path, from their posterior.
+    r"""Draw a signal's unknown parameters, and its path, from their posterior.
 
     Parameters
     ----------
-    signal : Process
+    signal : OrnsteinUhlenbeck, CIR, GBM, RegimeSwitching or ThresholdDrift
         Each unknown parameter is a frozen `scipy.stats` prior. A prior for its start is the law
         of the path's first value, and not a parameter.
-    observation, times, data
+    observation : Counts, Events, CoxProcess or Likelihood
+        It has no unknowns, but the signal's level can stand for an `Exponential` link's scale.
+    times, data : array_like
         As for `particle_filter`.
     n_particles : int, optional
         In each run of the filter. By default 128 to 20,000: enough for a log-likelihood with a
-        deviation of about 1.
+        deviation of about 1. Each running chain keeps every particle at every time.
     n_draws : int
         Kept from each chain; at least 8.
     n_warmup : int
         The steps before those, in which the proposal adapts.
     n_chains : int
         Up to 1,024.
-    substeps, rule, start, rng
+    substeps : int, optional
         As for `particle_filter`. Chosen substeps are fixed before the chains start.
+    rule : {'end', 'trapezoid'}, optional
+        As for `particle_filter`.
+    start : float, optional
+        When the signal begins, as for `particle_filter`.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator.
     workers : int or Executor
-        They share the chains. The result does not depend on them.
+        They share the chains, and do not change the result. Threads help only where the run is
+        native, which needs `Counts` or `Events` with a built-in link.
 
     Returns
     -------
     MCMCResult
+        The draws, their diagnostics, and the smoothed signal.
 
     Warns
     -----
@@ -83,19 +93,29 @@ def particle_mcmc(
 
     Notes
     -----
-    This is particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein, 2010). A
-    proposal is taken with the chance ``min(1, L' p' / (L p))``, for the prior p and the filter's
-    unbiased estimate L of the likelihood. Proposals are a random walk in the priors' normal
-    scores, whose covariance is learnt in the warm-up and then fixed.
+    This is particle marginal Metropolis-Hastings. With the prior p and the filter's unbiased
+    estimate :math:`\hat L` of the likelihood, a proposal :math:`\theta'` is taken with the chance
+
+    .. math:: \min\Big( 1, \frac{\hat L(\theta') \, p(\theta')}{\hat L(\theta) \, p(\theta)} \Big).
+
+    Here :math:`\theta` holds the parameters' normal scores under their priors. Proposals are a
+    random walk in those, whose covariance is learnt in the warm-up and then fixed. A first run of
+    the filter places the chains. Priors are cut off at 1e-9 in each tail, and 65,536 quantiles
+    stand for the prior of the start.
+
+    References
+    ----------
+    Andrieu, Doucet and Holenstein (2010).
 
     Examples
     --------
     >>> from scipy import stats
-    >>> from pycmc.filtering import Counts, Exponential, OrnsteinUhlenbeck
-    >>> signal, seen = OrnsteinUhlenbeck(2, stats.norm(), 0.1, 0), Counts(Exponential(5))
-    >>> found = particle_mcmc(signal, seen, [1, 2, 3], [9, 14, 15], n_draws=500, rng=1)
-    >>> round(found.mean["level"])
-    1
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.OrnsteinUhlenbeck(speed=2, level=stats.norm(), sigma=0.1, start=0)
+    >>> job = signal, filtering.Counts(processes.Exponential(5)), [1, 2, 3], [9, 14, 15]
+    >>> fit = filtering.particle_mcmc(*job, n_draws=400, n_warmup=50, n_chains=2, rng=1)
+    >>> print(f"{fit.mean['level']:.1f} give or take {fit.std['level']:.1f}")
+    1.0 give or take 0.2
     """
     check_workers(workers)
     n_draws, n_warmup = (

@@ -13,19 +13,29 @@ from .smoother import SmootherResult
 
 
 class MixingWarning(UserWarning):
-    """The chains of `particle_mcmc` met trouble, so its posterior may not be trusted."""
+    """The chains of `particle_mcmc` met trouble, so its posterior may not be trusted.
+
+    Each of these gives one, and stays in the result's `troubles` and its print:
+
+    - A likelihood of minus infinity for any proposal. It names the observation at which that most
+      often happened.
+    - A log-likelihood with a deviation over 2. It names the observation that adds most to it.
+    - A chain that stays put for a fifth of its draws, and at least 100.
+    - A parameter with an R-hat over 1.05, or under 100 effective draws.
+    - A parameter whose posterior median is beyond 3.5 normal scores of its prior.
+    """
 
 
 @result
 class MCMCResult(Result):
-    """The posterior of a signal's unknown parameters, and of its path.
+    """The posterior of a signal's unknown parameters and of its path, from `particle_mcmc`.
 
     Attributes
     ----------
     draws : dict of str to ndarray, shape (chains, draws)
         Of each parameter, after the warm-up.
     mean, std, standard_error : dict of str to float
-        The posterior mean and deviation, and the Monte Carlo error of the mean.
+        The posterior mean and standard deviation, and the Monte Carlo error of the mean.
     r_hat : dict of str to float
         The split R-hat of ranks. It is near 1 where the chains agree.
     ess : dict of str to float
@@ -37,10 +47,23 @@ class MCMCResult(Result):
     log_likelihood_error : float
         That estimate's deviation at the posterior median. Chains mix best near 1 or under.
     n_particles : int
+        In each run of the filter, as given or as chosen.
     smoothed : SmootherResult
         The signal given all the data, with a path for each draw, chain after chain.
     troubles : tuple of str
         What went wrong, with the observation that caused it. Each was a `MixingWarning`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.OrnsteinUhlenbeck(speed=2, level=stats.norm(), sigma=0.1, start=0)
+    >>> job = signal, filtering.Counts(processes.Exponential(5)), [1, 2, 3], [9, 14, 15]
+    >>> fit = filtering.particle_mcmc(*job, n_draws=400, n_warmup=50, n_chains=2, rng=1)
+    >>> fit.quantile([0.05, 0.95])["level"].round(1)
+    array([0.6, 1.4])
+    >>> fit.forecast([4], rng=2).count_mean.round()
+    array([14.])
     """
 
     draws: dict[str, Floats]
@@ -73,6 +96,7 @@ class MCMCResult(Result):
         Returns
         -------
         dict of str to float or ndarray
+            By the parameter's name, in the shape of `q`.
         """
         levels = finite(q, "q", 0.0, 1.0)
         return {name: np.quantile(values, levels) for name, values in self.draws.items()}
@@ -89,12 +113,19 @@ class MCMCResult(Result):
 
         Parameters
         ----------
-        times, exposures, n_paths, rng
-            As for `FilterResult.forecast`.
+        times : array_like
+            In years, increasing, and after the data's last. Each ends an interval of counts.
+        exposures : float or array_like, optional
+            For `Counts`, the number at risk: one, or one for each time. By default the last.
+        n_paths : int
+            How many to draw. Each starts from one of the chains' draws.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
 
         Returns
         -------
         SignalForecast
+            Paths of the signal and, for `Counts` and `Events`, of the counts.
         """
         return forecast_from(self._origin, times, exposures, n_paths, rng)
 

@@ -35,34 +35,59 @@ _SERIES = ("times", "mean", "std", "standard_error", "ess", "quantiles")
 
 
 class CollapseWarning(UserWarning):
-    """Nearly all the weight is on a few particles, so the filter's figures cannot be trusted."""
+    """Nearly all the weight is on a few particles, so the filter's figures cannot be trusted.
+
+    It comes when fewer than 10 particles, or fewer than a thousandth of them, are effective; in a
+    run of under 100, fewer than a tenth. The standard errors are then too small. Check the datum
+    that it names, or take more particles.
+    """
 
 
 @result
 class FilterResult(Result):
-    """The law of the signal at each time, given the data up to then.
+    """The law of the signal at each time given the data up to then, from `particle_filter`.
+
+    In the shapes, ``...`` stands for the signal's own: nothing for one factor, and m for several.
 
     Attributes
     ----------
-    times : ndarray
+    times : ndarray, shape (times,)
+        The ends of the intervals, in years.
     mean, std : ndarray, shape (times, ...)
+        The signal's mean and standard deviation.
     standard_error : ndarray, shape (times, ...)
-        The Monte Carlo error of `mean`.
+        The Monte Carlo error of `mean`, from 32 blocks of related particles.
     ess : ndarray, shape (times,)
-        The effective number of particles.
+        The effective number of particles: the squared sum of the weights over their sum of squares.
     quantiles : ndarray, shape (times, levels, ...)
-        At the levels that were asked for.
-    parameters, parameter_std : dict of str to ndarray
-        The posterior mean and deviation of each unknown parameter at each time.
+        The signal's quantiles, at the levels that were asked for.
+    parameters, parameter_std : dict of str to ndarray, shape (times,)
+        The posterior mean and standard deviation of each unknown parameter.
     expectations : dict of str to ndarray
-        Of the functions that were asked for.
+        Of the functions that were asked for, with the times on the first axis.
     log_likelihood : float
-        Of all the data so far.
+        Of all the data so far, averaged over any priors.
     log_likelihood_error : float
         Its standard error. A value near 1 means 1 or more: use more particles.
     log_unnormalised : float
         The logarithm of the unnormalised filter's total mass: the likelihood relative to that of
         no drift and unit intensity.
+
+    Examples
+    --------
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.OrnsteinUhlenbeck(speed=0.2, level=0, sigma=0.4, start=0)
+    >>> seen = filtering.Counts(processes.Exponential(5))
+    >>> found = filtering.particle_filter(signal, seen, [1, 2, 3], [4, 9, 15], rng=1)
+    >>> found.quantile([0.05, 0.95]).round(1)
+    array([0.3, 1.3])
+    >>> print(f"{found.expectation(seen.intensity):.0f} events a year")
+    12 events a year
+    >>> values, _ = found.draw(5000, rng=2)
+    >>> print(f"{(values > 1).mean():.1f}")
+    0.3
+    >>> found.update([4], [3]).mean.round(1)
+    array([-0.1,  0.3,  0.8,  0.1])
     """
 
     times: Floats
@@ -100,7 +125,21 @@ class FilterResult(Result):
     ) -> "FilterResult":
         """Return the result with later data taken in, as if it had been there from the start.
 
-        Give an `observation` if it changes, as with new exposures.
+        Parameters
+        ----------
+        times : array_like
+            In years, increasing, and after the last so far.
+        data : array_like or CoxData
+            For these times alone.
+        observation : Counts, Events, CoxProcess or Likelihood, optional
+            Give one if it changes, as with new exposures. By default it is the last one used.
+        workers : int or Executor
+            Threads, -1 for all cores, or an executor. The result does not depend on it.
+
+        Returns
+        -------
+        FilterResult
+            For the old times and the new. This result is not changed.
         """
         new = filtered(_copied(self._cloud), observation or self._observation, times, data, workers)
         joined = {
@@ -124,25 +163,27 @@ class FilterResult(Result):
         Parameters
         ----------
         times : array_like
-            Increasing, and after the data's last. Each ends an interval of counts.
+            In years, increasing, and after the data's last. Each ends an interval of counts.
         exposures : float or array_like, optional
             For `Counts`, the number at risk: one, or one for each time. By default the last.
         n_paths : int
             How many to draw.
-        rng : optional
+        rng : int or numpy.random.Generator, optional
             A seed or a generator.
 
         Returns
         -------
         SignalForecast
+            Paths of the signal and, for `Counts` and `Events`, of the counts.
 
         Examples
         --------
-        >>> from pycmc.filtering import Counts, Exponential, OrnsteinUhlenbeck, particle_filter
-        >>> signal, seen = OrnsteinUhlenbeck(0.2, 0, 0.4, 0), Counts(Exponential(5))
-        >>> found = particle_filter(signal, seen, [1, 2, 3], [4, 9, 15], rng=1)
-        >>> found.forecast([4, 5], rng=2).count_mean.round(-1)
-        array([10., 10.])
+        >>> from pycmc import filtering, processes
+        >>> signal = processes.OrnsteinUhlenbeck(speed=0.2, level=0, sigma=0.4, start=0)
+        >>> seen = filtering.Counts(processes.Exponential(5))
+        >>> found = filtering.particle_filter(signal, seen, [1, 2, 3], [4, 9, 15], rng=1)
+        >>> found.forecast([4, 5], exposures=[1, 2], rng=2).count_mean.round()
+        array([11., 21.])
         """
         cloud, seen = self._cloud, self._observation
         steps = cloud.scheme.substeps, cloud.rule
@@ -150,15 +191,55 @@ class FilterResult(Result):
         return forecast_from(origin, times, exposures, n_paths, rng)
 
     def quantile(self, q: ArrayLike) -> Any:
-        """Return quantiles of the signal at the last time."""
+        """Return quantiles of the signal at the last time.
+
+        For earlier times, give `particle_filter` the levels as `quantiles`.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Levels from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `q`, with a last axis for the coordinates if there are several.
+        """
         return _quantiles(self._cloud, finite(q, "q", 0.0, 1.0))
 
     def expectation(self, f: Callable[[Floats], ArrayLike]) -> Any:
-        """Return the expectation of a vectorised function of the signal at the last time."""
+        """Return the expectation of a function of the signal at the last time.
+
+        Parameters
+        ----------
+        f : callable
+            It takes the particles' values, of shape (n,) or (n, m), and returns an array with a
+            first axis of length n.
+
+        Returns
+        -------
+        float or ndarray
+            The weighted mean over that axis.
+        """
         return _expectation(self._cloud, function(f, "f"))
 
     def draw(self, n: int, rng: Any = None) -> tuple[Floats, dict[str, Floats]]:
-        """Draw n values of the signal at the last time, each with its unknown parameters."""
+        """Draw values of the signal at the last time, each with its unknown parameters.
+
+        Parameters
+        ----------
+        n : int
+            How many to draw from the particles, with replacement.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+
+        Returns
+        -------
+        values : ndarray, shape (n, ...)
+            Equally likely values of the signal.
+        parameters : dict of str to ndarray, shape (n,)
+            The unknown parameters that go with them.
+        """
         cloud = self._cloud
         chosen = as_generator(rng).choice(
             cloud.n, integer(n, "n", 1, MAX_PARTICLES), p=cloud.weights / cloud.weights.sum()

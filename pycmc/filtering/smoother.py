@@ -25,21 +25,40 @@ _TRIAL_PARTICLES = 1000
 class SmootherResult(SignalPaths):
     """The law of the signal at each time, given all the data.
 
+    `particle_smoother` returns it, and `MCMCResult` holds one.
+
     Attributes
     ----------
-    times : ndarray
+    times : ndarray, shape (times,)
+        The ends of the intervals, in years.
     paths : ndarray, shape (paths, times, ...)
         Equally likely draws of the whole path.
     mean, std : ndarray, shape (times, ...)
+        The signal's mean and standard deviation.
     standard_error : ndarray, shape (times, ...)
         The Monte Carlo error of `mean`.
     ess : ndarray, shape (times,)
         The effective number of distinct values among the paths.
     substeps : ndarray, shape (times,)
+        The signal's steps in each interval.
     rule : str
-        As in `FilterResult`.
+        How integrals over the substeps were taken: 'end' or 'trapezoid'.
     method : str
-        How the paths were drawn.
+        How the paths were drawn: by backward sampling, the particles' ancestry or particle MCMC.
+
+    Examples
+    --------
+    Whole paths answer questions about several times, such as whether the signal rose:
+
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.OrnsteinUhlenbeck(speed=0.2, level=0, sigma=0.4, start=0)
+    >>> seen = filtering.Counts(processes.Exponential(5))
+    >>> found = filtering.particle_smoother(signal, seen, [1, 2, 3], [4, 9, 15], rng=1)
+    >>> print(f"{(found.paths[:, 2] > found.paths[:, 1]).mean():.1f}")
+    0.6
+    >>> found.quantile([0.05, 0.95]).round(1)
+    array([[-0.2,  0.3,  0.2],
+           [ 0.7,  1.1,  1.3]])
     """
 
     ess: Floats
@@ -69,22 +88,31 @@ def particle_smoother(
     start: float | None = None,
     rng: Any = None,
 ) -> SmootherResult:
-    """Draw paths of a hidden signal given all the data, later as well as earlier.
+    r"""Draw paths of a hidden signal given all the data, later as well as earlier.
 
     Parameters
     ----------
     signal : Process
         Only its start may have a prior. `particle_mcmc` smooths with unknown parameters.
-    observation, times, data
+    observation : Counts, Events, CoxProcess or Likelihood
+        How the signal is seen.
+    times, data : array_like
         As for `particle_filter`.
     n_particles : int
         And as many paths. Memory is 4 to 6 numbers for each particle, coordinate and time.
-    substeps, rule, start, rng
+    substeps : int, optional
+        The signal's steps in each interval, as for `particle_filter`.
+    rule : {'end', 'trapezoid'}, optional
         As for `particle_filter`.
+    start : float, optional
+        When the signal begins, as for `particle_filter`.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator.
 
     Returns
     -------
     SmootherResult
+        The paths, with their mean and standard deviation at each time.
 
     Warns
     -----
@@ -94,19 +122,26 @@ def particle_smoother(
     Notes
     -----
     Given the path's next node y, particle j is its predecessor with a chance in proportion to
-    ``w[j] p(y | x[j]) g(x[j])``: its weight, the density of the move, and the next datum's
-    likelihood, whose integral starts at ``x[j]``. Metropolis steps from the true ancestor make
-    that draw, so the cost is linear in the particles. Where the move has no known density, as
-    for `Custom`, the paths are the particles' ancestry: still right, but with few distinct early
-    values on a long series.
+
+    .. math:: w_j \, p(y \mid x_j) \, g(x_j):
+
+    its weight, the density of the move, and the next datum's likelihood, whose integral starts at
+    :math:`x_j`. Metropolis steps from the true ancestor make that draw, so the cost is linear in
+    the particles.
+
+    The move has no known density for a `Custom` signal, a signal without noise, or a `Correlated`
+    one with a CIR or `Diffusion` factor. There the paths are the particles' ancestry: still right,
+    but with few distinct early values on a long series. The result's `method` says which was used.
 
     Examples
     --------
-    >>> from pycmc.filtering import Counts, Exponential, OrnsteinUhlenbeck
-    >>> signal, seen = OrnsteinUhlenbeck(0.2, 0, 0.4, 0), Counts(Exponential(5))
-    >>> found = particle_smoother(signal, seen, [1, 2, 3], [4, 9, 15], rng=1)
-    >>> found.paths.shape, found.quantile([0.05, 0.95]).shape
-    ((10000, 3), (2, 3))
+    The later counts raise the first value, which the filter puts at -0.1:
+
+    >>> from pycmc import filtering, processes
+    >>> signal = processes.OrnsteinUhlenbeck(speed=0.2, level=0, sigma=0.4, start=0)
+    >>> seen = filtering.Counts(processes.Exponential(5))
+    >>> filtering.particle_smoother(signal, seen, [1, 2, 3], [4, 9, 15], rng=1).mean.round(1)
+    array([0.3, 0.7, 0.8])
     """
     n, begins = integer(n_particles, "n_particles", 2, MAX_PARTICLES), start_time(start, times)
     scheme = new_scheme(signal, observation, substeps, rule, begins)

@@ -22,22 +22,33 @@ _MOST_JUMPS = 20_000_000  # in one step of one chunk
 
 @result
 class PureJumpModel(Result):
-    """The outcome of the paper's steps 1 to 7. `fit_pure_jump` makes it.
+    """A mortality curve whose coefficients move by jumps alone, from `fit_pure_jump`.
 
     Attributes
     ----------
     data : MortalityData
+        What was fitted.
     curves : GompertzMakeham
-        The observation process (66). The factor exp(-25) is part of b0.
+        Each year's curve, whose coefficients are the observed process.
     jump_years : ndarray
-        By rule (74).
+        The years in which the coefficients moved by more than their mean move plus the threshold.
     signal, level, speed : float
-        The filtered coordinates of Vasicek's process (77) in the last year.
+        The filtered means in the last year of Vasicek's process, its level and its yearly speed.
     ess : float
-        The effective number of paths behind them.
+        The effective number of paths behind those means.
     intensity_scale : float
+        As given to the fit.
     box : UniformBox
-        The jump measure (67) of (a0, a1, b0, b1, b2).
+        The measure of the jumps of the coefficients (a0, a1, b0, b1, b2).
+
+    Examples
+    --------
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2005, 2019), ages=(30, 95))
+    >>> model = life.fit_pure_jump(data, rng=1)
+    >>> rates = model.forecast(n_years=10, n_paths=200, rng=2).quantile(0.5)
+    >>> print(f"{rates[-1, 70 - 30]:.3f}")  # the median death rate at age 70 in 2029
+    0.013
     """
 
     data: MortalityData
@@ -60,7 +71,28 @@ class PureJumpModel(Result):
         *,
         substeps: int = 4,
     ) -> Forecast:
-        """Simulate (81), Algorithm 2 on `substeps` steps a year, and the rates (83)."""
+        """Simulate future death rates by the paper's Algorithm 2, with (81) to (83).
+
+        Every path starts from the filtered means, so the bands leave out the doubt about those.
+
+        Parameters
+        ----------
+        n_years : int
+            How many years after the last fitted one, up to 200.
+        n_paths : int
+            The number of paths.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+        workers : int or Executor
+            Threads, -1 for all cores, or an executor. The result does not depend on it.
+        substeps : int
+            Steps a year of the trapezoid rule for the jumps' intensity, up to 365.
+
+        Returns
+        -------
+        Forecast
+            The rates, with their bands, life tables and policy values.
+        """
         n_ages = len(self.data.ages)
         n_years, n_paths = forecast_size(n_years, n_paths, n_ages)
         substeps = integer(substeps, "substeps", 1, 365)
@@ -112,37 +144,69 @@ def fit_pure_jump(
     substeps: int = 1,
     workers: Workers = 1,
 ) -> PureJumpModel:
-    """Run the paper's steps 1 to 7: curves (66), jumps (74), and Algorithm 1 without resampling.
+    r"""Fit the filter paper's worked example, in which mortality moves by jumps alone.
 
     The model has no drift, so it is for study; `fit_regime_switching` is the paper's main model.
-    On a long series the weights may collapse, which gives a `CollapseWarning`.
 
     Parameters
     ----------
     data : MortalityData
-    rng : optional
+        At least 3 observed years.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator.
     n_particles : int
-        The number of Vasicek paths.
+        The number of Vasicek paths, which are never resampled.
     threshold : float
-        The margin of rule (74).
+        A year has a jump if the coefficients' move is longer than their mean move plus this.
     intensity_scale : float
-        Jumps come at this times the 1-norm of (signal, level, speed), times the box's rate.
+        Jumps come each year at this times the 1-norm of (signal, level, speed), times the box's
+        rate.
     box : UniformBox, optional
-        The jumps of (a0, a1, b0, b1, b2). The paper gives no figures. By default the Makeham terms
-        only rise, by up to 1e-6 and 1e-8. Each term of the exponent moves by at most 0.02 at the
-        oldest age about a centre, which for b0 is the past fall in log rates per jump.
+        The jumps of (a0, a1, b0, b1, b2). By default the Makeham terms only rise, by up to 1e-6 and
+        1e-8. Each term of the exponent moves by at most 0.02 at the oldest age about a centre,
+        which for b0 is the past change in log rates per jump.
     max_speed : float
-        The top of the speed's uniform prior: 0.05 in step 3, and 0.5 in (79).
+        The top of the speed's uniform prior: 0.05 in the paper's step 3, and 0.5 in its (79).
     substeps : int
-        Steps a year of the trapezoidal rule.
+        Steps a year of the trapezoid rule.
     workers : int or Executor
+        Threads, -1 for all cores, or an executor. The result does not depend on it.
+
+    Returns
+    -------
+    PureJumpModel
+        The curves, the jumps, the filtered parameters, and `forecast`.
+
+    Warns
+    -----
+    CollapseWarning
+        If few paths carry the weight, as on a long series.
+
+    Notes
+    -----
+    Each year's death rate at age x is fitted by Poisson likelihood as
+
+    .. math:: \mu(x) = a_0 + a_1 x + \exp(b_0 + b_1 x + b_2 x^2).
+
+    The years of the jumps are the data of `filtering.particle_filter`, with the intensity
+    `filtering.Norm`. The signal is Vasicek's process with a volatility of 1, whose start and level
+    are uniform from 0 to 0.1. The paper gives no figures for the threshold, the intensity's scale
+    or the box, and its factor exp(-25) is part of b0.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, steps 1 to 7 and
+    Algorithm 1, with equations (66), (67), (73), (74) and (77).
 
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> data = synthetic_population().select(years=(1990, 2019), ages=(30, 95))
-    >>> fit_pure_jump(data, rng=1).forecast(n_years=10, n_paths=100, rng=2).quantile(0.5).shape
-    (10, 66)
+    The rule flags years even where the synthetic population has no jump:
+
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2005, 2019), ages=(30, 95))
+    >>> life.fit_pure_jump(data, rng=1).jump_years
+    array([2006, 2009, 2011, 2012, 2013, 2014, 2017])
     """
     from scipy.stats import uniform
 

@@ -24,25 +24,37 @@ _CHUNK_VALUES = 1_000_000
 class RegimeSwitchingModel(Result):
     """Gompertz-Makeham curves that move by a hidden drift and by jumps.
 
-    `fit_regime_switching` makes it. Each year's figures use the data up to that year.
+    `fit_regime_switching` makes it. Each year's figures are filtered from the data up to that year.
 
     Attributes
     ----------
     data : MortalityData
-    years : ndarray
+        What was fitted.
+    years : ndarray, shape (years,)
         Every year from the first observed one to the last.
-    improvement, improvement_std : ndarray
-        The drift's yearly fall in the mean log rate over ages, and its standard deviation.
+    improvement, improvement_std : ndarray, shape (years,)
+        The drift's yearly fall in the mean log rate over ages, and its standard deviation. A value
+        of 0.02 means that death rates fall by about 2% a year.
     regime_probability : ndarray, shape (years, regimes)
-        From the regime of the slowest improvement to that of the fastest.
-    jump_intensity, jump_intensity_std : ndarray
+        From the regime of the lowest signal to that of the highest: by default, from slow
+        improvement to fast.
+    jump_intensity, jump_intensity_std : ndarray, shape (years,)
         Jumps a year, and the standard deviation.
-    jump_probability : ndarray
+    jump_probability : ndarray, shape (years,)
         The chance that a jump came in each year.
     parameters : Parameters
-        Prints as a table; ``parameters["walk"]`` gives posterior draws.
-    ess : ndarray
+        The posterior given all years. It prints as a table that sets each spread beside its
+        prior's, and ``parameters["walk"]`` gives equally likely draws of one.
+    ess : ndarray, shape (years,)
         The effective number of particles.
+
+    Examples
+    --------
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(2005, 2019), ages=(60, 89))
+    >>> model = life.fit_regime_switching(data, rng=1, n_particles=300)
+    >>> print(f"Death rates fall by {model.improvement[-1]:.0%} a year")
+    Death rates fall by 2% a year
     """
 
     data: MortalityData
@@ -61,7 +73,7 @@ class RegimeSwitchingModel(Result):
     def forecast(
         self, n_years: int, n_paths: int = 5000, rng: Any = None, workers: Workers = 1
     ) -> Forecast:
-        """Simulate future death rates. Each path draws its state and parameters from the filter.
+        """Simulate future death rates, on paths that each draw their own state and parameters.
 
         Parameters
         ----------
@@ -69,10 +81,10 @@ class RegimeSwitchingModel(Result):
             How many years after the last observed one, up to 200.
         n_paths : int
             The number of paths.
-        rng : optional
+        rng : int or numpy.random.Generator, optional
             A seed or a generator.
         workers : int or Executor
-            -1 is all cores. The result does not depend on it.
+            Threads, -1 for all cores, or an executor. The result does not depend on it.
 
         Returns
         -------
@@ -81,11 +93,12 @@ class RegimeSwitchingModel(Result):
 
         Examples
         --------
-        >>> from pycmc.life import synthetic_population
-        >>> data = synthetic_population().select(years=(2000, 2019), ages=(60, 89))
-        >>> model = fit_regime_switching(data, rng=1, n_particles=300)
-        >>> model.forecast(n_years=10, n_paths=200, rng=2).rates.shape
-        (200, 10, 30)
+        >>> from pycmc import life
+        >>> data = life.synthetic_population().select(years=(2010, 2019), ages=(60, 89))
+        >>> model = life.fit_regime_switching(data, rng=1, n_particles=300)
+        >>> forecast = model.forecast(n_years=10, n_paths=200, rng=2)
+        >>> print(f"{forecast.annuity(65, term=10, discount=0.03).mean:.1f}")
+        8.4
         """
         n_ages, generator = len(self.data.ages), as_generator(rng)
         n_years, n_paths = forecast_size(n_years, n_paths, n_ages)
@@ -125,48 +138,80 @@ def fit_regime_switching(
     priors: Mapping[str, Any] | None = None,
     n_particles: int = 2000,
 ) -> RegimeSwitchingModel:
-    """Filter a curve's coefficients jointly with their hidden drift, regime, jumps and parameters.
+    r"""Filter a mortality curve jointly with its hidden drift, regime, jumps and parameters.
 
     Parameters
     ----------
     data : MortalityData
         At least 5 observed years. Gaps, age groups and zero deaths are taken.
-    rng : optional
+    rng : int or numpy.random.Generator, optional
         A seed or a generator.
     r, s : int
         The degrees of the Makeham polynomial and of the exponent, 0 to 6.
     signal : RegimeSwitching or ThresholdDrift, optional
-        The law of X, with priors for what is unknown. By default it is (58), with levels of
-        improvement of 0.6% and 2% a year, each give or take 0.5%.
+        The law of X, with priors for what is unknown. By default it reverts to an improvement of
+        0.6% or 2% a year, each give or take 0.5%, and all its five parameters are unknown.
     drift : callable, optional
         ``drift(year, x)`` is that year's fall in the mean log rate, for an array x of the signal's
         values. By default it is x. Forecasts call it for future years.
     intensity : callable, optional
         ``intensity(year, x)`` multiplies the jump rate of the signal's regime.
     priors : mapping of str to float or frozen scipy.stats distribution, optional
-        For ``walk`` and ``flutter``, the yearly standard deviations of the lasting and the passing
-        noise in the mean log rate; ``tilt[j]``, how far coefficient j moves with that noise;
-        ``shape``, its own noise as a share of those; ``jump_rate[k]``, a year in regime k; and
-        ``shock_kept``, what a year leaves of a fading jump. A name without brackets sets all.
+        A number fixes a parameter, and a name without its brackets sets all that have it:
+
+        - ``walk`` and ``flutter``: the yearly standard deviations of the lasting and the passing
+          noise in the mean log rate, each about 0.01 by default.
+        - ``tilt[j]``: how far coefficient j moves with that noise, about 0.
+        - ``shape``: a coefficient's own noise as a share of those, about 0.4.
+        - ``jump_rate[k]``: jumps a year in regime k, about 0.03.
+        - ``shock_kept``: the share of a fading jump that a year leaves, from 0 to 0.7.
     n_particles : int
-        At least 100. A `filtering.CollapseWarning` names a year for which they were too few.
+        At least 100. With fewer than the default, the doubt about the parameters is understated.
 
     Returns
     -------
     RegimeSwitchingModel
         The filtered history, the parameters' posterior, and `forecast`.
 
+    Warns
+    -----
+    CollapseWarning
+        With a year whose counts leave fewer than 10 effective particles.
+
+    See Also
+    --------
+    fit : The default model, which forecasts better.
+    fit_transitions : The same model for several states.
+
     Notes
     -----
-    The rate at age x is ``polynomial(x) + exp(polynomial(x))``, whose coefficients Y follow
-    ``dY = h(t, X) dt + dB + jumps`` with jumps at the rate ``lambda(t, X)``: (52) to (58) of Baños,
-    Bølviken, Duedahl and Proske. docs/life_regimes.md gives the departures from the print.
+    The death rate at age a is
+
+    .. math::
+
+        \mu(t, a) = p_r(a; Y_t) + \exp q_s(a; Y_t), \qquad
+        dY_t = h(t, X_t) \, dt + dB_t + \text{jumps},
+
+    where p and q are polynomials whose coefficients are Y, and jumps come at the rate
+    :math:`\lambda(t, X_t)`. The curve is multiplied by each age's misfit, which is a random walk.
+
+    The drift lowers the mean log rate by X a year. The other coefficients have loadings on X and
+    trends, which wander slowly. Jumps are normal, and of four kinds: one bad year, an epidemic and
+    a catastrophe that fade, and a change for good. The first three raise death rates on average.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, equations (52) to
+    (58).
 
     Examples
     --------
-    >>> from pycmc.life import synthetic_population
-    >>> data = synthetic_population().select(years=(1960, 1980), ages=(60, 89))
-    >>> model = fit_regime_switching(data, rng=1, n_particles=1000)
+    The synthetic population has an epidemic in 1968:
+
+    >>> from pycmc import life
+    >>> data = life.synthetic_population().select(years=(1960, 1972), ages=(60, 89))
+    >>> model = life.fit_regime_switching(data, rng=1, n_particles=1000)
     >>> model.years[model.jump_probability > 0.5]
     array([1968])
     """

@@ -31,23 +31,43 @@ _MOST_TRANSITIONS = 30
 class TransitionModel(Result):
     """Rates between states that move by a common hidden signal and by jumps.
 
-    `fit_transitions` makes it. Each year's figures use the data up to that year.
+    `fit_transitions` makes it. Each year's figures are filtered from the data up to that year.
 
     Attributes
     ----------
     states : tuple of str
         Those with exposures, in their order, and then the absorbing ones.
     transitions : tuple of (from, to)
-    years : ndarray
+        In the order of the counts.
+    years : ndarray, shape (years,)
         Every year from the first observed one to the last.
-    ages, widths : ndarray
-        The first age of each group, and its width.
+    ages, widths : ndarray, shape (ages,)
+        The first age of each group, and its width in years.
     improvement, improvement_std : ndarray, shape (years, transitions)
-        The drift's yearly fall in the mean log rate over ages, and its standard deviation.
+        The drift's yearly fall in the mean log rate over ages, and its standard deviation. It is
+        positive for a rate that falls, whether that is good news or bad.
     regime_probability : ndarray, shape (years, regimes)
-        In the last regime the first transition's rate falls fastest.
-    jump_intensity, jump_intensity_std, jump_probability, parameters, ess
-        As in `RegimeSwitchingModel`.
+        By default, the first transition's rate falls fastest in the last regime.
+    jump_intensity, jump_intensity_std : ndarray, shape (years,)
+        Jumps a year, and the standard deviation.
+    jump_probability : ndarray, shape (years,)
+        The chance that a jump came in each year.
+    parameters : Parameters
+        The posterior given all years, as in `RegimeSwitchingModel`.
+    ess : ndarray, shape (years,)
+        The effective number of particles.
+
+    Examples
+    --------
+    Lapses that rise by 3% a year:
+
+    >>> import numpy as np
+    >>> from pycmc import life
+    >>> lapses = {("paying", "lapsed"): np.outer(5000 * 1.03 ** np.arange(10), [1, 1, 1]).round()}
+    >>> years, exposures = range(2015, 2025), {"paying": 100_000}
+    >>> model = life.fit_transitions(years, [30, 40, 50], lapses, exposures, 1, n_particles=500)
+    >>> model.states, model.improvement[-1].round(2)
+    (('paying', 'lapsed'), array([-0.03]))
     """
 
     states: tuple[str, ...]
@@ -78,10 +98,10 @@ class TransitionModel(Result):
             How many years after the last observed one, up to 200.
         n_paths : int
             The number of paths.
-        rng : optional
+        rng : int or numpy.random.Generator, optional
             A seed or a generator.
         workers : int or Executor
-            -1 is all cores. The result does not depend on it.
+            Threads, -1 for all cores, or an executor. The result does not depend on it.
 
         Returns
         -------
@@ -90,10 +110,13 @@ class TransitionModel(Result):
 
         Examples
         --------
-        >>> lapses = {("paying", "lapsed"): np.full((6, 3), 50)}
-        >>> model = fit_transitions(range(2019, 2025), [30, 40, 50], lapses, {"paying": 1000}, 1)
-        >>> model.simulate(n_years=5, n_paths=100, rng=2)["paying", "lapsed"].shape
-        (100, 5, 3)
+        >>> from pycmc import life
+        >>> lapses, exposures = {("paying", "lapsed"): 50}, {"paying": 1000}
+        >>> years, ages = range(2019, 2025), [30, 40, 50]
+        >>> model = life.fit_transitions(years, ages, lapses, exposures, 1, n_particles=500)
+        >>> rates = model.simulate(n_years=5, n_paths=500, rng=2)["paying", "lapsed"]
+        >>> rates[:, 0].mean(axis=0).round(2)  # in 2025, by age
+        array([0.05, 0.05, 0.05])
         """
         rates = self._paths(None, n_years, n_paths, rng, workers)
         return {pair: rates[..., k] for k, pair in enumerate(self.transitions)}
@@ -111,10 +134,10 @@ class TransitionModel(Result):
             In years. The life must stay within the data's ages.
         n_paths : int
             The number of scenarios of the rates.
-        rng : optional
+        rng : int or numpy.random.Generator, optional
             A seed or a generator.
         workers : int or Executor
-            -1 is all cores. The result does not depend on it.
+            Threads, -1 for all cores, or an executor. The result does not depend on it.
 
         Returns
         -------
@@ -124,9 +147,11 @@ class TransitionModel(Result):
 
         Examples
         --------
-        >>> lapses = {("paying", "lapsed"): np.full((6, 3), 50)}
-        >>> model = fit_transitions(range(2019, 2025), [30, 40, 50], lapses, {"paying": 1000}, 1)
-        >>> model.chain(age=40, term=10, rng=2).probabilities(10).mean.round(1)
+        >>> from pycmc import life
+        >>> lapses, exposures = {("paying", "lapsed"): 50}, {"paying": 1000}
+        >>> years, ages = range(2019, 2025), [30, 40, 50]
+        >>> model = life.fit_transitions(years, ages, lapses, exposures, 1, n_particles=500)
+        >>> model.chain(age=40, term=10, n_paths=500, rng=2).probabilities(10).mean.round(1)
         array([0.6, 0.4])
         """
         end = int(min(self.ages[-1] + self.widths[-1], MAX_AGE + 1))
@@ -203,23 +228,24 @@ def fit_transitions(
     years, ages : array_like of int
         Increasing, with at least 5 years. Each age is the first of a group up to the next.
     counts : mapping of (from, to) to array_like, shape (years, ages)
-        The numbers of moves. A `from` of None is one rate from all other states with exposures.
-        List first the transition whose regimes matter most: the signal is its yearly fall. NaN
-        marks a cell that was not observed. A DataFrame is matched by its labels.
+        The numbers of moves, of up to 30 kinds. A `from` of None is one rate from all other states
+        with exposures. List first the transition whose regimes matter most: the signal is its
+        yearly fall. NaN marks a cell that was not observed. A DataFrame is matched by its labels.
     exposures : mapping of state to float or array_like, shape (years, ages)
-        The person-years spent in each state that can be left.
-    rng : optional
+        The person-years spent in each state that can be left. One number stands for every cell.
+    rng : int or numpy.random.Generator, optional
         A seed or a generator.
     last_width : float, optional
-        The width of the last age group, as in `MortalityData`.
+        The width of the last age group in years, as in `MortalityData`.
     r, s : int
         The degrees of each curve's Makeham polynomial and exponent, 0 to 6.
     signal : RegimeSwitching or ThresholdDrift, optional
-        By default (58), with levels of -1.5% and 1.5% a year, each give or take 1.2%.
+        By default it reverts to a fall of -1.5% or 1.5% a year, each give or take 1.2%.
     drift, intensity : callable, optional
         Functions of the year and the signal, as in `fit_regime_switching`.
     priors : mapping, optional
-        As there. One transition's have names such as ``walk[healthy>disabled]``.
+        As there, but ``walk`` and ``flutter`` are about 0.02 by default. One transition's have
+        names such as ``walk[healthy>disabled]``.
     n_particles : int
         At least 100.
 
@@ -228,17 +254,37 @@ def fit_transitions(
     TransitionModel
         The filtered history, the parameters' posterior, and `chain` for reserves.
 
+    Warns
+    -----
+    CollapseWarning
+        With a year whose counts leave fewer than 10 effective particles.
+
+    See Also
+    --------
+    fit_regime_switching : The model of one rate, with its equations.
+
     Notes
     -----
-    Each rate is the curve (52) of Baños, Bølviken, Duedahl and Proske, and all their coefficients
-    form one process (54), with one signal and one stream of jumps.
+    Each rate has a curve of its own, and all share one signal and one stream of jumps. Each rate
+    after the first has a trend of its own and a loading on the signal. With several rates, a jump
+    moves each with a chance of 70%. It has a mean of 0, and twice the deviation of a jump in
+    `fit_regime_switching`. The rates' other noise is independent, and no rate depends on the time
+    spent in a state.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, equations (52) and
+    (54).
 
     Examples
     --------
-    >>> counts = {("well", "ill"): np.full((6, 3), 90), ("ill", "well"): np.full((6, 3), 80)}
-    >>> exposures = {"well": 9000, "ill": 60}
-    >>> fit_transitions(range(2019, 2025), [30, 40, 50], counts, exposures, rng=1).transitions
-    (('well', 'ill'), ('ill', 'well'))
+    >>> from pycmc import life
+    >>> counts, exposures = {("well", "ill"): 90, ("ill", "well"): 80}, {"well": 9000, "ill": 400}
+    >>> years, ages = range(2019, 2025), [30, 40, 50]
+    >>> model = life.fit_transitions(years, ages, counts, exposures, rng=1, n_particles=500)
+    >>> model.chain(age=40, term=5, n_paths=500, rng=2).probabilities(5).mean.round(2)
+    array([0.97, 0.03])
     """
     years, ages = (
         whole_increasing(years, "years", MAX_YEAR),

@@ -1,4 +1,9 @@
-"""Factors that drive random rates, and hidden signals to filter."""
+"""Factors that drive random rates, and hidden signals to filter.
+
+Start with `OrnsteinUhlenbeck`, `CIR` or `GBM`, and join several with `Correlated`. Every one is a
+`Process`, whose `simulate` draws paths. The links `Linear`, `Exponential` and `Logistic` turn a
+factor's value into a rate.
+"""
 
 from .base import Custom, Process, Scenarios
 from .correlated import Correlated

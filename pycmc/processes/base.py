@@ -15,12 +15,21 @@ from ._sampler import CHUNK_VALUES, CustomSampler, Sampler, ScenarioSampler
 
 
 class Process(Frozen, Facade[Sampler]):
-    """The base of factors. They start at time 0.
+    """The base class of factors and signals, which start at time 0.
+
+    To make a process of your own, use `Diffusion`, `Custom` or `Scenarios`, and not a subclass.
 
     Attributes
     ----------
-    shape : tuple
+    shape : tuple of int
         Of the value at one time: ``()`` for one factor, ``(m,)`` for several.
+
+    Examples
+    --------
+    >>> from pycmc import processes
+    >>> one = processes.GBM(drift=0.03, sigma=0.2)
+    >>> one.shape, processes.Correlated([one, one]).shape
+    ((), (2,))
     """
 
     shape: tuple[int, ...] = ()
@@ -29,7 +38,32 @@ class Process(Frozen, Facade[Sampler]):
     def simulate(
         self, n_paths: int, times: ArrayLike, rng: Any = None, workers: Workers = 1
     ) -> Floats:
-        """Return values at increasing `times`, with shape ``(n_paths, len(times), *shape)``."""
+        """Draw paths of the process.
+
+        Parameters
+        ----------
+        n_paths : int
+            The number of paths.
+        times : array_like
+            Increasing, in years from 0 to 1,000. They need not include 0.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+        workers : int or Executor
+            Threads, -1 for all cores, or an executor. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray, shape (n_paths, times) or (n_paths, times, m)
+            The values at `times`. The last axis is there if `shape` is ``(m,)``.
+
+        Examples
+        --------
+        >>> from pycmc import processes
+        >>> index = processes.GBM(drift=0.03, sigma=0.2)
+        >>> index.simulate(n_paths=2, times=[0, 1, 5], rng=1).round(2)
+        array([[1.  , 0.71, 0.81],
+               [1.  , 1.14, 1.  ]])
+        """
         sampler = self._core
         n_paths, times = sampler.path_count(n_paths), increasing(times, "times", 0.0, MAX_YEARS)
         per_path = len(times) * sampler.n_factors
@@ -45,15 +79,25 @@ class Process(Frozen, Facade[Sampler]):
 
 
 class Scenarios(Process):
-    """Your own factor paths. Each value holds until the next time.
+    """Your own paths of a factor, in which each value holds until the next time.
 
-    Wherever a number of paths is asked for, the first that many are used; None means all.
+    Wherever a number of paths is asked for, the first that many are used, and None means all.
+    The particle filter does not take scenarios, since it cannot resample them.
 
     Parameters
     ----------
     times : array_like, shape (K,)
-        Increasing, from 0.
+        In years, increasing from 0. The last value holds for ever.
     values : array_like, shape (n, K) or (n, K, m)
+        Each of n equally likely paths, of one factor or of m.
+
+    Examples
+    --------
+    >>> from pycmc import processes
+    >>> rates = processes.Scenarios([0, 1], [[0.02, 0.03], [0.02, 0.01]])
+    >>> rates.simulate(n_paths=2, times=[0.5, 1, 4])
+    array([[0.02, 0.03, 0.03],
+           [0.02, 0.01, 0.01]])
     """
 
     times: Floats
@@ -84,15 +128,22 @@ class Custom(Process):
     Parameters
     ----------
     start : callable
-        ``start(n, rng)`` returns n first values, (n,) or (n, m). `rng` is a NumPy generator.
+        ``start(n, rng)`` returns n first values, of shape (n,) or (n, m). Draw from `rng`, a
+        NumPy generator, so that seeds hold.
     step : callable
         ``step(x, t, dt, rng)`` returns the values `dt` years after they are `x` at time `t`.
 
     Examples
     --------
-    >>> walk = Custom(lambda n, rng: np.zeros(n), lambda x, t, dt, rng: x + rng.poisson(dt, len(x)))
-    >>> walk.simulate(n_paths=3, times=[1, 2], rng=0).shape
-    (3, 2)
+    A Poisson process with three events a year:
+
+    >>> import numpy as np
+    >>> from pycmc import processes
+    >>> events = processes.Custom(
+    ...     lambda n, rng: np.zeros(n), lambda x, t, dt, rng: x + rng.poisson(3 * dt, len(x))
+    ... )
+    >>> events.simulate(n_paths=20_000, times=[1, 2], rng=0).mean(axis=0).round(1)
+    array([3., 6.])
     """
 
     start: Callable[..., ArrayLike]

@@ -20,23 +20,30 @@ MAX_FACTORS = 2_000
 class Correlated(Process):
     """Diffusions whose Brownian motions have a constant correlation.
 
-    Ornstein-Uhlenbeck processes and GBMs are sampled exactly together. A CIR factor that is
-    correlated with another has no exact scheme, and takes Andersen's quadratic-exponential steps.
-
     Parameters
     ----------
     factors : sequence of OrnsteinUhlenbeck, CIR, GBM or Diffusion
+        Up to 2,000. Their order is that of the paths' last axis.
     correlation : float or array_like, shape (m, m)
-        A number is the correlation of every pair.
+        A positive semi-definite matrix, or one number for every pair.
     max_step : float
         The longest step in years, where the scheme is not exact.
 
+    Notes
+    -----
+    A factor that is correlated with no other keeps its own scheme. The others are sampled exactly
+    together if they are Ornstein-Uhlenbeck processes of known speed or GBMs. Otherwise they all
+    take steps of at most `max_step`. There a CIR factor takes Andersen's quadratic-exponential
+    step, which has the exact mean and variance and is never negative.
+
     Examples
     --------
-    >>> from pycmc.processes import GBM
-    >>> pair = Correlated([GBM(0, 0.2), GBM(0, 0.3)], 0.5)
-    >>> pair.simulate(n_paths=10, times=[1, 2, 3], rng=0).shape
-    (10, 3, 2)
+    >>> import numpy as np
+    >>> from pycmc import processes
+    >>> pair = processes.Correlated([processes.GBM(0, 0.2), processes.GBM(0, 0.3)], 0.5)
+    >>> logs = np.log(pair.simulate(n_paths=20_000, times=[1], rng=0)[:, 0])
+    >>> print(f"{np.corrcoef(logs.T)[0, 1]:.1f}")
+    0.5
     """
 
     factors: tuple[Drivable, ...]

@@ -26,15 +26,37 @@ class Drivable(Parametric):
 
 
 class OrnsteinUhlenbeck(Drivable):
-    """``dX = speed (level - X) dt + sigma dW``, Vasicek's process. It is sampled exactly.
+    r"""Vasicek's mean-reverting Gaussian process, sampled exactly.
 
-    Each parameter is a number, or a frozen `scipy.stats` prior from which each path draws its own.
+    A prior is a frozen `scipy.stats` distribution. Each path draws its own value from it once, and
+    the filter estimates that parameter.
+
+    Parameters
+    ----------
+    speed : float or prior
+        The rate of reversion, per year; not negative. With 0, X is a Brownian motion.
+    level : float or prior
+        The value to which X reverts.
+    sigma : float or prior
+        The volatility, in units of X per square root of a year; not negative.
+    start : float or prior
+        The value at time 0.
+
+    Notes
+    -----
+    .. math:: dX_t = \text{speed} \, (\text{level} - X_t) \, dt + \sigma \, dW_t
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, equation (77).
 
     Examples
     --------
-    >>> factor = OrnsteinUhlenbeck(speed=1, level=2, sigma=0, start=0)
-    >>> factor.simulate(n_paths=1, times=[0, 1]).round(4)
-    array([[0.    , 1.2642]])
+    >>> from pycmc import processes
+    >>> factor = processes.OrnsteinUhlenbeck(speed=1, level=2, sigma=0.3, start=0)
+    >>> factor.simulate(n_paths=20_000, times=[1, 5], rng=1).mean(axis=0).round(2)
+    array([1.26, 1.99])
     """
 
     _sampler_type = OrnsteinUhlenbeckSampler
@@ -48,9 +70,33 @@ class OrnsteinUhlenbeck(Drivable):
 
 
 class CIR(Drivable):
-    """``dX = speed (level - X) dt + sigma sqrt(X) dW``, of Cox, Ingersoll and Ross.
+    r"""The square-root process of Cox, Ingersoll and Ross, which is never negative.
 
-    It is sampled exactly, with or without Feller's condition. Parameters are numbers or priors.
+    Each parameter is a number or a prior, as in `OrnsteinUhlenbeck`, and none may be negative.
+
+    Parameters
+    ----------
+    speed : float or prior
+        The rate of reversion, per year.
+    level : float or prior
+        The value to which X reverts.
+    sigma : float or prior
+        The coefficient of the noise. The volatility of X is this times its square root.
+    start : float or prior
+        The value at time 0.
+
+    Notes
+    -----
+    .. math:: dX_t = \text{speed} \, (\text{level} - X_t) \, dt + \sigma \sqrt{X_t} \, dW_t
+
+    A step is drawn from its exact noncentral chi-square law, with or without Feller's condition.
+
+    Examples
+    --------
+    >>> from pycmc import processes
+    >>> hazard = processes.CIR(speed=0.5, level=0.04, sigma=0.1, start=0.02)
+    >>> hazard.simulate(n_paths=20_000, times=[1, 10], rng=1).mean(axis=0).round(3)
+    array([0.028, 0.04 ])
     """
 
     _sampler_type = CIRSampler
@@ -64,7 +110,30 @@ class CIR(Drivable):
 
 
 class GBM(Drivable):
-    """``dX = drift X dt + sigma X dW``, sampled exactly. Parameters are numbers or priors."""
+    r"""A geometric Brownian motion, sampled exactly.
+
+    Each parameter is a number or a prior, as in `OrnsteinUhlenbeck`.
+
+    Parameters
+    ----------
+    drift : float or prior
+        The growth rate of the mean, per year and continuously compounded.
+    sigma : float or prior
+        The yearly volatility as a decimal; not negative.
+    start : float or prior
+        The value at time 0; not negative.
+
+    Notes
+    -----
+    .. math:: dX_t = \text{drift} \, X_t \, dt + \sigma X_t \, dW_t
+
+    Examples
+    --------
+    >>> from pycmc import processes
+    >>> index = processes.GBM(drift=0.03, sigma=0.2, start=100)
+    >>> index.simulate(n_paths=50_000, times=[1, 5], rng=1).mean(axis=0).round()
+    array([103., 116.])
+    """
 
     _sampler_type = GBMSampler
     _bounds: ClassVar = {"drift": ANY, "sigma": NOT_NEGATIVE, "start": NOT_NEGATIVE}
@@ -76,16 +145,31 @@ class GBM(Drivable):
 
 
 class Diffusion(Drivable):
-    """``dX = drift(t, X) dt + volatility(t, X) dW`` for your own functions, by Euler's scheme.
+    r"""A one-dimensional diffusion with your own coefficients, sampled by Euler's scheme.
 
     Parameters
     ----------
-    drift, volatility : callable
-        They take a time and an array of values, and return an array or a number. The volatility
-        may also be a number.
+    drift : callable
+        ``drift(t, x)`` takes one time and an array of values, and returns an array or a number.
+    volatility : callable or float
+        The coefficient of the noise: a function like `drift`, or a number that is not negative.
     start : float or prior
+        The value at time 0, or a frozen `scipy.stats` distribution of it.
     max_step : float
-        The longest step of the scheme, in years.
+        The longest step in years. The bias of a mean is of first order in it.
+
+    Notes
+    -----
+    .. math:: dX_t = \text{drift}(t, X_t) \, dt + \text{volatility}(t, X_t) \, dW_t
+
+    Examples
+    --------
+    Logistic growth towards 1:
+
+    >>> from pycmc import processes
+    >>> share = processes.Diffusion(lambda t, x: x * (1 - x), lambda t, x: 0.1 * x, start=0.1)
+    >>> share.simulate(n_paths=2000, times=[2, 4], rng=1).mean(axis=0).round(2)
+    array([0.45, 0.85])
     """
 
     _bounds: ClassVar = {"start": ANY}

@@ -53,7 +53,24 @@ class Link(Facade[Formula]):
 
 @dataclass(frozen=True)
 class Exponential(Link):
-    """``scale * exp(slope * x)``."""
+    """The link ``scale * exp(slope * x)`` from a factor's value x to a rate.
+
+    Parameters
+    ----------
+    scale : float
+        The rate at x = 0, per year; not negative.
+    slope : float
+        The change in the log rate for a unit of x.
+    factor : int
+        With several factors, the position of the one that a filter or a generator reads. A direct
+        call ignores it, and applies the link to every element.
+
+    Examples
+    --------
+    >>> from pycmc import processes
+    >>> processes.Exponential(scale=0.01)([-1, 0, 1]).round(4)
+    array([0.0037, 0.01  , 0.0272])
+    """
 
     scale: float = 1.0
     slope: float = 1.0
@@ -66,9 +83,24 @@ class Exponential(Link):
 
 @dataclass(frozen=True)
 class Linear(Link):
-    """``max(intercept + slope * x, floor)``. By default, the factor's positive part.
+    """The link ``max(intercept + slope * x, floor)``; by default, the factor's positive part.
 
-    A `floor` of None means none, for a drift or an interest rate.
+    Parameters
+    ----------
+    slope : float
+        The change in the rate for a unit of the factor's value x.
+    intercept : float
+        The rate at x = 0, per year, before the floor.
+    floor : float or None
+        The least rate. None means no floor, for a drift or an interest rate.
+    factor : int
+        With several factors, the position of the one to read, as in `Exponential`.
+
+    Examples
+    --------
+    >>> from pycmc import processes
+    >>> processes.Linear(slope=0.02, intercept=0.01)([-1, 0, 1])
+    array([0.  , 0.01, 0.03])
     """
 
     slope: float = 1.0
@@ -84,7 +116,25 @@ class Linear(Link):
 
 @dataclass(frozen=True)
 class Logistic(Link):
-    """``scale / (1 + exp(-slope * (x - centre)))``."""
+    """The link ``scale / (1 + exp(-slope * (x - centre)))``, for a rate with a ceiling.
+
+    Parameters
+    ----------
+    scale : float
+        The ceiling, per year; not negative.
+    slope : float
+        The steepness. If it is negative, the rate falls as the factor's value x rises.
+    centre : float
+        The value of x at which the rate is half the ceiling.
+    factor : int
+        With several factors, the position of the one to read, as in `Exponential`.
+
+    Examples
+    --------
+    >>> from pycmc import processes
+    >>> processes.Logistic(scale=0.2, slope=2)([-1, 0, 1]).round(3)
+    array([0.024, 0.1  , 0.176])
+    """
 
     scale: float = 1.0
     slope: float = 1.0

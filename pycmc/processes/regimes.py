@@ -17,23 +17,48 @@ class Switching(Parametric):
 
 
 class RegimeSwitching(Switching):
-    """``dX = speed (level - X) dt + sigma dW``, with another speed or level from a threshold up.
+    r"""A mean-reverting signal whose speed or level changes at a threshold.
 
-    These are (58) and (78). Every number may be a frozen `scipy.stats` prior instead.
+    Every number but `max_step` may be a prior, as in `OrnsteinUhlenbeck`. Results name the two of
+    a pair ``level[0]`` and ``level[1]``.
 
     Parameters
     ----------
-    speed, level : float, or pair of float
-        A pair is (below the threshold, at or above it).
-    threshold, sigma, start : float
+    speed : float, or pair of float
+        The rate of reversion per year; not negative. A pair is for below the threshold, and for
+        at or above it.
+    level : float, or pair of float
+        The value to which X reverts, likewise.
+    threshold : float
+        The value of X at which the upper regime begins.
+    sigma : float
+        The volatility, in units of X per square root of a year.
+    start : float
+        The value at time 0.
     max_step : float
-        The longest step in years. Each is exact for the regime in which it starts.
+        The longest step in years. Each is exact for the regime in which it starts, so a crossing
+        takes effect only at the next step.
+
+    Notes
+    -----
+    With k = 0 below the threshold and k = 1 from it up,
+
+    .. math:: dX_t = \text{speed}_k \, (\text{level}_k - X_t) \, dt + \sigma \, dW_t.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, equations (58) and
+    (78).
 
     Examples
     --------
-    >>> signal = RegimeSwitching(2.0, (-1, 1), threshold=0, sigma=0, start=0.1)
-    >>> signal.simulate(n_paths=1, times=9).round(3)
-    array([[1.]])
+    Most paths that start high are still in the upper regime after a year, but not after 20:
+
+    >>> from pycmc import processes
+    >>> signal = processes.RegimeSwitching(2.0, level=(-1, 1), threshold=0, sigma=1, start=1)
+    >>> (signal.simulate(n_paths=5000, times=[1, 20], rng=1) >= 0).mean(axis=0).round(1)
+    array([0.9, 0.5])
     """
 
     _bounds: ClassVar = {
@@ -71,23 +96,46 @@ class RegimeSwitching(Switching):
 
 
 class ThresholdDrift(Switching):
-    """``dX = drifts[k] dt + sigma dW`` while X is between thresholds k - 1 and k: (56) and (57).
+    r"""A Brownian motion whose drift is constant between thresholds.
 
-    Every number may be a frozen `scipy.stats` prior instead. For regions of another shape, use
-    `Diffusion` or `Custom`.
+    Every number but `max_step` may be a prior, as in `OrnsteinUhlenbeck`. For regions of another
+    shape, use `Diffusion` or `Custom`.
 
     Parameters
     ----------
     drifts : sequence
-        One for each of up to 8 regimes, from the lowest: a number, or a vector of up to 8.
+        Per year, for each of 2 to 8 regimes from the lowest: a number, or a vector of up to 8.
     thresholds : float or sequence of float
-        One fewer than the regimes, increasing.
+        One fewer than the regimes, increasing. A threshold belongs to the regime above it.
     sigma : float
+        The volatility of each coordinate, per square root of a year. Their noises are independent.
     start : float or sequence of float
+        The value at time 0: one for all coordinates, or one for each.
     by : {'value', 'norm'}
         What is compared with the thresholds: the first coordinate, or the Euclidean norm.
     max_step : float
         The longest step of Euler's scheme, in years.
+
+    Notes
+    -----
+    With k the number of thresholds that X has reached,
+
+    .. math:: dX_t = \text{drifts}_k \, dt + \sigma \, dW_t.
+
+    References
+    ----------
+    Baños, Bølviken, Duedahl and Proske, *Modeling and Estimation of Stochastic Transition Rates in
+    Life Insurance with Regime Switching Based on Generalized Cox Processes*, equations (56) and
+    (57).
+
+    Examples
+    --------
+    A signal that is pushed towards 2 from both sides:
+
+    >>> from pycmc import processes
+    >>> signal = processes.ThresholdDrift([1, -1], thresholds=2, sigma=0.3)
+    >>> signal.simulate(n_paths=5000, times=[1, 5], rng=1).mean(axis=0).round(1)
+    array([1., 2.])
     """
 
     _bounds: ClassVar = {"drifts": ANY, "thresholds": ANY, "sigma": NOT_NEGATIVE, "start": ANY}

@@ -1,4 +1,4 @@
-"""Synthetic counts from the model of docs/life_regimes.md, written without the library's code."""
+"""Synthetic counts from the model of mortality with regimes, written without the library's code."""
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def disability(n_years, rng, size=1.0):
 
 
 def recovery(n_histories=24):
-    """Print the figures of docs/life_regimes.md, on histories that the tests use too."""
+    """Print the figures of docs/validation.md, on histories that the tests use too."""
     inside, drift, rates = {}, [], []
     for seed in range(n_histories):
         data, x, _, truth = mortality(55, np.random.default_rng(seed))
