@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 from sphinx.application import Sphinx
 
@@ -29,11 +30,19 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 autosummary_ignore_module_all = False
+autosummary_context = {
+    "borrowed": [
+        f"pycmc.filtering.{name}"
+        for name in pycmc.filtering.__all__
+        if name in pycmc.processes.__all__
+    ]
+}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 default_role = "literal"
 
+toc_object_entries = False
 html_theme = "furo"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 html_static_path = ["_site/static"]
@@ -45,5 +54,12 @@ def link_changelog(app: Sphinx, path: Path, parent: str, text: list[str]) -> Non
     text[0] = text[0].replace("(CHANGELOG.md)", "(changelog.md)")
 
 
+def shorten_sidebar(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
+    """List packages, not all their names, which would take most of the build's time."""
+    if whole := context.get("toctree"):
+        context["toctree"] = lambda **options: whole(**options | {"maxdepth": 2})
+
+
 def setup(app: Sphinx) -> None:
     app.connect("include-read", link_changelog)
+    app.connect("html-page-context", shorten_sidebar, priority=400)  # before the theme reads it

@@ -3,6 +3,9 @@
 Take a signal from `pycmc.processes`, say how it is seen with `Counts`, `Events`, `CoxProcess` or
 `Likelihood`, and call `particle_filter`. `particle_smoother` uses later data too, and
 `particle_mcmc` gives the posterior of the signal's unknown parameters.
+
+The signals ``OrnsteinUhlenbeck``, ``RegimeSwitching`` and ``ThresholdDrift``, and the links
+``Exponential``, ``Linear`` and ``Logistic``, are those of :mod:`pycmc.processes`.
 """
 
 from ..processes import (

@@ -273,8 +273,6 @@ class CoxWeigher(Weigher):
 
     def close(self, interval: Interval, last: View, sums: Floats, out: Floats) -> float:
         seen, whiten, increment = self._whitened(interval)
-        if np.abs(increment).max(initial=0) > 1e100:
-            raise ValueError(f"the increment at time {interval.end:g} is over 1e100 deviations")
         for row, target in zip(whiten, increment, strict=True):
             with np.errstate(over="ignore"):
                 out -= 0.5 * (row @ (sums if seen.all() else sums[seen]) - target) ** 2
@@ -316,4 +314,8 @@ class CoxWeigher(Weigher):
         # Missing coordinates go before the factoring: rows of the full W would mix them in.
         covariance = self.covariance[np.ix_(seen, seen)] * (interval.end - interval.start)
         whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-        return seen, whiten, whiten @ interval.datum[0][seen]
+        with np.errstate(over="ignore", invalid="ignore"):
+            increment = whiten @ interval.datum[0][seen]
+        if not np.abs(increment).max(initial=0) <= 1e100:
+            raise ValueError(f"the increment at time {interval.end:g} is over 1e100 deviations")
+        return seen, whiten, increment
