@@ -1,6 +1,8 @@
 """Sphinx's settings, for `make docs`."""
 
+import re
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from sphinx.application import Sphinx
 import pycmc
 
 sys.path.insert(0, str(Path(__file__).parent / "_site"))
+REFERENCE = Path(__file__).with_name("reference.rst").read_text()
 
 project = html_title = "pycmc"
 author = "The pycmc developers"
@@ -40,7 +43,15 @@ autosummary_context = {
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
-default_role = "literal"
+default_role = "py:obj"
+# Types link to the public classes, unless two packages use the name.
+packages = [pycmc, *(getattr(pycmc, name) for name in re.findall(r"pycmc\.(\w+)", REFERENCE))]
+homes = [(name, f"~{each.__name__}.{name}") for each in packages for name in each.__all__]
+counts = Counter(name for name, _ in homes)
+numpydoc_xref_aliases = {
+    name: home for name, home in homes if name[0].isupper() and counts[name] == 1
+}
+numpydoc_xref_param_type, numpydoc_xref_ignore = True, "all"
 
 toc_object_entries = False
 html_theme = "furo"

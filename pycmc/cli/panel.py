@@ -99,8 +99,14 @@ def _run(args: argparse.Namespace) -> None:
         f"{len(ids):,} visits of {len(set(ids)):,} subjects: -2 log L {-2 * fit.log_likelihood:.4f}"
         f", AIC {fit.aic:.4f}. Entered at exact times (--exact): {', '.join(fit.exact) or 'none'}."
     )
-    rates = columns_of(fit.rates(time=min(times.min(), 0.0)))
-    where = ", at covariates of 0" * bool(covariates) + ", before any break" * bool(args.breaks)
+    # Rates at an age of 0, say, would be far outside the data.
+    typical = {
+        name: float(f"{x.mean():.3g}") if abs(x.mean()) > 3 * x.std() else 0.0
+        for name, x in covariates.items()
+    }
+    rates = columns_of(fit.rates(typical or None, time=min(times.min(), 0.0)))
+    where = "".join(f", at {name} {value:g}" for name, value in typical.items())
+    where += ", before any break" * bool(args.breaks)
     show(f"Rates per {unit}{where}, with 95% limits", rates)
     if covariates or args.breaks:
         ratios = columns_of(fit.hazard_ratios())

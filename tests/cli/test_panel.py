@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pycmc import chains, example_file
 from pycmc.cli import main
 
 
@@ -27,3 +28,21 @@ def test_a_missing_state_is_named(tmp_path, capsys):
     (file := tmp_path / "visits.csv").write_text("id,time,state\n1,0,a\n1,1,NA\n1,2,b")
     assert main(["panel", str(file)]) == 2
     assert "row 3" in capsys.readouterr().err
+
+
+def test_rates_are_printed_for_an_age_inside_the_data(tmp_path, capsys):
+    file, out = example_file("visits.csv"), tmp_path / "rates.csv"
+    options = ["--exact", "3", "--covariates", "age", "sex", "--csv", str(out)]
+    assert main(["panel", str(file), *options]) == 0
+    visits, printed = pd.read_csv(file), capsys.readouterr()
+    age = round(visits.age.mean(), 1)
+    assert f"at age {age:g}, at sex 0" in printed.out
+    assert not printed.err
+    centred = {"age": visits.age - age, "sex": visits.sex}
+    fit = chains.fit_panel(visits.id, visits.years, visits.state, exact=[3], covariates=centred)
+    assert pd.read_csv(out).iloc[0, 1] == pytest.approx(fit.generator[0, 1], rel=1e-4)
+
+    def premium(chain):
+        return chains.level_premium(chain, chains.CashFlows(5, {2: 1}), paying=1)
+
+    assert fit.interval(premium).estimate == pytest.approx(premium(fit.chain()).mean)

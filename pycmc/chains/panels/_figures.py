@@ -78,7 +78,7 @@ def of_function(at: Callable[[Floats], Floats], best: Optimum, level: float) -> 
     for k in np.flatnonzero(errors > 0):
         shift = z * best.root @ (slopes[k] @ best.root) / errors[k]
         ends[1:, k] = at(best.theta - shift).flat[k], at(best.theta + shift).flat[k]
-    names = [str(list(place)) for place in np.ndindex(estimate.shape)]
+    names = [str(list(place) or "value") for place in np.ndindex(estimate.shape)]
     errors, low, high = (a.reshape(estimate.shape) for a in (errors, ends.min(0), ends.max(0)))
     return Intervals(tuple(names), estimate, errors, low, high, float(level))
 

@@ -11,6 +11,7 @@ from ..._checks import function as checked_function
 from ..._labels import aligned, as_given
 from ..._notices import warn_user
 from ..._results import Columns, Result, columns_of, result
+from ...estimate import Estimate
 from ..chain import MarkovChain
 from ..valuation import Reserves
 from ._figures import Intervals, LikelihoodRatio, from_logs, of_function
@@ -162,8 +163,8 @@ class PanelFit(Result):
         Parameters
         ----------
         figure : callable
-            Takes a `MarkovChain`, and returns a number, an array or `Reserves`, of up to 10,000
-            numbers. The chain starts in the first state.
+            Takes a `MarkovChain`, and returns a number, an array, an `Estimate` or `Reserves`, of
+            up to 10,000 numbers. The chain starts in the first state.
         covariates : mapping, optional
             As for `chain`.
         level : float
@@ -179,6 +180,7 @@ class PanelFit(Result):
 
         def at(theta: Floats) -> Floats:
             found = figure(chain_at(self._model, theta, values, None))
+            found = found.mean if isinstance(found, Estimate) else found
             return finite(found.values if isinstance(found, Reserves) else found, "figure(chain)")
 
         if found := doubts(self, self._optimum):
@@ -273,7 +275,9 @@ class PanelFit(Result):
             model = self._model
             far = np.array(self.covariates)[np.abs(model.centre) > 3 * model.scale].tolist()
             if far:
-                warn_user(f"no covariates were given, and 0 is far from the mean of {listing(far)}")
+                warn_user(
+                    f"covariates are taken as 0, which is far from the mean of {listing(far)}"
+                )
             return [0.0] * len(self.covariates)
         values = aligned(covariates, "covariates", self.covariates)
         values = list(np.atleast_1d(np.asarray(values, dtype=object)))
