@@ -48,9 +48,7 @@ default_role = "py:obj"
 packages = [pycmc, *(getattr(pycmc, name) for name in re.findall(r"pycmc\.(\w+)", REFERENCE))]
 homes = [(name, f"~{each.__name__}.{name}") for each in packages for name in each.__all__]
 counts = Counter(name for name, _ in homes)
-numpydoc_xref_aliases = {
-    name: home for name, home in homes if name[0].isupper() and counts[name] == 1
-}
+numpydoc_xref_aliases = {k: home for k, home in homes if k[0].isupper() and counts[k] == 1}
 numpydoc_xref_param_type, numpydoc_xref_ignore = True, "all"
 
 toc_object_entries = False

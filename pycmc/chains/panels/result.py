@@ -275,9 +275,7 @@ class PanelFit(Result):
             model = self._model
             far = np.array(self.covariates)[np.abs(model.centre) > 3 * model.scale].tolist()
             if far:
-                warn_user(
-                    f"covariates are taken as 0, which is far from the mean of {listing(far)}"
-                )
+                warn_user(f"covariates are taken as 0, far from the mean of {listing(far)}")
             return [0.0] * len(self.covariates)
         values = aligned(covariates, "covariates", self.covariates)
         values = list(np.atleast_1d(np.asarray(values, dtype=object)))
