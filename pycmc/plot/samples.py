@@ -49,6 +49,8 @@ def samples(
         for s in listed
     ]
     ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.set_ylim(top=high * (high / low) ** (0.07 * min(len(listed), 5)))  # room for the legend
     texts = [
         f"{name}: mean {s.mean:.4g}, deviation {s.std:.3g}".lstrip(": ")
         for name, s in named.items()

@@ -15,8 +15,8 @@ from .surface import ForwardSurface
 
 # isort: split
 # For the plots; not public.
-from .paths import SurfacePaths as SurfacePaths
-from .paths import forward_curves as forward_curves
+from ._surface_paths import SurfacePaths as SurfacePaths
+from ._surface_paths import forward_curves as forward_curves
 
 __all__ = [
     "Constant",
