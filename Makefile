@@ -27,7 +27,7 @@ lint: $(VENV)/extra-test $(VENV)/extra-lint
 # The site lands in build/docs. Its examples redraw docs/images.
 docs: $(VENV)/built $(VENV)/extra-docs
 	rm -rf build/docs docs/reference
-	$(BIN)/sphinx-build --quiet --fail-on-warning --jobs auto docs build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
 
 # Rewrites the tables of docs/performance.md. ONLY takes pytest's options, such as "-k bootstrap".
 bench: $(VENV)/built $(VENV)/extra-test $(VENV)/extra-bench .venv-peers/ready \

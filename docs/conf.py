@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from numpydoc.xref import DEFAULT_LINKS
 from sphinx.application import Sphinx
 
 import pycmc
@@ -49,6 +50,7 @@ packages = [pycmc, *(getattr(pycmc, name) for name in re.findall(r"pycmc\.(\w+)"
 homes = [(name, f"~{each.__name__}.{name}") for each in packages for name in each.__all__]
 counts = Counter(name for name, _ in homes)
 numpydoc_xref_aliases = {k: home for k, home in homes if k[0].isupper() and counts[k] == 1}
+numpydoc_xref_aliases |= {k: k for k in DEFAULT_LINKS}  # other projects' manuals need a network
 numpydoc_xref_param_type, numpydoc_xref_ignore = True, "all"
 
 toc_object_entries = False
