@@ -8,7 +8,7 @@ INLINE vec safe_log(vec x)
     return choose(less(x, splat(1e-307)), splat(-INFINITY), vlog(vmax(x, splat(1e-307))));
 }
 
-#define WAYS (LANES == 8 ? EXP_WAYS : 1) /* vectors that go through each stage together */
+#define WAYS (LANES > 1 ? MOST_WAYS : 1) /* vectors that go through each stage together */
 #define EACH for (int c = 0; c < ways; c++)
 
 /* One node's share of log Z, (22) of Banos et al., for `ways` vectors of `left` <= LANES particles.

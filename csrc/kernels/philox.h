@@ -38,7 +38,7 @@ INLINE vec to_uniform(bits high, bits low)
     return from_bits(fraction | 0x3FF0000000000000) - (1 - 0x1p-53);
 }
 
-#define PAIRS (LANES == 8 ? 4 : 2) /* vectors of counters that fit the registers */
+#define PAIRS (LANES >= 4 ? 4 : 2) /* vectors of counters that go through each stage together */
 
 /* Two uniforms for each of the paths from each of `ways` <= PAIRS `offsets` on. */
 INLINE void uniform_pairs(const Stream *s, const isize *offsets, int ways, uint32_t draw, vec *u,
@@ -109,14 +109,28 @@ INLINE void on_circle(vec squared, vec turns, vec *x, vec *y)
     s = a - a * q * s, c = 1 - q * c;
     *x = radius * (sine * c + cosine * s), *y = radius * (cosine * c - sine * s);
 }
+
+INLINE void squared_radius_each(vec *u, int ways) { EACH_WAY u[w] = squared_radius(u[w]); }
+
+INLINE void on_circle_each(const vec *squared, const vec *turns, vec *x, vec *y, int ways)
+{
+    EACH_WAY on_circle(squared[w], turns[w], x + w, y + w);
+}
 #else
+INLINE void squared_radius_each(vec *u, int ways)
+{
+    vlog_each(u, ways);
+    EACH_WAY u[w] *= -2;
+}
+
 INLINE vec squared_radius(vec u) { return -2 * vlog(u); }
 
-INLINE void on_circle(vec squared, vec turns, vec *x, vec *y)
+INLINE void on_circle_each(const vec *squared, const vec *turns, vec *x, vec *y, int ways)
 {
-    vec radius = vsqrt(squared);
-    sin_cos_turns(turns, x, y);
-    *x *= radius, *y *= radius;
+    vec radius[MOST_WAYS];
+    EACH_WAY radius[w] = vsqrt(squared[w]);
+    sin_cos_turns_each(turns, x, y, ways);
+    EACH_WAY x[w] *= radius[w], y[w] *= radius[w];
 }
 #endif
 
@@ -125,7 +139,8 @@ INLINE void normal_pair(const Stream *s, isize offset, uint32_t draw, vec *x, ve
 {
     vec u, v;
     uniform_pair(s, offset, draw, &u, &v);
-    on_circle(squared_radius(u), v, x, y);
+    squared_radius_each(&u, 1);
+    on_circle_each(&u, &v, x, y, 1);
 }
 
 /* One normal for each of `count` <= NORMALS paths from `offset` on. Paths 8 apart share a pair,
@@ -154,15 +169,20 @@ static inline const double *single_normals(const Stream *s, isize offset, isize 
             store(pair, u[w]), store(pair + 8, v[w]);
         }
     }
-    for (isize k = 0; k < n_pairs; k += LANES) {
-        double *pair = buffer + place_of_pair(k);
-        store(pair, squared_radius(load(pair)));
+    const int ways = PAIRS;
+    for (isize k = 0; k < n_pairs; k += ways * LANES) {
+        vec u[PAIRS];
+        EACH_WAY u[w] = load(buffer + place_of_pair(k + w * LANES));
+        squared_radius_each(u, ways);
+        EACH_WAY store(buffer + place_of_pair(k + w * LANES), u[w]);
     }
-    for (isize k = 0; k < n_pairs; k += LANES) {
-        double *pair = buffer + place_of_pair(k);
-        vec x, y;
-        on_circle(load(pair), load(pair + 8), &x, &y);
-        store(pair, x), store(pair + 8, y);
+    for (isize k = 0; k < n_pairs; k += ways * LANES) {
+        double *pair[PAIRS];
+        vec squared[PAIRS], turns[PAIRS], x[PAIRS], y[PAIRS];
+        EACH_WAY pair[w] = buffer + place_of_pair(k + w * LANES);
+        EACH_WAY squared[w] = load(pair[w]), turns[w] = load(pair[w] + 8);
+        on_circle_each(squared, turns, x, y, ways);
+        EACH_WAY store(pair[w], x[w]), store(pair[w] + 8, y[w]);
     }
     return buffer + lead;
 }

@@ -8,31 +8,49 @@
 #define LN2_LOW 1.90821492927058770002e-10
 #define ROUNDER 6755399441055744.0 /* 1.5 * 2^52: adding it rounds to a whole number */
 
+/* Functions named _each work in place on `ways` <= MOST_WAYS vectors. These go through each stage
+ * together, since one alone would leave the processor waiting on its own results. */
+#define MOST_WAYS 4
+#define EACH_WAY for (int w = 0; w < ways; w++)
+
 /* exp(r) - 1 for |r| <= log(2) / 2: Taylor's series to degree 13, in two short chains. */
+INLINE void expm1_near_zero_each(vec *r, int ways)
+{
+    vec s[MOST_WAYS], even[MOST_WAYS], odd[MOST_WAYS];
+    EACH_WAY s[w] = r[w] * r[w];
+    EACH_WAY even[w] = 1 / 3628800. + s[w] * (1 / 479001600.);
+    EACH_WAY odd[w] = 1 / 39916800. + s[w] * (1 / 6227020800.);
+    EACH_WAY even[w] = 1 / 40320. + s[w] * even[w], odd[w] = 1 / 362880. + s[w] * odd[w];
+    EACH_WAY even[w] = 1 / 720. + s[w] * even[w], odd[w] = 1 / 5040. + s[w] * odd[w];
+    EACH_WAY even[w] = 1 / 24. + s[w] * even[w], odd[w] = 1 / 120. + s[w] * odd[w];
+    EACH_WAY even[w] = 1 / 2. + s[w] * even[w], odd[w] = 1 / 6. + s[w] * odd[w];
+    EACH_WAY r[w] += s[w] * (even[w] + r[w] * odd[w]);
+}
+
 INLINE vec expm1_near_zero(vec r)
 {
-    vec s = r * r;
-    vec even = 1 / 3628800. + s * (1 / 479001600.), odd = 1 / 39916800. + s * (1 / 6227020800.);
-    even = 1 / 40320. + s * even, odd = 1 / 362880. + s * odd;
-    even = 1 / 720. + s * even, odd = 1 / 5040. + s * odd;
-    even = 1 / 24. + s * even, odd = 1 / 120. + s * odd;
-    even = 1 / 2. + s * even, odd = 1 / 6. + s * odd;
-    return r + s * (even + r * odd);
+    expm1_near_zero_each(&r, 1);
+    return r;
 }
 
-/* Writes exp(x) as *scale * (1 + result), with *scale a power of two: 0 below 1e-308, and
- * infinite above 1e308. */
+/* Writes exp(x) as scale * (1 + x), with the scale a power of two: 0 below 1e-308, and infinite
+ * above 1e308. */
+INLINE void exp_parts_each(vec *x, vec *scale, int ways)
+{
+    vec rounded[MOST_WAYS], k[MOST_WAYS];
+    EACH_WAY x[w] = vmin(vmax(x[w], splat(-709)), splat(710));
+    EACH_WAY rounded[w] = x[w] * 1.4426950408889634 + ROUNDER;
+    EACH_WAY k[w] = rounded[w] - ROUNDER, scale[w] = from_bits((to_bits(rounded[w]) + 1023) << 52);
+    EACH_WAY x[w] -= k[w] * LN2_HIGH;
+    EACH_WAY x[w] -= k[w] * LN2_LOW;
+    expm1_near_zero_each(x, ways);
+}
+
 INLINE vec exp_parts(vec x, vec *scale)
 {
-    x = vmin(vmax(x, splat(-709)), splat(710));
-    vec rounded = x * 1.4426950408889634 + ROUNDER, k = rounded - ROUNDER;
-    *scale = from_bits((to_bits(rounded) + 1023) << 52);
-    return expm1_near_zero(x - k * LN2_HIGH - k * LN2_LOW);
+    exp_parts_each(&x, scale, 1);
+    return x;
 }
-
-/* In place, for `ways` <= EXP_WAYS vectors. They go through each stage together, since one alone
- * would leave the processor waiting on its own results. */
-#define EXP_WAYS 4
 
 INLINE void vexp_each(vec *x, int ways)
 {
@@ -41,27 +59,23 @@ INLINE void vexp_each(vec *x, int ways)
                      0x1.306fe0a31b715p0, 0x1.3dea64c123422p0, 0x1.4bfdad5362a27p0, 0x1.5ab07dd485429p0};
     const vec high = {0x1.6a09e667f3bcdp0, 0x1.7a11473eb0187p0, 0x1.8ace5422aa0dbp0, 0x1.9c49182a3f09p0,
                       0x1.ae89f995ad3adp0, 0x1.c199bdd85529cp0, 0x1.d5818dcfba487p0, 0x1.ea4afa2a490dap0};
-    vec table[EXP_WAYS], k[EXP_WAYS], r[EXP_WAYS], rest[EXP_WAYS];
-    for (int w = 0; w < ways; w++)
-        x[w] = vmin(splat(710), vmax(splat(-750), x[w]));
-    for (int w = 0; w < ways; w++) {
+    vec table[MOST_WAYS], k[MOST_WAYS], r[MOST_WAYS], rest[MOST_WAYS];
+    EACH_WAY x[w] = vmin(splat(710), vmax(splat(-750), x[w]));
+    EACH_WAY {
         vec rounded = x[w] * 1.4426950408889634 + ROUNDER / 16;
         k[w] = rounded - ROUNDER / 16;
         table[w] = _mm512_permutex2var_pd(low, (__m512i)to_bits(rounded), high);
     }
-    for (int w = 0; w < ways; w++)
-        r[w] = x[w] - k[w] * LN2_HIGH - k[w] * LN2_LOW;
-    for (int w = 0; w < ways; w++) {
+    EACH_WAY r[w] = x[w] - k[w] * LN2_HIGH - k[w] * LN2_LOW;
+    EACH_WAY {
         vec a = r[w], s = a * a;
         rest[w] = a + s * ((1 / 2. + a * (1 / 6.)) + s * ((1 / 24. + a * (1 / 120.)) + s * (1 / 720.)));
     }
-    for (int w = 0; w < ways; w++)
-        x[w] = _mm512_scalef_pd(table[w] + table[w] * rest[w], k[w]);
+    EACH_WAY x[w] = _mm512_scalef_pd(table[w] + table[w] * rest[w], k[w]);
 #else
-    for (int w = 0; w < ways; w++) {
-        vec scale, rest = exp_parts(x[w], &scale);
-        x[w] = scale * (1 + rest);
-    }
+    vec scale[MOST_WAYS];
+    exp_parts_each(x, scale, ways);
+    EACH_WAY x[w] = scale[w] * (1 + x[w]);
 #endif
 }
 
@@ -109,37 +123,56 @@ INLINE vec normal_tails(vec x, vec *below, vec *above)
 }
 
 /* For normal, positive x. With x = 2^k m and m near 1, log m = 2 atanh((m - 1) / (m + 1)). */
-INLINE vec vlog(vec x)
+INLINE void vlog_each(vec *x, int ways)
 {
     const uint64_t root_half = 0x3FE6A09E667F3BCD, one = 0x3FF0000000000000;
-    bits moved = to_bits(x) + (one - root_half);
-    vec k = from_bits((moved >> 52) | 0x4330000000000000) - (4503599627370496.0 + 1023);
-    vec m = from_bits((moved & 0x000FFFFFFFFFFFFF) + root_half);
-    vec r = (m - 1) / (m + 1), s = r * r, q = s * s;
-    vec even = 2 / 15. + q * (2 / 19.), odd = 2 / 17. + q * (2 / 21.);
-    even = 2 / 11. + q * even, odd = 2 / 13. + q * odd;
-    even = 2 / 7. + q * even, odd = 2 / 9. + q * odd;
-    even = 2 / 3. + q * even, odd = 2 / 5. + q * odd;
-    return k * LN2_HIGH + (2 * r + (r * s * (even + s * odd) + k * LN2_LOW));
+    vec k[MOST_WAYS], r[MOST_WAYS], s[MOST_WAYS], q[MOST_WAYS], even[MOST_WAYS], odd[MOST_WAYS];
+    EACH_WAY {
+        bits moved = to_bits(x[w]) + (one - root_half);
+        vec m = from_bits((moved & 0x000FFFFFFFFFFFFF) + root_half);
+        k[w] = from_bits((moved >> 52) | 0x4330000000000000) - (4503599627370496.0 + 1023);
+        r[w] = (m - 1) / (m + 1);
+    }
+    EACH_WAY s[w] = r[w] * r[w], q[w] = s[w] * s[w];
+    EACH_WAY even[w] = 2 / 15. + q[w] * (2 / 19.), odd[w] = 2 / 17. + q[w] * (2 / 21.);
+    EACH_WAY even[w] = 2 / 11. + q[w] * even[w], odd[w] = 2 / 13. + q[w] * odd[w];
+    EACH_WAY even[w] = 2 / 7. + q[w] * even[w], odd[w] = 2 / 9. + q[w] * odd[w];
+    EACH_WAY even[w] = 2 / 3. + q[w] * even[w], odd[w] = 2 / 5. + q[w] * odd[w];
+    EACH_WAY x[w] = r[w] * s[w] * (even[w] + s[w] * odd[w]) + k[w] * LN2_LOW;
+    EACH_WAY x[w] = k[w] * LN2_HIGH + (2 * r[w] + x[w]);
+}
+
+INLINE vec vlog(vec x)
+{
+    vlog_each(&x, 1);
+    return x;
 }
 
 /* The sine and cosine of 2 pi turns, for |turns| < 2^49. */
+INLINE void sin_cos_turns_each(const vec *turns, vec *sine, vec *cosine, int ways)
+{
+    vec rounded[MOST_WAYS], x[MOST_WAYS], q[MOST_WAYS], s[MOST_WAYS], c[MOST_WAYS];
+    EACH_WAY rounded[w] = 4 * turns[w] + ROUNDER;
+    EACH_WAY x[w] = (4 * turns[w] - (rounded[w] - ROUNDER)) * 1.5707963267948966;
+    EACH_WAY q[w] = x[w] * x[w];
+    EACH_WAY s[w] = 1 / 6227020800. - q[w] * (1 / 1307674368000.);
+    EACH_WAY c[w] = 1 / 87178291200. - q[w] * (1 / 20922789888000.);
+    EACH_WAY s[w] = 1 / 39916800. - q[w] * s[w], c[w] = 1 / 479001600. - q[w] * c[w];
+    EACH_WAY s[w] = 1 / 362880. - q[w] * s[w], c[w] = 1 / 3628800. - q[w] * c[w];
+    EACH_WAY s[w] = 1 / 5040. - q[w] * s[w], c[w] = 1 / 40320. - q[w] * c[w];
+    EACH_WAY s[w] = 1 / 120. - q[w] * s[w], c[w] = 1 / 720. - q[w] * c[w];
+    EACH_WAY s[w] = 1 / 6. - q[w] * s[w], c[w] = 1 / 24. - q[w] * c[w];
+    EACH_WAY s[w] = x[w] - x[w] * q[w] * s[w], c[w] = 1 - q[w] * (0.5 - q[w] * c[w]);
+    EACH_WAY {
+        bits quadrant = to_bits(rounded[w]), odd = 0 - (quadrant & 1);
+        sine[w] = from_bits(to_bits(choose(odd, c[w], s[w])) ^ ((quadrant >> 1) << 63));
+        cosine[w] = from_bits(to_bits(choose(odd, s[w], c[w])) ^ (((quadrant + 1) >> 1) << 63));
+    }
+}
+
 INLINE void sin_cos_turns(vec turns, vec *sine, vec *cosine)
 {
-    vec rounded = 4 * turns + ROUNDER;
-    bits quadrant = to_bits(rounded);
-    vec x = (4 * turns - (rounded - ROUNDER)) * 1.5707963267948966, q = x * x;
-    vec s = 1 / 6227020800. - q * (1 / 1307674368000.);
-    vec c = 1 / 87178291200. - q * (1 / 20922789888000.);
-    s = 1 / 39916800. - q * s, c = 1 / 479001600. - q * c;
-    s = 1 / 362880. - q * s, c = 1 / 3628800. - q * c;
-    s = 1 / 5040. - q * s, c = 1 / 40320. - q * c;
-    s = 1 / 120. - q * s, c = 1 / 720. - q * c;
-    s = 1 / 6. - q * s, c = 1 / 24. - q * c;
-    s = x - x * q * s, c = 1 - q * (0.5 - q * c);
-    bits odd = 0 - (quadrant & 1);
-    *sine = from_bits(to_bits(choose(odd, c, s)) ^ ((quadrant >> 1) << 63));
-    *cosine = from_bits(to_bits(choose(odd, s, c)) ^ (((quadrant + 1) >> 1) << 63));
+    sin_cos_turns_each(&turns, sine, cosine, 1);
 }
 
 #endif
