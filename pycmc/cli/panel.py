@@ -1,6 +1,7 @@
 """``pycmc panel``: a chain fitted to states seen at visits."""
 
 import argparse
+import re
 from datetime import date
 from pathlib import Path
 
@@ -78,7 +79,8 @@ def _run(args: argparse.Namespace) -> None:
     )
     who, when, what = (table.require(*names) for names in (_IDS, _TIMES, _STATES))
     others = {name: table.require(name) for name in args.covariates}
-    ids, seen, censored = table.texts(who), table.texts(what), dict(args.censored)
+    ids, seen = table.texts(who), list(map(_state, table.texts(what)))
+    censored = {_state(code): list(map(_state, some.split(","))) for code, some in args.censored}
     for column, texts in ((who, ids), (what, seen)):
         good = [text in censored or not (is_missing(text) or is_error(text)) for text in texts]
         table.check(column, np.array(good), "is missing")
@@ -88,11 +90,11 @@ def _run(args: argparse.Namespace) -> None:
     fit = chains.fit_panel(
         ids,
         times,
-        [label_from_file(text) for text in seen],
-        args.allowed,
-        args.exact,
+        seen,
+        args.allowed and [(_state(start), _state(end)) for start, end in args.allowed],
+        list(map(_state, args.exact)),
         covariates or None,
-        censored={code: members.split(",") for code, members in censored.items()},
+        censored=censored,
         breaks=args.breaks,
     )
     show(
@@ -113,6 +115,11 @@ def _run(args: argparse.Namespace) -> None:
         show("Hazard ratios, with 95% limits", ratios)
         rates = {header: [*values, *ratios[header]] for header, values in rates.items()}
     write(args, rates, lambda plot, ax: plot.prevalence(fit, ax=ax))
+
+
+def _state(text: str) -> str:
+    """Return a state's label. Many programs save the code 3 as 3.0."""
+    return label_from_file(re.sub(r"^(-?\d+)[.,]0+$", r"\1", text))
 
 
 def _times(table: Table, column: int, ids: list[str]) -> tuple[Floats, str]:

@@ -46,3 +46,12 @@ def test_rates_are_printed_for_an_age_inside_the_data(tmp_path, capsys):
         return chains.level_premium(chain, chains.CashFlows(5, {2: 1}), paying=1)
 
     assert fit.interval(premium).estimate == pytest.approx(premium(fit.chain()).mean)
+
+
+def test_codes_saved_with_a_point_are_the_same_states(tmp_path):
+    file, out = tmp_path / "visits.csv", tmp_path / "rates.csv"
+    rows = [f"{k},0,1.0\n{k},1,{state}" for k, state in enumerate(["1", "1.0", "2.0", "99.0"])]
+    file.write_text("\n".join(["id,time,state", *rows]))
+    options = ["--allowed", "1:2", "--censored", "99:1,2", "--csv", str(out)]
+    assert main(["panel", str(file), *options]) == 0
+    assert pd.read_csv(out).iloc[0, 1] == pytest.approx(np.log(1.5), rel=1e-4)
