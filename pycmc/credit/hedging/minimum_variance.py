@@ -83,7 +83,7 @@ def hedge(
     -------
     Hedge
         The protection that tracks each tranche's bought protection, and the variance that is left.
-        Who holds the tranche or the book sells it.
+        Who holds the tranche or the book sells that protection.
 
     See Also
     --------
