@@ -1,18 +1,10 @@
 from datetime import date
 
-import matplotlib.pyplot as plt
 import numpy as np
-import pytest
 
 from pycmc import Curve, counterparty, credit, plot
 
 from .hardening.entries import LOSSES, NAMES
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def test_the_exposure_is_drawn_in_basis_points():

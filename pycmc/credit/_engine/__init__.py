@@ -7,7 +7,7 @@ from .lattice import MAX_POINTS, Lattice, find_lattice, n_points
 from .layers import Layers
 from .many_layers import ManyLayers
 from .recursion import EXACT, AveragedRecursion, Recursion, count_law, short_law
-from .scenarios import Arrivals, Scenarios
+from .scenarios import Arrivals, Scenarios, hazard_of
 from .structure import Structure
 from .thinning import Thinning, thinned
 from .tilting import tilted

@@ -95,6 +95,7 @@ class Scenarios:
         weights = losses.scenario_weights(self._laws, counts, self.n_weightings)
         return losses.scenario_chances(self._hits, counts), weights
 
-    def added_hazards(self) -> Floats:
-        """Return (scenarios, names): the `chances` as integrated hazards."""
-        return self.counts @ hazard_of(self._hits)
+    def as_hazards(self) -> tuple[Floats, Floats]:
+        """Return the integrated hazards (scenarios, names) that they add, and their weights."""
+        weights = losses.scenario_weights(self._laws, self.counts, self.n_weightings)
+        return self.counts @ hazard_of(self._hits), weights

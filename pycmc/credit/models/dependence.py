@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import Floats, TooLarge, check_size
 from ..._native import states
-from .._engine import EXACT, Arrivals, Scenarios
+from .._engine import EXACT, Arrivals, Scenarios, hazard_of
 from ..market import PoolState
 from .shock_core import ShockCore
 
@@ -41,10 +41,11 @@ def state_law(model: ShockCore, state: PoolState, time: Floats) -> Floats:
         else:
             passes.append((mask, mean))
     weights = np.array(list(unions.values()))
-    extra = 800.0 * (np.array(list(unions))[:, None] >> np.arange(n) & 1)
+    extra = hazard_of(np.array(list(unions))[:, None] >> np.arange(n) & 1)
     if not full.all():
         scenarios = Scenarios(Arrivals(hits[~full]), arrivals[~full, None], EXACT, one_more=False)
-        extra, weights = extra + scenarios.added_hazards(), scenarios.whole[1][0, :, 0]
+        added, chances = scenarios.as_hazards()
+        extra, weights = extra + added, chances[0, :, 0]
     own = np.hstack([paths[:, :, 0] for paths in model.own_integrals(now, time)]).T
 
     law, n_rows = np.empty(2**n), max(2**n // states.ROW, 1)

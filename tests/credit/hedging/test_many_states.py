@@ -12,7 +12,7 @@ from scipy import stats
 from pycmc import Curve
 from pycmc._frozen import core_of
 from pycmc.credit import CommonShockModel, Portfolio, Shock, Tranche, backtest, hedge
-from pycmc.credit._engine import fewer_dates
+from pycmc.credit._engine import Recursion, Structure, fewer_dates
 from pycmc.credit.hedging import backtesting, remainder
 from pycmc.credit.hedging.hit_sets import sets_of_sizes, stratified_sets
 from pycmc.credit.market import PoolState
@@ -141,3 +141,18 @@ def test_extreme_hits_are_drawn(hits):
     [(chances, draws, sets)] = stratified_sets(np.array([hits]), np.random.default_rng(0))
     assert chances.sum() == pytest.approx(1, abs=1e-7)
     assert (chances / draws).repeat(draws) @ sets.sum(axis=1) == pytest.approx(sum(hits), abs=1e-6)
+
+
+@pytest.mark.parametrize("group", [[1] * 6, [1, 1, 1, 0, 0, 0]])
+@pytest.mark.parametrize("in_one_call", [True, False])
+def test_layers_in_many_states_are_differences_of_capped_means(group, in_one_call, monkeypatch):
+    structure = Structure(np.array([group, [0.3] * 6], float), np.ones(6))
+    recursion = Recursion(structure, np.outer(np.linspace(0.02, 0.1, 8), [1, 2, 3]))
+    sizes, bounds = 1 - np.eye(6)[:3], np.array([[0.5, 2.5], [0, 1.5], [2.0, 0]])
+    expected = [
+        sum(s * recursion.capped_means(row, np.array([k]))[0] for s, k in ((-1, a), (1, b)) if k)
+        for row, (a, b) in zip(sizes, bounds, strict=True)
+    ]
+    if not in_one_call:
+        monkeypatch.setattr(Recursion, "_in_one_call", lambda *_: None)
+    assert_allclose(recursion.layer_means(sizes, bounds), expected, rtol=0, atol=1e-13)
