@@ -17,7 +17,7 @@ class Structure:
     ----------
     hits : ndarray, shape (shocks, names)
     sizes : ndarray, shape (names,)
-        Losses. Names of one size are taken together, which keeps the lattice coarse for longer.
+        Losses.
 
     Attributes
     ----------
@@ -40,9 +40,9 @@ class Structure:
             family = _family(members[groups])
         assert family is not None
         self.tree = groups
-        self.conditioned = np.delete(np.arange(len(hits)), groups)
+        self.conditioned = np.flatnonzero(np.bincount(groups, minlength=len(hits)) == 0)
         self.order = np.concatenate((self.tree, self.conditioned))
-        self.steps, self.depth = _program(*family, sizes)
+        self.steps, self.depth = _program(*family, _in_order(sizes, hits[self.conditioned]))
         self._arrivals: tuple[Floats, Arrivals] | None = None
 
     @property
@@ -84,15 +84,24 @@ def _without_crossings(members: Bools) -> Bools:
     return kept
 
 
-def _program(parents: Ints, owners: Ints, sizes: Floats) -> tuple[Ints, int]:
+def _in_order(sizes: Floats, hits: Floats) -> Ints:
+    """Return the names, with the commonest size first, and within a size the most hit first.
+
+    The one keeps the lattice coarse for longer, and the other soonest takes a heavy
+    scenario's law past the cap, where it needs no work.
+    """
+    ranked = np.sort(sizes)
+    rarity = ranked.searchsorted(sizes) - ranked.searchsorted(sizes, "right")
+    return np.lexsort((-hits.sum(axis=0), sizes, rarity))
+
+
+def _program(parents: Ints, owners: Ints, order: Ints) -> tuple[Ints, int]:
     """Walk the tree from the outside in. The deepest branch comes last, as REST steps."""
     n = len(owners)
     # A group that holds all the names still to come needs no saved law: the law so far, moved up
     # by their whole loss, goes straight to the result. Any other is bracketed by OPEN and CLOSE,
     # and costs one saved law while it is open. So a nested family needs no stack at all.
-    _, kind, count = np.unique(sizes, return_inverse=True, return_counts=True)
     names: list[list[int]] = [[] for _ in range(len(parents) + 1)]  # the root is at -1
-    order = np.lexsort((kind, -count[kind]))
     for i, owner in zip(order.tolist(), owners[order].tolist(), strict=True):
         names[owner].append(i)
     children: list[list[int]] = [[] for _ in names]
@@ -101,20 +110,23 @@ def _program(parents: Ints, owners: Ints, sizes: Floats) -> tuple[Ints, int]:
         children[parent].append(g)
         height[parent] = max(height[parent], height[g] + 1)
 
-    steps: list[tuple[int, int]] = []
+    kinds: list[int] = []
+    rows: list[int] = []
     depth = level = 0
     pending = [(REST, -1)]
     while pending:
         step, g = pending.pop()
         if g >= 0:
-            steps.append((step, n + g))
+            kinds.append(step)
+            rows.append(n + g)
         level += (step == OPEN) - (step == CLOSE)
         depth = max(depth, level)
         if step != CLOSE:
-            steps += [(NAME, i) for i in names[g]]
+            kinds += [NAME] * len(names[g])
+            rows += names[g]
             inner = sorted(children[g], key=height.__getitem__)
             if step == REST and inner:
                 pending.append((REST, inner.pop()))
             for child in inner:
                 pending += [(CLOSE, child), (OPEN, child)]
-    return np.array(steps, dtype=np.intc), depth
+    return np.array([kinds, rows], dtype=np.intc).T.copy(), depth
