@@ -1,3 +1,4 @@
+from functools import partial
 from math import factorial
 
 import jax
@@ -7,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
-from benchmarks.timing import timed
+from benchmarks.timing import side_by_side
 from pycmc.chains import MarkovChain, product_integral
 
 jax.config.update("jax_enable_x64", True)
@@ -71,14 +72,13 @@ def test_product_integral(rows, d, n, target):
     q = generators(d, n, 120)
     on_device = jax.device_put(q)
     jax_product(on_device).block_until_ready()
-    ours = timed(lambda: product_integral(q, 1 / 12))
     peers = {
         "SciPy's batched `expm`": (lambda: scipy_product(q), target),
         "NumPy, a batched polynomial": (lambda: numpy_product(q), 1),
         f"JAX {jax.__version__}, the same": (lambda: jax_product(on_device).block_until_ready(), 1),
     }
     for peer, (job, least) in peers.items():
-        theirs = timed(job)
+        ours, theirs = side_by_side(partial(product_integral, q, 1 / 12), job)
         assert_allclose(ours.result, theirs.result, rtol=0, atol=1e-12)
         job = f"Product integral, {d} states, {n:,} scenarios of 120 steps"
         rows.peer(job, ours, peer, theirs, least)
@@ -86,7 +86,7 @@ def test_product_integral(rows, d, n, target):
 
 def test_product_integral_on_two_threads(rows):
     q = generators(8, 1000, 120)
-    one, two = (timed(lambda k=k: product_integral(q, 1 / 12, workers=k)) for k in (1, 2))
+    one, two = side_by_side(*(partial(product_integral, q, 1 / 12, workers=k) for k in (1, 2)))
     assert_array_equal(one.result, two.result)
     rows.ourselves("Product integral, 8 states, on two threads", two, "One thread", one, 1.6)
 
@@ -114,8 +114,9 @@ def test_a_million_paths(rows):
     chain, totals = MarkovChain(q), np.maximum(q, 0).cumsum(axis=1)
     terms = rng, -q.diagonal(), totals / totals[:, -1:]
     numba_paths(*terms, 10, 10.0)
-    ours = timed(lambda: chain.simulate(n, 10, rng=0))
-    theirs = timed(lambda: numba_paths(*terms, n, 10.0))
+    ours, theirs = side_by_side(
+        lambda: chain.simulate(n, 10, rng=0), lambda: numba_paths(*terms, n, 10.0)
+    )
     (ends, _, states), paths, exact = theirs.result, ours.result, expm(10 * q)[0]
     for last in (states[ends - 1], paths.entered[paths.offsets[1:] - 1]):
         assert np.all(np.abs(np.bincount(last) / n - exact) < 5 * np.sqrt(exact / n))

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import expm
 
-from benchmarks.timing import timed
+from benchmarks.timing import side_by_side
 from pycmc.chains import MarkovChain
 from pycmc.copulas import CommonJump, common_jumps, independent
 
@@ -50,16 +50,18 @@ def numpy_with_jumps():
 
 
 def test_a_million_states(rows):
-    ours = timed(lambda: independent(CHAINS).propagate(LAW, 0, 1))
-    theirs = timed(lambda: kron_product(LAW, expm(RATES)))
+    ours, theirs = side_by_side(
+        lambda: independent(CHAINS).propagate(LAW, 0, 1), lambda: kron_product(LAW, expm(RATES))
+    )
     assert_allclose(ours.result, theirs.result, rtol=1e-11)
     rows.peer("A law on ten independent 4-state components", ours, "NumPy", theirs, 0.5)
 
 
 def test_a_million_states_with_common_jumps(rows):
     jump = CommonJump(SHOCKS, moves="down")
-    ours = timed(lambda: common_jumps(CHAINS, jump).propagate(LAW, 0, 1))
-    theirs = timed(numpy_with_jumps)
+    ours, theirs = side_by_side(
+        lambda: common_jumps(CHAINS, jump).propagate(LAW, 0, 1), numpy_with_jumps
+    )
     assert_allclose(ours.result, theirs.result, rtol=1e-11)
     rows.peer("A law on ten components with common jumps", ours, "NumPy", theirs, 0.5)
 

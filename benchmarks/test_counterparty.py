@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import romb
 from scipy.linalg import expm
 
-from benchmarks.timing import timed
+from benchmarks.timing import side_by_side
 from pycmc.counterparty import TwoNameModel, cva, par_premium
 
 MODEL = TwoNameModel((0.01, 0.015), (0.02, 0.01), (0.02, 0, -0.03), (0.5, 0.3, 0.4))
@@ -43,12 +43,14 @@ def scipy_premium():
 
 
 def test_par_premium(rows):
-    ours, theirs = timed(lambda: par_premium(MODEL, YEARS, 0.6)), timed(scipy_premium)
+    ours, theirs = side_by_side(lambda: par_premium(MODEL, YEARS, 0.6), scipy_premium)
     assert float(ours.result) == pytest.approx(theirs.result, abs=1e-8)
     rows.peer("Two names' par premium to 1e-8", ours, "SciPy, by collocation", theirs, 0.5)
 
 
 def test_cva(rows):
-    ours = timed(lambda: cva(MODEL, YEARS, 0.6, 0.0181155, 0.4))
-    premiums = timed(lambda: [par_premium(MODEL, YEARS, 0.6) for _ in range(20)])
+    ours, premiums = side_by_side(
+        lambda: cva(MODEL, YEARS, 0.6, 0.0181155, 0.4),
+        lambda: [par_premium(MODEL, YEARS, 0.6) for _ in range(20)],
+    )
     rows.ourselves("Two names' CVA", ours, "20 par premiums, as a budget", premiums, 1)

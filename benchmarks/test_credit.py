@@ -8,7 +8,7 @@ from fast_poibin import PoiBin
 from numpy.testing import assert_allclose
 
 from benchmarks.credit_jobs import nested_model
-from benchmarks.timing import timed
+from benchmarks.timing import side_by_side, timed
 from pycmc import Curve, credit
 
 QUARTERS = np.arange(1, 21) / 4
@@ -30,7 +30,7 @@ def test_default_counts(rows, n, target):
         years = np.clip(QUARTERS[:, None] - starts, 0, hazards.times - starts)
         return [PoiBin(chances).pmf for chances in -np.expm1(-years @ hazards.rates.T)]
 
-    ours, theirs = timed(lambda: model.default_counts(QUARTERS)), timed(fast_poibin)
+    ours, theirs = side_by_side(lambda: model.default_counts(QUARTERS), fast_poibin)
     assert_allclose(ours.result, theirs.result, rtol=0, atol=1e-13)
     job = f"Default counts of {n:,} independent names at 20 dates"
     rows.peer(job, ours, f"fast-poibin {version('fast-poibin')}", theirs, target)
@@ -81,7 +81,7 @@ def test_bootstrap(rows, data):
             found.append(curves[recovery].nodes())
         return found
 
-    ours, theirs = timed(lambda: credit.bootstrap(quotes, rate, today)), timed(quantlib)
+    ours, theirs = side_by_side(lambda: credit.bootstrap(quotes, rate, today), quantlib)
     times = [(day - start) / 365 for day, _ in theirs.result[0][1:]]
     hazards = Curve(times, [[hazard for _, hazard in nodes[1:]] for nodes in theirs.result])
     # QuantLib changes a hazard a day or more after the maturity, so compare what the curves price.
@@ -127,8 +127,9 @@ def test_law_on_a_million_states(rows, kind):
     pool = credit.Portfolio(Curve([5], np.full((20, 1), 0.02)))
     model = credit.CommonShockModel(pool, [credit.Shock(0.002, group) for group in groups])
     arguments = 1 - model.own_rates.factor(5), groups, [-np.expm1(-0.01)] * 5
-    ours = timed(lambda: model.state_probabilities(5))
-    theirs = timed(lambda: numpy_state_law(*arguments))
+    ours, theirs = side_by_side(
+        lambda: model.state_probabilities(5), lambda: numpy_state_law(*arguments)
+    )
     assert_allclose(ours.result, theirs.result, rtol=1e-11)
     rows.peer(f"The law on 2²⁰ default states, {kind} groups", ours, "NumPy", theirs, 2)
 

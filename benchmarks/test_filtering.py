@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.timing import Timing, timed
+from benchmarks.timing import Timing, in_turn, side_by_side, timed
 from pycmc.filtering import (
     Counts,
     Exponential,
@@ -22,12 +22,17 @@ NOISE, FILTER = 0.4 * np.sqrt(1 - KEEP**2), "Particle filter, 100,000 particles,
 
 
 @pytest.fixture
-def particles(peer_script):
-    """The package's name and timing, on the same model, particles and steps."""
+def beside_particles(peer_script):
+    """Our timing, and the package's name and timing on the same model, particles and steps."""
 
-    def run(job, n):
-        version, *timing = peer_script("particles_peer.py", job=job, n=n, counts=COUNTS.tolist())
-        return f"particles {version}", Timing(*timing)
+    def run(ours, job, n):
+        def peer():
+            given = {"job": job, "n": n, "counts": COUNTS.tolist()}
+            version, seconds, result = peer_script("particles_peer.py", **given)
+            return Timing(seconds, (version, result))
+
+        found, (seconds, (version, result)) = in_turn(partial(timed, ours), peer)
+        return found, f"particles {version}", Timing(seconds, result)
 
     return run
 
@@ -84,42 +89,41 @@ def assert_same_means(ours, theirs):
     assert np.sqrt(np.mean(scores**2)) < 2
 
 
-@pytest.fixture(scope="module")
 def our_filter():
-    return timed(lambda: particle_filter(SIGNAL, SEEN, TIMES, COUNTS, N, 1, rng=0))
+    return particle_filter(SIGNAL, SEEN, TIMES, COUNTS, N, 1, rng=0)
 
 
-def test_filter(rows, our_filter):
+def test_filter(rows):
     rng = np.random.default_rng(0)
     numba_filter(rng, COUNTS[:1])
     peers = ("NumPy", numpy_filter, 5), (f"numba {numba.__version__}", numba_filter, 2.5)
     for name, job, target in peers:
-        theirs = timed(partial(job, rng, COUNTS))
-        assert_same_means(our_filter.result, theirs.result)
-        rows.peer(FILTER, our_filter, name, theirs, target)
+        ours, theirs = side_by_side(our_filter, partial(job, rng, COUNTS))
+        assert_same_means(ours.result, theirs.result)
+        rows.peer(FILTER, ours, name, theirs, target)
 
 
-def test_filter_beside_particles(rows, our_filter, particles):
-    name, theirs = particles("filter", N)
-    assert_same_means(our_filter.result, theirs.result)
-    rows.peer(FILTER, our_filter, name, theirs, 6)
+def test_filter_beside_particles(rows, beside_particles):
+    ours, name, theirs = beside_particles(our_filter, "filter", N)
+    assert_same_means(ours.result, theirs.result)
+    rows.peer(FILTER, ours, name, theirs, 6)
 
 
 @pytest.mark.parametrize("n", [1000, 10_000])
-def test_smoother(rows, particles, n):
-    name, theirs = particles("smoother", n)
-    ours = timed(partial(particle_smoother, SIGNAL, SEEN, TIMES, COUNTS, n, substeps=1, rng=0))
+def test_smoother(rows, beside_particles, n):
+    job = partial(particle_smoother, SIGNAL, SEEN, TIMES, COUNTS, n, substeps=1, rng=0)
+    ours, name, theirs = beside_particles(job, "smoother", n)
     assert_same_means(ours.result, theirs.result)
     rows.peer(f"Particle smoother, {n:,} paths of 100 steps", ours, name, theirs, 10)
 
 
 @pytest.mark.filterwarnings("ignore::pycmc.filtering.MixingWarning")
-def test_mcmc(rows, particles):
+def test_mcmc(rows, beside_particles):
     n = 1000
-    name, theirs = particles("mcmc", n)
     signal = OrnsteinUhlenbeck(stats.uniform(0.05, 2), stats.norm(), stats.uniform(0.05, 1), 0)
     chain = {"n_draws": 400, "n_warmup": 200, "n_chains": 1, "substeps": 1, "rng": 0}
-    ours = timed(partial(particle_mcmc, signal, SEEN, TIMES, COUNTS, n, **chain))
+    job = partial(particle_mcmc, signal, SEEN, TIMES, COUNTS, n, **chain)
+    ours, name, theirs = beside_particles(job, "mcmc", n)
     for parameter, draws in theirs.result.items():
         batches = np.reshape(draws, (5, -1)).mean(axis=1)
         error = np.hypot(ours.result.standard_error[parameter], stats.sem(batches))

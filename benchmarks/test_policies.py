@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import timed
+from benchmarks.timing import side_by_side
 from pycmc import life
 
 
@@ -29,7 +29,7 @@ def test_100000_policies(rows, tmp_path):
             total += amount * one.values
         return total
 
-    ours, theirs = timed(lambda: life.value_policies(path, forecast, 0.03)), timed(grouped)
+    ours, theirs = side_by_side(lambda: life.value_policies(path, forecast, 0.03), grouped)
     np.testing.assert_allclose(ours.result.total.values, theirs.result, rtol=1e-9)
     other = "pandas, and an annuity for each distinct pair of ages"
     rows.ourselves("A file of 100,000 policies on 1,000 paths", ours, other, theirs, 1)

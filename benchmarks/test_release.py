@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks import credit_jobs as jobs
 from benchmarks.tables import Row, duration, figure, judged, limited
-from benchmarks.timing import Timing, timed
+from benchmarks.timing import Timing, in_turn, side_by_side
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +38,9 @@ def release():
 
 @pytest.fixture(scope="module")
 def both(release):
-    return lambda job, *arguments: (job(*arguments), release(job, *arguments))
+    return lambda job, *arguments: in_turn(
+        partial(job, *arguments), partial(release, job, *arguments)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -143,7 +146,7 @@ def test_report_from_the_shell(rows, data, monkeypatch):
     options = ["--rate", "3.35", "--index", "58.47", "--trade-date", "2025-11-19"]
     command = [sys.executable, "-m", "pycmc", "credit", "report", *files, *options]
     subprocess.check_output(command)  # a first run compiles the modules
-    ours = timed(lambda: subprocess.check_output(command, text=True))
+    (ours,) = side_by_side(lambda: subprocess.check_output(command, text=True))
     assert "(partial)" in ours.result
     assert "MISSED" not in ours.result
     rows.time("`pycmc credit report` on CDX 45 from the shell, imports included", ours, 1)

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from benchmarks.timing import timed
+from benchmarks.timing import side_by_side
 from pycmc.termstructure import ForwardSurface, LossMarket, Proportional
 
 TIMES, LEVELS = np.arange(1, 41) / 4, np.arange(50) / 100
@@ -41,8 +41,10 @@ def numpy_bonds(n_paths, sigma=0.5, decay=0.1, chunk=32):
 
 def test_surface_paths(rows):
     market = LossMarket(SURFACE, Proportional(0.5, 0.1))
-    ours = timed(lambda: market.simulate(10, 2048, 0).discounted_bond(9.75, 10, LEVELS))
-    theirs = timed(lambda: numpy_bonds(2048))
+    ours, theirs = side_by_side(
+        lambda: market.simulate(10, 2048, 0).discounted_bond(9.75, 10, LEVELS),
+        lambda: numpy_bonds(2048),
+    )
     for level in (15, 20, 25):
         found, twin = ours.result[:, level], theirs.result[:, level]
         for bonds in (found, twin):
@@ -54,7 +56,6 @@ def test_surface_paths(rows):
 def test_memory_of_100_000_paths(rows):
     code = """
 import numpy as np
-from benchmarks.timing import timed
 from pycmc.termstructure import ForwardSurface, LossMarket, Proportional
 levels = np.arange(50) / 100
 surface = ForwardSurface(np.arange(1, 41) / 4, levels, np.tile(0.5 - levels, (40, 1)))
