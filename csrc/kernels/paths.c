@@ -87,9 +87,9 @@ INLINE int record(Records *r, double t, int32_t state)
     return failed;
 }
 
-int KERNEL(simulate_paths)(const Generators *q, const double *edges, const double *exits,
-                           const double *initial, isize n_laws, isize n_paths, isize copies,
-                           const Events *events, const Stream *stream, Records *records)
+INLINE int simulate(const Generators *q, const double *edges, const double *exits,
+                    const double *initial, isize n_laws, isize n_paths, isize copies,
+                    const Events *events, const Stream *stream, Records *records)
 {
     isize d = q->d;
     /* Each state's running totals of rates are kept for as long as its generator holds. */
@@ -138,4 +138,15 @@ int KERNEL(simulate_paths)(const Generators *q, const double *edges, const doubl
     }
     free(table);
     return failed;
+}
+
+int KERNEL(simulate_paths)(const Generators *q, const double *edges, const double *exits,
+                           const double *initial, isize n_laws, isize n_paths, isize copies,
+                           const Events *events, const Stream *stream, Records *records)
+{
+    if (q->n > 1 || q->n_steps > 1 || q->weights || events)
+        return simulate(q, edges, exits, initial, n_laws, n_paths, copies, events, stream, records);
+    /* One constant generator: these constants let the compiler drop the steps and the shocks. */
+    const Generators one = {.n = 1, .n_steps = 1, .d = q->d, .matrices = q->matrices};
+    return simulate(&one, edges, NULL, initial, n_laws, n_paths, copies, NULL, stream, records);
 }

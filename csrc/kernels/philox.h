@@ -21,8 +21,6 @@ INLINE void philox_many(uint64_t key, bits c[][4], int ways)
         }
 }
 
-INLINE void philox(uint64_t key, bits c[4]) { philox_many(key, (bits(*)[4])c, 1); }
-
 INLINE bits counting_from(uint64_t first)
 {
     bits index = {0};
@@ -224,13 +222,18 @@ INLINE void open_supply(Supply *supply, const Stream *s)
 
 static inline void refill(Supply *supply)
 {
-    const Stream *s = &supply->stream;
-    for (int i = 0; i < SUPPLY; i += LANES) {
-        bits zero = {0};
-        bits c[4] = {zero + s->first, zero + s->step, counting_from((uint64_t)i), zero + s->channel};
-        philox(s->key, c);
-        store(supply->exponentials + i, -vlog(to_uniform(c[0], c[1])));
-        store(supply->uniforms + i, to_uniform(c[2], c[3]));
+    const Stream s = supply->stream;
+    const int ways = PAIRS;
+    for (int i = 0; i < SUPPLY; i += ways * LANES) {
+        bits zero = {0}, c[PAIRS][4];
+        vec logs[PAIRS];
+        EACH_WAY c[w][0] = zero + s.first, c[w][1] = zero + s.step, c[w][3] = zero + s.channel;
+        EACH_WAY c[w][2] = counting_from((uint64_t)(i + w * LANES));
+        philox_many(s.key, c, ways);
+        EACH_WAY store(supply->uniforms + i + w * LANES, to_uniform(c[w][2], c[w][3]));
+        EACH_WAY logs[w] = to_uniform(c[w][0], c[w][1]);
+        vlog_each(logs, ways);
+        EACH_WAY store(supply->exponentials + i + w * LANES, -logs[w]);
     }
     supply->stream.step++, supply->used = 0;
 }
