@@ -1,6 +1,9 @@
 """The law of a pool's loss and its adjoint. See kernels/losses.h and kernels/gaussian.h."""
 
+from libc.math cimport INFINITY, fabs, rint
+
 include "dispatch.pxi"
+include "hit_counts.pxi"
 include "scenarios.pxi"
 
 cdef extern from "losses.h" nogil:
@@ -37,6 +40,25 @@ cdef extern from "gaussian.h" nogil:
     int gaussian_sweep(const Copula *copula, double strike, double *out)
 
 NAME, REST, OPEN, CLOSE = STEP_NAME, STEP_REST, STEP_OPEN, STEP_CLOSE
+
+
+def common_unit(const double[:] amounts, Py_ssize_t most_units):
+    """Return the largest unit that divides every amount, or 0 if they would pass `most_units`."""
+    cdef Py_ssize_t i, parts = 1, step
+    cdef double smallest = INFINITY, total = 0, ratio
+    for i in range(amounts.shape[0]):
+        total += fabs(amounts[i])
+        if 0 < amounts[i] < smallest:
+            smallest = amounts[i]
+    if smallest == INFINITY:
+        return 0.0
+    # The unit is the smallest amount over `parts`, which grows to a multiple that suits each name.
+    cdef double most = smallest / total * (most_units + 0.5)
+    for i in range(amounts.shape[0]):
+        ratio, step = max(amounts[i], 0.0) / smallest, parts
+        while parts <= most and fabs(ratio * parts - rint(ratio * parts)) > 1e-13 * ratio * parts:
+            parts += step
+    return smallest / parts if parts <= most else 0.0
 
 
 cdef Pool describe(

@@ -1,12 +1,11 @@
 """The lattice on which a pool's losses, or its recoveries, add up."""
 
-import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Floats
+from ..._native.losses import common_unit
 
 MAX_POINTS = 2_000_000
 
@@ -28,22 +27,8 @@ def find_lattice(amounts: Floats, max_points: int | None) -> Lattice:
     n, total = len(amounts), float(amounts.sum())
     if total == 0:
         return Lattice(1.0, amounts, True)
-    most_exact = max_points or max(50_000, 10 * n)
-    distinct = np.unique(amounts[amounts > 0])
-    most_parts = most_exact * distinct[0] / total
-    # The unit is the smallest amount over `parts`. Each amount that is still off the lattice
-    # multiplies `parts` by the denominator of its nearest fraction, until none is off.
-    parts = 1
-    while parts <= most_parts:
-        sizes = distinct / distinct[0] * parts
-        off = np.abs(sizes - sizes.round()) > 1e-13 * sizes
-        if not off.any():
-            unit = float(distinct[0] / parts)
-            return Lattice(unit, (amounts / unit).round(), True)
-        factor = Fraction(sizes[off][0]).limit_denominator(math.floor(most_parts)).denominator
-        if factor == 1:
-            break
-        parts *= factor
+    if unit := common_unit(amounts, max_points or max(50_000, 10 * n)):
+        return Lattice(unit, (amounts / unit).round(), True)
     unit = total / (max_points or max(4096, 4 * n))
     return Lattice(unit, amounts / unit, False)
 
