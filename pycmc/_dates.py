@@ -1,6 +1,6 @@
 """Dates as years. Curves measure time in days over 365 from a start."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -42,3 +42,11 @@ def as_years(value: Any, name: str, start: date | None, start_name: str) -> Any:
         raise ValueError(f"{name} is a date, so {start_name} must be given")
     years: Floats = np.array([(as_date(item, name) - start).days / DAYS for item in items])
     return years if many else float(years[0])
+
+
+def day_after(years: float, start: date | None) -> date | None:
+    """Return the date that `as_years` turns into `years`, if there is one within a century."""
+    days = years * DAYS
+    if start is None or days >= 100 * DAYS or abs(days - round(days)) > 1e-6:
+        return None
+    return start + timedelta(round(days))

@@ -1,14 +1,13 @@
 """The plot of base correlations."""
 
 from collections.abc import Mapping
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._checks import instance, integer
-from .._dates import DAYS
+from .._dates import day_after
 from ..credit import BaseCorrelations
 from ._axes import legend, styled
 
@@ -67,7 +66,5 @@ def skew(skews: BaseCorrelations | Mapping[Any, BaseCorrelations], ax: Axes | No
 
 def _maturity_label(skew: BaseCorrelations, years: float) -> str:
     """Return the date of a dated maturity, which the skew keeps in years."""
-    today, days = skew.pool.trade_date, round(years * DAYS)
-    if today is None or years == round(years) or abs(years * DAYS - days) > 1e-6:
-        return f"{years:.3g}y"
-    return str(today + timedelta(days))
+    day = day_after(years, skew.pool.trade_date)
+    return f"{years:.3g}y" if day is None or years == round(years) else str(day)

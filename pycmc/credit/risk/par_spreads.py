@@ -1,11 +1,9 @@
 """Between the hazards and the par spreads that stand for them: slopes, and finite moves."""
 
-from datetime import date, timedelta
-
 import numpy as np
 
 from ..._checks import Bools, Floats
-from ..._dates import DAYS
+from ..._dates import day_after
 from ..._frozen import changed
 from ...curves import Curve
 from ..contracts import Schedule, premium_schedule
@@ -105,8 +103,6 @@ def index_factor(
 
 
 def _pillar_schedule(pool: Portfolio, tenor: float, discount: Curve, now: float) -> Schedule:
-    end: float | date = float(tenor)
     # A pillar on a whole day of a dated pool is the maturity of a dated contract.
-    if pool.trade_date and abs((days := tenor * DAYS) - round(days)) < 1e-6 and days < 36500:
-        end = pool.trade_date + timedelta(round(days))
+    end = day_after(tenor, pool.trade_date) or float(tenor)
     return premium_schedule(end, True, discount, now, pool.trade_date)
