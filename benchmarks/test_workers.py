@@ -1,21 +1,25 @@
-"""Credit jobs with partial shocks on two threads, which must give the same figures as one."""
+"""Credit jobs with partial shocks on two workers, which must give the same figures as one."""
 
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
+from multiprocessing import get_context
 
 import pytest
 from numpy.testing import assert_array_equal
 
 from benchmarks.credit_jobs import RATE, market
-from benchmarks.timing import timed
+from benchmarks.timing import in_turn, timed
 from pycmc import Curve, credit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pycmc.credit.CalibrationWarning")
 
 
-def compare(rows, label, job, fresh=None):
-    one, two = (timed(lambda *given, k=k: job(*given, workers=k), fresh) for k in (1, 2))
+def compare(rows, label, job, fresh=None, workers=2):
+    one, two = in_turn(*(partial(timed, partial(job, workers=k), fresh) for k in (1, workers)))
     assert_array_equal(one.result, two.result)
-    rows.ourselves(f"{label}, on two threads", two, "One thread", one)
+    kind = "threads" if workers == 2 else "processes that are already running"
+    rows.ourselves(f"{label}, on two {kind}", two, "One thread", one)
 
 
 def test_calibrate_deltas_and_hedge(rows, data, tmp_path):
@@ -56,4 +60,8 @@ def test_history(rows, data):
     def job(workers):
         return credit.backtest_history(markets, workers=workers).ratios
 
-    compare(rows, "`backtest_history` of four synthetic days of CDX 45", job)
+    label = "`backtest_history` of four synthetic days of CDX 45"
+    compare(rows, label, job)
+    with ProcessPoolExecutor(2, get_context("spawn")) as processes:
+        job(processes)
+        compare(rows, label, job, workers=processes)
