@@ -3,7 +3,6 @@
 from libc.math cimport INFINITY, fabs, rint
 
 include "dispatch.pxi"
-include "hit_counts.pxi"
 include "scenarios.pxi"
 
 cdef extern from "losses.h" nogil:

@@ -1,14 +1,9 @@
-from .._checks import Bools, Floats, Ints
+from .._checks import Floats, Ints
 
 NAME: int
 REST: int
 OPEN: int
 CLOSE: int
-
-class HitCounts:
-    law: Floats
-    def __init__(self, hits: Floats) -> None: ...
-    def sets(self, sizes: Ints, uniforms: Floats) -> Bools: ...
 
 def common_unit(amounts: Floats, most_units: int) -> float: ...
 def law(

@@ -46,8 +46,8 @@ CORRECTED: dict[str, list[float]] = {
     "life.forecast:insurance": [12, 0.03173231543239, 0.03148802830029, 0.0311231692251],
     "life.forecast:expectancy": [12, 20.050996053, 19.78892661473, 19.52167022271],
     # The sets of names that a partial shock hits are other draws from the same strata.
-    "credit.wide:variance": [0.05238769206079, 0.003491825353204],
-    "credit.sampled_hedge:residual_variance": [0.05238769206079, 0.003491825353204],
-    "credit.sampled_hedge:standard_error": [4.815718579304e-08, 6.249150806285e-08],
-    "credit.sampled_hedge:unhedged_variance": [0.06823516949262, 0.00464763161992],
+    "credit.wide:variance": [0.05238761556264, 0.003491861008736],
+    "credit.sampled_hedge:residual_variance": [0.05238761556264, 0.003491861008736],
+    "credit.sampled_hedge:standard_error": [3.821885128051e-08, 8.379970106726e-08],
+    "credit.sampled_hedge:unhedged_variance": [0.06823509299446, 0.004647667275452],
 }

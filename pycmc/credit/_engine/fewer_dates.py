@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import Floats, Ints
 
-_FIRST, _STEP = 8, 4  # numbers of dates to try: the recursion takes four or eight at once
+_LANES = 8  # dates that the recursion takes at once
 LEAST_DATES = 12  # from which any can be saved
 
 
@@ -30,7 +30,7 @@ def fewer_dates(
         dates.append(date := int(sizes.argmax()))
         if sizes[date] > 1e-30:
             rest -= np.outer(rest[:, date] / sizes[date], rest[:, date] @ rest)
-        if count >= _FIRST and count % _STEP == 0:
+        if count % _LANES == 0:
             chosen = np.sort(dates)
             matrix = np.linalg.lstsq(fitted[:, chosen], fitted, rcond=1e-10)[0].T
             if np.abs(curves[:, chosen] @ (weights @ matrix).T - sums).max() <= tolerance:

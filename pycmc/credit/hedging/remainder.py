@@ -84,8 +84,7 @@ def partial_shock_remainder(
     if len(model.pool) < _LARGE:
         legs = TrancheLegs.of(model, legs.tranches, discount, legs.state, _SAMPLING_ORDER)
     sampled = StateLegs(model, legs.tranches, legs.weights, legs.state, SAMPLING_TOLERANCE)
-    rng = as_generator(rng)
-    chances, draws, drawn = zip(*(stratified_sets(hits[j], rng) for j in shocks), strict=True)
+    chances, draws, drawn = zip(*stratified_sets(hits[shocks], as_generator(rng)), strict=True)
     sets, counts = np.vstack(drawn), np.concatenate(draws)
     fewer = sampled.rougher(np.vstack((legs.state.alive, ~sets)), _ROUGH)
     left = _jumps(fewer, sets, workers) - np.vstack(list(map(explained.on_sets, shocks, drawn)))

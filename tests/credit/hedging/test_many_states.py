@@ -11,11 +11,10 @@ from scipy import stats
 
 from pycmc import Curve
 from pycmc._frozen import core_of
-from pycmc._native.losses import HitCounts
 from pycmc.credit import CommonShockModel, Portfolio, Shock, Tranche, backtest, hedge
 from pycmc.credit._engine import Recursion, Structure, fewer_dates
 from pycmc.credit.hedging import backtesting, remainder
-from pycmc.credit.hedging.hit_sets import stratified_sets
+from pycmc.credit.hedging.hit_sets import sets_of_sizes, stratified_sets
 from pycmc.credit.market import PoolState
 from pycmc.credit.models.shock_core import ShockCore
 from pycmc.credit.pricing import StateLegs, TrancheLegs
@@ -124,18 +123,9 @@ def test_a_hedge_does_not_depend_on_the_workers(monkeypatch):
         hedge(small_model("nested"), TRANCHES, [], workers=0)
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 64, 65, 3000])
-def test_the_number_hit_has_the_binomial_law(n):
-    counts = HitCounts(np.full(n, 0.3))
-    assert_allclose(counts.law, stats.binom.pmf(np.arange(n + 1), n, 0.3), rtol=1e-11, atol=1e-90)
-    sizes = np.flatnonzero(counts.law > 1e-9)
-    for uniform in (0.0, 1 - 2**-53):
-        assert_array_equal(counts.sets(sizes, np.full((len(sizes), n), uniform)).sum(axis=1), sizes)
-
-
 def test_sets_of_a_size_have_the_conditional_law():
     hits, sizes = np.array([0.05, 0.2, 0.5, 0.7, 0.9]), np.tile(np.arange(6), 3000)
-    sets = HitCounts(hits).sets(sizes, np.random.default_rng(0).random((len(sizes), 5)))
+    sets = sets_of_sizes(hits, sizes, np.random.default_rng(0))
     assert_array_equal(sets.sum(axis=1), sizes)
     for size in range(1, 5):
         members = list(map(list, combinations(range(5), size)))
@@ -148,7 +138,7 @@ def test_sets_of_a_size_have_the_conditional_law():
     "hits", [[1e-300, 1e-5, 0.5, 1 - 1e-16, 1, 0], [1e-9] * 50 + [1 - 1e-6] * 50, [1e-320] * 3]
 )
 def test_extreme_hits_are_drawn(hits):
-    chances, draws, sets = stratified_sets(np.array(hits), np.random.default_rng(0))
+    [(chances, draws, sets)] = stratified_sets(np.array([hits]), np.random.default_rng(0))
     assert chances.sum() == pytest.approx(1, abs=1e-7)
     assert (chances / draws).repeat(draws) @ sets.sum(axis=1) == pytest.approx(sum(hits), abs=1e-6)
 
